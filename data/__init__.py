@@ -1,0 +1,1 @@
+"""The shipped trajectories. They ship in the wheel as `nsb.shipped`."""

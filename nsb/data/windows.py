@@ -1,0 +1,96 @@
+"""Short stretches of trajectories as batches, and the DataModule that streams them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from nsb.data.table import Table
+from nsb.errors import DataError
+from nsb.training.batches import SeededBatches
+
+MIN_TRANSITIONS = 20
+_MIN_PIECES = 10
+
+
+class Windows(NamedTuple):
+    """t (n, k + 1), x (n, k + 1, d) and u (n, k, m). Past a trajectory's end, valid (n, k) is 0."""
+
+    t: Tensor
+    x: Tensor
+    u: Tensor
+    valid: Tensor
+
+
+class WindowSource:
+    """Cuts windows from a table. They are indexed by their first transition."""
+
+    def __init__(self, table: Table) -> None:
+        self._t, self._x, self._u = (np.concatenate(a) for a in (table.t, table.x, table.u))
+        counts = [len(u) for u in table.u]
+        self._trajectory = np.repeat(np.arange(len(table)), counts)
+        self._ends = np.cumsum(counts)[self._trajectory]
+        self._begins = self._ends - np.array(counts)[self._trajectory]
+
+    def __len__(self) -> int:
+        return len(self._u)
+
+    def cut(self, first: np.ndarray, length: int, last: np.ndarray | None = None) -> Windows:
+        """Return windows of `length` transitions, valid up to `last` or the trajectory's end."""
+        end = (self._ends[first] if last is None else np.minimum(self._ends[first], last))[:, None]
+        steps = first[:, None] + np.arange(length + 1)
+        samples = np.minimum(steps, end) + self._trajectory[first, None]
+        controls = self._u[np.minimum(steps[:, :-1], end - 1)]
+        parts = self._t[samples], self._x[samples], controls, steps[:, :-1] < end
+        return Windows(*(torch.as_tensor(part, dtype=torch.float64) for part in parts))
+
+    def draw(self, count: int, length: int, rng: np.random.Generator) -> Windows:
+        """Return random windows. Those at a trajectory's start are cut short, not left out."""
+        inside = rng.integers(len(self), size=count)
+        first = inside - rng.integers(length, size=count)
+        return self.cut(np.maximum(first, self._begins[inside]), length, first + length)
+
+
+@dataclass(frozen=True)
+class Split:
+    train: Table
+    test: Table
+    validation: Table
+
+
+def split_trajectories(table: Table, seed: int) -> Split:
+    """Split 70/20/10 by trajectory. Fewer than ten trajectories are first cut into stretches."""
+    total = sum(len(u) for u in table.u)
+    if total < MIN_TRANSITIONS:
+        raise DataError(f"The data has {total} time steps; learning needs {MIN_TRANSITIONS}.")
+    longest = total if len(table) >= _MIN_PIECES else total // _MIN_PIECES
+    pieces = []
+    for index, controls in enumerate(table.u):
+        cuts = np.linspace(0, len(controls), max(len(controls) // longest, 1) + 1).astype(int)
+        pieces += [(index, first, last) for first, last in zip(cuts[:-1], cuts[1:], strict=True)]
+    shuffled = [pieces[i] for i in np.random.default_rng(seed).permutation(len(pieces))]
+    validation, test = max(round(0.1 * len(pieces)), 1), max(round(0.2 * len(pieces)), 1)
+    return Split(
+        train=table.take(shuffled[validation + test :]),
+        test=table.take(shuffled[validation : validation + test]),
+        validation=table.take(shuffled[:validation]),
+    )
+
+
+class TrajectoryData(SeededBatches):
+    """Random training windows, and one fixed batch of validation windows."""
+
+    def __init__(self, split: Split, count: int, length: int, steps: int, seed: int) -> None:
+        super().__init__(steps, seed)
+        self._train, self._validation = WindowSource(split.train), WindowSource(split.validation)
+        self._count, self._length = count, length
+
+    def batch(self, step: int) -> Windows:
+        return self._train.draw(self._count, self._length, self.rng(step))
+
+    def val_dataloader(self) -> DataLoader[Windows]:
+        windows = self._validation.draw(8 * self._count, self._length, np.random.default_rng(0))
+        return self.single(windows)
