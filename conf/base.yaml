@@ -1,0 +1,75 @@
+# The keys of train, simulate and improve. docs/config.md explains them.
+defaults:
+  - command
+  - solver: pinn
+  - optimizer: soap
+  - engine: lammps
+  - _self_
+
+name: ???
+seed: 0
+stages: [dynamics, bridge, evaluate]
+overwrite: false
+
+problem:
+  horizon: null
+  control_interval: null
+  miss_price: null
+  initial: {mean: null, cov: null, weights: null, samples: null}
+  target: {mean: null, cov: null, weights: null, samples: null}
+  domain: {low: null, high: null}
+  control: {low: null, high: null, rest: null, scale: null}
+  time_unit: null
+  state_units: null
+  control_units: null
+
+data:
+  path: null
+  time: t
+  trajectory: null
+  state: null
+  control: null
+  encoding: null
+  decimal: null
+  time_format: null
+
+# With no class named, the dynamics are learned from the data.
+dynamics:
+  _target_: null
+
+learning:
+  architecture:
+    drift_layers: [48, 48]
+    diffusion_layers: [32]
+    members: 4
+    substeps: 2
+    time_dependent: false
+    observation_noise: true
+  budget: {epochs: 30, steps: 50, decay: null}
+  loss: likelihood
+  window: 8
+  batch_size: 32
+
+caution: 0.05
+
+grid: {cells: null, levels: null, steps: null, sweeps: null}
+
+evaluate:
+  paths: 10000
+  tolerance: 0.25
+  goal: null
+
+hardware: {accelerator: cpu, devices: 1, precision: 32}
+
+particles: null
+
+simulate:
+  output: data/${name}
+  workers: null
+  batches: null
+
+improve:
+  rounds: 3
+  runs: 12
+  first_seed: 2000
+  exploration: 0.04

@@ -1,0 +1,19 @@
+# What every command shares. Hydra itself writes nothing, so it can spoil no folder.
+defaults:
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+  - _self_
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  job:
+    chdir: false
+  job_logging:
+    version: 1
+    handlers:
+      console: {class: logging.StreamHandler}
+    loggers:
+      nsb: {level: INFO, handlers: [console], propagate: false}
+    disable_existing_loggers: false

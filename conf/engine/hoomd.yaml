@@ -1,0 +1,2 @@
+_target_: nsb.md.engines.hoomd.Hoomd
+device: cpu

@@ -1,0 +1,61 @@
+# @package _global_
+# Soft colloids, from a liquid to a BCC crystal.
+defaults:
+  - /system@particles.system: soft_colloids
+  - /protocol@particles.batches.guided.protocol: guided
+  - /protocol@particles.batches.cycled.protocol: cycled
+  - /protocol@particles.batches.reheated.protocol: reheated
+  - /protocol@particles.batches.jumps.protocol: jumps
+  - /protocol@particles.batches.ramps.protocol: ramps
+  - /protocol@particles.baselines.hand_rule.protocol: hand_rule
+  - /protocol@particles.baselines.no_control.protocol: no_control
+  - _self_
+
+name: bcc
+
+data:
+  path: shipped:bcc
+  state: [C6, C10, C12]
+  control: [temperature, pressure]
+
+problem:
+  horizon: 200.0
+  control_interval: 2.0
+  miss_price: 0.6
+  initial:
+    mean: [0.371, 0.288, 0.314]
+    cov: [[2.25e-6, 0, 0], [0, 2.25e-6, 0], [0, 0, 2.25e-6]]
+  target:
+    mean: [0.56, 0.4, 0.375]
+    cov: [[1.0e-4, 0, 0], [0, 1.0e-4, 0], [0, 0, 1.0e-4]]
+  domain:
+    low: [0.355, 0.24, 0.3]
+    high: [0.6, 0.44, 0.415]
+  control:
+    low: [0.05, 85.0]
+    high: [1.1, 115.0]
+    rest: [1.05, 100.0]
+    scale: [1.0, 30.0]
+
+learning:
+  architecture:
+    substeps: 5
+
+evaluate:
+  goal: {states: [C10, C12], distance: 0.03}
+
+particles:
+  order:
+    _target_: nsb.md.order.OrderParameters
+    degrees: [4, 6, 8, 10, 12]
+    weighted: true
+  crystal: {structure: bcc, fraction: 0.8}
+  batches:
+    guided: {first_seed: 400, count: 26}
+    cycled: {first_seed: 200, count: 10}
+    reheated: {first_seed: 100, count: 6}
+    jumps: {first_seed: 300, count: 5}
+    ramps: {first_seed: 500, count: 2}
+  baselines:
+    hand_rule: {runs: 32}
+    no_control: {runs: 4}

@@ -1,0 +1,2 @@
+defaults:
+  - /engine@_here_: lammps

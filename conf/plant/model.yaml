@@ -1,0 +1,2 @@
+# The run's own dynamics.
+{}

@@ -1,0 +1,1 @@
+_target_: nsb.bridge.direct.Grid

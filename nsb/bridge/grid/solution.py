@@ -1,0 +1,107 @@
+"""The grid solver's answer, and its stored form."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nsb.bridge.grid.mesh import Mesh
+from nsb.errors import DataError
+from nsb.storage import read_archive, write_archive
+
+FORMAT = "nsb-grid"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What the grid proves about the discretised problem.
+
+    Attributes:
+        bound: No policy of the chain has a lower effort + distrust + `price` · miss².
+        error: The change in `bound` from a coarser grid, as an estimate of the grid's own error.
+        effort: Of the chain under its own policy.
+        reached: Whether the chain's end is the target, as far as the mesh can tell.
+        converged: Whether the ascent stalled before its sweeps ran out. The bound holds either way.
+    """
+
+    bound: float
+    error: float
+    effort: float
+    price: float
+    reached: bool
+    converged: bool
+    cells: int
+    controls: int
+    steps: int
+
+
+@dataclass(frozen=True)
+class GridSolution:
+    """Controls (steps + 1, k, m), values and masses (steps + 1, k) on the mesh's active nodes.
+
+    Attributes:
+        jump: Controls further apart than this, (m,), lie on different maxima of the Hamiltonian.
+            Their mean may be far worse than either.
+    """
+
+    mesh: Mesh
+    horizon: float
+    controls: np.ndarray
+    values: np.ndarray
+    masses: np.ndarray
+    jump: np.ndarray
+    certificate: Certificate
+
+    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
+        """Interpolate in time and state, but never across a jump of the control."""
+        corners, weights = self.mesh.corners(x)
+        step, share = self._locate(t)
+        controls = np.concatenate(self.controls[step : step + 2, self.mesh.owner[corners]])
+        weights = np.concatenate([(1 - share) * weights, share * weights])
+        nearest = controls[weights.argmax(0), np.arange(len(x))]
+        weights *= (np.abs(controls - nearest) <= self.jump).all(-1)
+        return np.asarray((weights[..., None] * controls).sum(0) / weights.sum(0)[:, None])
+
+    def value(self, t: float, x: np.ndarray) -> np.ndarray:
+        corners, weights = self.mesh.corners(x)
+        return np.asarray((weights * self._at(self.values, t)[self.mesh.owner[corners]]).sum(0))
+
+    def density(self, t: float, x: np.ndarray) -> np.ndarray:
+        mesh = self.mesh
+        corners, weights = mesh.corners(x)
+        weights *= mesh.active[corners] & ((x >= mesh.low) & (x <= mesh.high)).all(1)
+        nodal = self._at(self.masses, t) / mesh.volumes
+        return np.asarray((weights * nodal[mesh.owner[corners]]).sum(0))
+
+    def sample(self, t: float, count: int, rng: np.random.Generator) -> np.ndarray:
+        masses = self._at(self.masses, t).astype(float)
+        nodes = rng.choice(self.mesh.nodes, count, p=masses / masses.sum())
+        spread = nodes + rng.uniform(-0.5, 0.5, nodes.shape) * self.mesh.spacing
+        return np.asarray(spread.clip(self.mesh.low, self.mesh.high))
+
+    def _locate(self, t: float) -> tuple[int, float]:
+        position = min(max(t / self.horizon, 0), 1) * (len(self.values) - 1)
+        step = min(int(position), len(self.values) - 2)
+        return step, position - step
+
+    def _at(self, table: np.ndarray, t: float) -> np.ndarray:
+        step, share = self._locate(t)
+        return np.asarray((1 - share) * table[step] + share * table[step + 1])
+
+
+def write_grid(path: Path, solution: GridSolution) -> None:
+    header = {"horizon": solution.horizon, "certificate": asdict(solution.certificate)}
+    arrays = {name: getattr(solution.mesh, name) for name in ("low", "high", "active")}
+    arrays |= {name: getattr(solution, name) for name in ("controls", "values", "masses", "jump")}
+    write_archive(path, FORMAT, VERSION, header, arrays)
+
+
+def read_grid(path: Path) -> GridSolution:
+    header, arrays = read_archive(path, FORMAT, VERSION)
+    try:
+        mesh = Mesh(arrays.pop("low"), arrays.pop("high"), arrays.pop("active"))
+        certificate = Certificate(**header["certificate"])
+        return GridSolution(mesh, header["horizon"], certificate=certificate, **arrays)
+    except (KeyError, TypeError) as error:
+        raise DataError(f"{path}: an entry is missing or damaged ({error}).") from error

@@ -1,0 +1,101 @@
+"""What can be learned of a problem by probing its dynamics, before any solver runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from nsb.dynamics.base import Dynamics
+from nsb.errors import ConfigError
+from nsb.problem.problem import Problem
+
+_PROBES = 512
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Scales and structure of a problem, on the straight way between its endpoints.
+
+    Attributes:
+        control_size: The root mean square of ‖(u − rest)/scale‖ that this way would take.
+        affine: Whether f is affine in u and G is free of u. The Hamiltonian then has one maximum.
+        autonomous: Whether f and G are free of t.
+        uniform_diffusion: Whether G is free of x and u.
+        relaxation_rate: A typical ‖∂f/∂x‖, with states in the target's standard deviations.
+        noise_rate: The fastest growth of a variance, in the target's variances per unit time.
+    """
+
+    control_size: float
+    affine: bool
+    autonomous: bool
+    uniform_diffusion: bool
+    relaxation_rate: float
+    noise_rate: float
+
+
+@torch.no_grad()
+def survey(problem: Problem, dynamics: Dynamics) -> Survey:
+    """Probe the dynamics, and refuse them if their shapes are wrong or their values not finite."""
+    rng = np.random.default_rng(0)
+    control, sd = problem.control, problem.target.sd
+    share = rng.random((_PROBES, 1))
+    white = rng.normal(size=(_PROBES, problem.states))
+    start, end = (e.mean + e.sd * white for e in (problem.initial, problem.target))
+    t, x = share[:, 0] * problem.horizon, problem.domain.reflect(start + share * (end - start))
+    rest = np.tile(control.rest.clip(control.low, control.high), (_PROBES, 1))
+
+    def probe(t: np.ndarray, x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _coefficients(problem, dynamics, t, x, u)
+
+    f, diffusion = probe(t, x, rest)
+    nudge = 1e-2 * np.minimum(control.scale, control.high - control.low)
+    nudge = np.where(rest[0] + nudge > control.high, -nudge, nudge)
+    gains = np.stack([probe(t, x, rest + step)[0] - f for step in np.diag(nudge)], -1)
+    gains *= control.scale / nudge
+    # Holding a width against diffusion takes the osmotic velocity −G Σ⁻¹(x − mean).
+    width = (1 - share) * problem.initial.sd + share * sd
+    wanted = (end - start) / problem.horizon - np.einsum("nij,nj->ni", diffusion, white / width) - f
+    needed = np.linalg.pinv(gains / sd[:, None], rcond=1e-6) @ (wanted / sd)[..., None]
+    needed = (control.rest + control.scale * needed[..., 0]).clip(control.low, control.high)
+    size = float(np.sqrt(2 * np.median(control.effort_rate(needed)))) or 1e-3
+
+    reach = 2 * size * control.scale
+    low, high = np.maximum(rest - reach, control.low), np.minimum(rest + reach, control.high)
+    u, other = rng.uniform(low, high), rng.uniform(low, high)
+    (f, diffusion), (f_other, diffusion_other) = probe(t, x, u), probe(t, x, other)
+    f_later, diffusion_later = probe(t[::-1].copy(), x, u)
+    free_of_control = _same(diffusion, diffusion_other)
+    slopes = np.stack([probe(t, x + 0.1 * step, u)[0] - f for step in np.diag(sd)], -1) / 0.1
+    return Survey(
+        control_size=size,
+        affine=free_of_control and _same(probe(t, x, (u + other) / 2)[0], (f + f_other) / 2),
+        autonomous=_same(f, f_later) and _same(diffusion, diffusion_later),
+        uniform_diffusion=free_of_control and _same(diffusion, probe(t, x[::-1].copy(), u)[1]),
+        relaxation_rate=float(np.linalg.norm(slopes / sd[:, None], 2, axis=(1, 2)).mean()),
+        noise_rate=float((2 * np.diagonal(diffusion, axis1=1, axis2=2) / sd**2).max()),
+    )
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return bool((np.abs(a - b) <= 1e-6 * np.abs(a).max(0)).all())
+
+
+def _coefficients(
+    problem: Problem, dynamics: Dynamics, t: np.ndarray, x: np.ndarray, u: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    arguments = [torch.as_tensor(a) for a in (t, x, u)]
+    sizes = f"{problem.states} states and {problem.controls} controls"
+    try:
+        f, g = dynamics.drift(*arguments), dynamics.noise(*arguments)
+    except (RuntimeError, IndexError, ValueError, TypeError, AttributeError) as error:
+        raise ConfigError(f"dynamics: fails on torch tensors with {sizes}: {error}") from error
+    if f.shape != x.shape or g.ndim != 3 or g.shape[:2] != x.shape:
+        raise ConfigError(
+            f"dynamics: with {sizes} (problem.control), drift must be {x.shape} and noise "
+            f"{(*x.shape, 'p')}, but they are {tuple(f.shape)} and {tuple(g.shape)}."
+        )
+    finite = (f.isfinite().all(1) & g.isfinite().flatten(1).all(1)).numpy()
+    if not finite.all():
+        i = int(finite.argmin())
+        raise ConfigError(f"dynamics: not finite at t = {t[i]:g}, x = {x[i]}, u = {u[i]}.")
+    return f.numpy(), dynamics.diffusion(*arguments).numpy()

@@ -1,0 +1,148 @@
+"""Every key of a job's config, with its type. The defaults are in conf/."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from nsb.bridge.grid.solver import Resolution
+from nsb.dynamics.learner import Learning
+from nsb.training.fit import Hardware
+
+Stage = Literal["dynamics", "bridge", "evaluate"]
+Node = dict[str, Any]
+"""Settings with a `_target_`, which are checked when they are built."""
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+@dataclass(frozen=True)
+class EndpointKeys:
+    mean: Any
+    cov: Any
+    weights: Any
+    samples: str | None
+
+
+@dataclass(frozen=True)
+class DomainKeys:
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True)
+class ControlKeys:
+    low: Any
+    high: Any
+    rest: Any
+    scale: Any
+
+
+@dataclass(frozen=True)
+class ProblemKeys:
+    horizon: Positive | None
+    control_interval: Positive | None
+    miss_price: Positive | None
+    initial: EndpointKeys
+    target: EndpointKeys
+    domain: DomainKeys
+    control: ControlKeys
+    time_unit: str | None
+    state_units: list[str] | None
+    control_units: list[str] | None
+
+
+@dataclass(frozen=True)
+class DataKeys:
+    path: str | list[str] | None
+    time: str
+    trajectory: str | None
+    state: list[str] | None
+    control: list[str] | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+    time_format: str | None
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The mean of these states should end within `distance` of the target's, in their units."""
+
+    states: list[str]
+    distance: Positive
+
+
+@dataclass(frozen=True)
+class EvaluateKeys:
+    paths: Annotated[int, Field(ge=32)]
+    tolerance: Positive
+    goal: Goal | None
+
+
+@dataclass(frozen=True)
+class Batch:
+    protocol: Node
+    first_seed: Seed
+    count: Annotated[int, Field(ge=0)]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    protocol: Node
+    runs: Count
+
+
+@dataclass(frozen=True)
+class Crystal:
+    """A run on the particles succeeds if at least `fraction` of them end in `structure`."""
+
+    structure: Literal["bcc", "fcc", "hcp"]
+    fraction: Annotated[float, Field(ge=0, le=1)]
+
+
+@dataclass(frozen=True)
+class Particles:
+    system: Node
+    order: Node
+    crystal: Crystal
+    batches: dict[str, Batch]
+    baselines: dict[Annotated[str, Field(pattern=r"^\w+$")], Baseline]
+
+
+@dataclass(frozen=True)
+class SimulateKeys:
+    output: str
+    workers: Count | None
+    batches: list[str] | None
+
+
+@dataclass(frozen=True)
+class ImproveKeys:
+    rounds: Count
+    runs: Count
+    first_seed: Seed
+    exploration: NotNegative
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str
+    seed: Seed
+    stages: list[Stage]
+    overwrite: bool
+    problem: ProblemKeys
+    data: DataKeys
+    dynamics: Node
+    learning: Learning
+    optimizer: Node
+    caution: NotNegative
+    grid: Resolution
+    solver: Node
+    evaluate: EvaluateKeys
+    hardware: Hardware
+    particles: Particles | None
+    engine: Node
+    simulate: SimulateKeys
+    improve: ImproveKeys

@@ -1,0 +1,68 @@
+"""An SDE as a plant."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from nsb.control.loop import close_loop
+from nsb.dynamics.base import Dynamics
+from nsb.problem.problem import Problem
+from nsb.problem.rollout import Policy, Rollout
+from nsb.problem.sets import Domain
+
+_DEFAULT_STEPS = 500
+
+
+class ModelPlant:
+    """Euler-Maruyama paths (Itô, weak order 1) from `start` (n, d), reflected at the walls.
+
+    Attributes:
+        states: The true states at each observation, without the model's observation noise.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, domain: Domain, start: np.ndarray, step: float, seed: int
+    ) -> None:
+        self._dynamics, self._domain, self._step = dynamics, domain, step
+        self._generator = torch.Generator().manual_seed(seed)
+        # Single precision is much faster, but cannot resolve a narrow domain far from zero.
+        coarse = (np.abs([domain.low, domain.high]) < 20 * domain.width).all()
+        self._x = torch.as_tensor(start, dtype=torch.float32 if coarse else torch.float64)
+        self.states: list[np.ndarray] = []
+
+    @torch.no_grad()
+    def observe(self) -> np.ndarray:
+        self.states.append(self._x.numpy())
+        root = self._dynamics.observation_noise(self._x)
+        return (self._x if root is None else self._x + self._kick(root)).numpy()
+
+    @torch.no_grad()
+    def advance(self, t: float, u: np.ndarray, duration: float) -> None:
+        substeps = math.ceil(duration / self._step - 1e-6)
+        dt, x, held = duration / substeps, self._x, torch.as_tensor(u, dtype=self._x.dtype)
+        for substep in range(substeps):
+            now = x.new_full((len(x),), t + substep * dt)
+            f, g = self._dynamics.drift(now, x, held), self._dynamics.noise(now, x, held)
+            x = x + f * dt + math.sqrt(2 * dt) * self._kick(g)
+            x = torch.from_numpy(self._domain.reflect(x.numpy()))
+        self._x = x
+
+    def _kick(self, root: torch.Tensor) -> torch.Tensor:
+        white = torch.randn(len(root), 1, root.shape[2], generator=self._generator)
+        return (root * white).sum(-1)
+
+
+def integration_step(problem: Problem, dynamics: Dynamics) -> float:
+    """Return the step at which the model was fitted, or else a 500th of the horizon."""
+    return min(dynamics.step or problem.horizon / _DEFAULT_STEPS, problem.control_interval)
+
+
+def roll_out(
+    problem: Problem, dynamics: Dynamics, policy: Policy, paths: int, seed: int
+) -> Rollout:
+    """Run the policy on the model, from the initial distribution. The true states are returned."""
+    start = problem.initial.sample(paths, np.random.default_rng(seed))
+    plant = ModelPlant(dynamics, problem.domain, start, integration_step(problem, dynamics), seed)
+    return replace(close_loop(plant, policy, problem.times), x=np.stack(plant.states, 1))

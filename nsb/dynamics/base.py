@@ -1,0 +1,58 @@
+"""The controlled SDE dx = f(t, x, u) dt + √2 g(t, x, u) dw, in the Itô sense, with G = g gᵀ.
+
+Everything here takes torch tensors in the user's units: t (n,), x (n, d) and u (n, m).
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+
+class Dynamics(ABC):
+    """What the solvers and the model plant know of a system."""
+
+    @abstractmethod
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return f, (n, d)."""
+
+    @abstractmethod
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return g, (n, d, p), for any number p of noise sources."""
+
+    def diffusion(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return G, (n, d, d)."""
+        g = self.noise(t, x, u)
+        return (g[:, :, None] * g[:, None]).sum(-1)
+
+    def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return a running cost that keeps the solvers where the model can be believed, (n,)."""
+        return x.new_zeros(len(x))
+
+    def observation_noise(self, x: Tensor) -> Tensor | None:
+        """Return a root (n, d, d) of the covariance of measurement errors, if there are any."""
+        return None
+
+    @property
+    def step(self) -> float | None:
+        """The Euler step at which a model was fitted, if it was."""
+        return None
+
+    @property
+    def landmarks(self) -> np.ndarray | None:
+        """States that the system has been seen in, (k, d), if the model comes from data."""
+        return None
+
+
+class Supplied(Dynamics):
+    """Any object with `drift` and `noise` methods, as dynamics."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self.model.drift(t, x, u).to(x)
+
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self.model.noise(t, x, u).to(x)

@@ -1,0 +1,175 @@
+"""A controlled neural SDE: tanh networks for the drift, the diffusion and the observation noise."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from nsb.data.table import Table
+from nsb.dynamics.base import Dynamics
+from nsb.errors import ConfigError
+
+_LANDMARKS = 8192
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """The shape of a `NeuralSde`.
+
+    Attributes:
+        members: Drift networks in the ensemble. The drift is their mean.
+        substeps: Euler steps to one typical time step of the data.
+        time_dependent: Whether the networks read t. Leave it off for a system whose laws do
+            not change, or they will learn the protocols' timing in place of the physics.
+    """
+
+    drift_layers: tuple[int, ...] = (48, 48)
+    diffusion_layers: tuple[int, ...] = (32,)
+    members: int = 4
+    substeps: int = 2
+    time_dependent: bool = False
+    observation_noise: bool = True
+
+    def __post_init__(self) -> None:
+        sizes = (*self.drift_layers, *self.diffusion_layers, self.members, self.substeps)
+        if min(sizes) < 1 or max(sizes) > 4096:
+            raise ConfigError("layers, members and substeps must be from 1 to 4096.")
+
+
+class Ensemble(nn.Module):
+    """Independent tanh networks with a linear bypass, evaluated side by side."""
+
+    def __init__(self, members: int, inputs: int, hidden: tuple[int, ...], outputs: int) -> None:
+        super().__init__()
+        sizes = [inputs, *hidden]
+        self.weights = nn.ParameterList(
+            torch.randn(members, rows, columns) / rows**0.5 for rows, columns in pairwise(sizes)
+        )
+        self.biases = nn.ParameterList(0.3 * torch.randn(members, 1, size) for size in hidden)
+        self.head = nn.Parameter(0.1 * torch.randn(members, sizes[-1], outputs) / sizes[-1] ** 0.5)
+        self.bypass = nn.Parameter(torch.zeros(members, inputs, outputs))
+        self.offset = nn.Parameter(torch.zeros(members, 1, outputs))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Map (members or 1, n, inputs) to (members, n, outputs)."""
+        inputs = hidden = inputs.expand(len(self.head), -1, -1)
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            hidden = torch.baddbmm(bias, hidden, weight).tanh()
+        return torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
+
+    def linearise(self, inputs: Tensor, count: int) -> tuple[Tensor, Tensor]:
+        """Also return the Jacobian in the first `count` inputs, (members, n, outputs, count)."""
+        hidden = inputs
+        tangent = torch.eye(count, inputs.shape[-1]).to(inputs)[None, None]
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            hidden = torch.baddbmm(bias, hidden, weight).tanh()
+            tangent = self._map(tangent, weight) * (1 - hidden**2)[:, :, None]
+        value = torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
+        return value, (self._map(tangent, self.head) + self.bypass[:, None, :count]).mT
+
+    @staticmethod
+    def _map(tangent: Tensor, weight: Tensor) -> Tensor:
+        return (tangent.flatten(1, 2) @ weight).unflatten(1, tangent.shape[1:3])
+
+
+class NeuralSde(nn.Module, Dynamics):
+    """The networks see standardised inputs, and give outputs in units of the data's increments.
+
+    g is triangular with a positive diagonal, so G is positive definite everywhere.
+
+    Attributes:
+        caution: The scale of `distrust`, in effort per unit time.
+    """
+
+    centre: Tensor
+    spread: Tensor
+    interval: Tensor
+    increment: Tensor
+    jitter: Tensor
+    seen: Tensor
+
+    def __init__(self, states: int, controls: int, architecture: Architecture) -> None:
+        super().__init__()
+        self.architecture, self.states = architecture, states
+        self.controls, self.caution = controls, 0.0
+        inputs = states + controls + architecture.time_dependent
+        self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
+        self.noise_net = Ensemble(1, inputs, architecture.diffusion_layers, states**2)
+        self.observation_net = Ensemble(1, states, (8,), states**2)
+        shapes = {"centre": (inputs,), "spread": (inputs,), "interval": ()}
+        shapes |= {"increment": (states,), "jitter": (states,), "seen": (_LANDMARKS, states)}
+        for name, shape in shapes.items():
+            self.register_buffer(name, torch.ones(shape, dtype=torch.float64))
+
+    def calibrate(self, table: Table) -> None:
+        """Take the scales of inputs and outputs from training data."""
+        t, x = (np.concatenate([a[:-1] for a in arrays]) for arrays in (table.t, table.x))
+        inputs = np.column_stack([x, np.concatenate(table.u), t])[:, : len(self.centre)]
+        steps = np.concatenate([np.diff(a, axis=0) for a in table.x])
+        increment = np.sqrt((steps**2).mean(0))
+        varies = np.ptp(inputs, axis=0) > 0
+        scales = {
+            "centre": inputs.mean(0),
+            "spread": np.where(varies, inputs.std(0), 1.0),
+            "interval": table.interval,
+            "increment": increment,
+            "jitter": np.maximum(np.median(np.abs(steps), axis=0), 0.1 * increment),
+            "seen": x[np.linspace(0, len(x) - 1, _LANDMARKS).astype(int)],
+        }
+        for name, value in scales.items():
+            getattr(self, name).copy_(torch.as_tensor(value))
+
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self._drifts(t, x, u).mean(0)
+
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        raw = self.noise_net(self._inputs(t, x, u)[None])[0]
+        return self._root(raw, self.jitter / (2 * self.interval).sqrt()).to(x)
+
+    def observation_noise(self, x: Tensor) -> Tensor | None:
+        if not self.architecture.observation_noise:
+            return None
+        scaled = (x - self.centre[: self.states].to(x)) / self.spread[: self.states].to(x)
+        raw = self.observation_net(scaled[None].to(self.noise_net.head))[0]
+        return self._root(raw, self.jitter / 2).to(x)
+
+    def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return caution · log(1 + D), per unit time.
+
+        D is the members' variance of one data step, in units of the data's typical step.
+        """
+        if not self.caution:
+            return super().distrust(t, x, u)
+        steps = self._drifts(t, x, u) * (self.interval / self.jitter).to(x)
+        return self.caution * (steps - steps.mean(0)).square().mean((0, 2)).log1p()
+
+    def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""
+        value, jacobian = self.drift_net.linearise(self._inputs(t, x, u), self.states)
+        rate = (self.increment / self.interval).to(x)
+        return value * rate, jacobian * (rate[:, None] / self.spread[: self.states].to(x))
+
+    @property
+    def step(self) -> float:
+        return float(self.interval) / self.architecture.substeps
+
+    @property
+    def landmarks(self) -> np.ndarray:
+        return self.seen.cpu().numpy()
+
+    def _drifts(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        raw = self.drift_net(self._inputs(t, x, u)[None])
+        return raw.to(x) * (self.increment / self.interval).to(x)
+
+    def _inputs(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        inputs = torch.cat([x, u, t[..., None]] if self.architecture.time_dependent else [x, u], -1)
+        return ((inputs - self.centre.to(x)) / self.spread.to(x)).to(self.noise_net.head)
+
+    def _root(self, raw: Tensor, scale: Tensor) -> Tensor:
+        """Read (n, d²) as a lower triangular matrix whose diagonal is within e^±4 of `scale`."""
+        raw = raw.unflatten(-1, (self.states, self.states))
+        diagonal = (4 * (raw.diagonal(dim1=-2, dim2=-1) / 4).tanh()).exp()
+        unit = raw.tril(-1) + torch.eye(self.states).to(raw)
+        return scale.to(raw)[:, None] * unit * diagonal[..., None, :]

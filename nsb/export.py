@@ -1,0 +1,6 @@
+"""Write a run's policy as ONNX and as a NumPy-only module."""
+
+from nsb.cli import launch
+
+if __name__ == "__main__":
+    launch("export")

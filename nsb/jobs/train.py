@@ -1,0 +1,151 @@
+"""The main job: dynamics, bridge and evaluation, each resumed from where it stopped."""
+
+import hashlib
+import logging
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nsb.bridge.base import Task
+from nsb.bridge.direct import Grid
+from nsb.bridge.grid.solution import read_grid, write_grid
+from nsb.bridge.grid.solver import MAX_STATES, plan, solve_on_grid
+from nsb.bridge.stored import write_solution
+from nsb.bridge.survey import Survey, survey
+from nsb.config.build import instantiate, validate
+from nsb.config.problem import build_problem
+from nsb.config.schema import Config
+from nsb.control.model_plant import roll_out
+from nsb.data.read import read_trajectories, recorded_seeds
+from nsb.data.table import Table
+from nsb.data.windows import split_trajectories
+from nsb.dynamics.diagnostics import coverage_warnings, memory
+from nsb.dynamics.forecast import assess_forecasts
+from nsb.dynamics.learner import learn_dynamics
+from nsb.errors import ConfigError
+from nsb.folder import STAGES, RunFolder
+from nsb.jobs.assessment import announce, assess_on_model, publish
+from nsb.problem.problem import Problem
+from nsb.problem.stored import write_problem
+from nsb.report.live import LiveFigures
+from nsb.run import open_dynamics, supplied_dynamics
+from nsb.training.fit import Workspace
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: dict[str, Any], path: Path) -> None:
+    """Check the whole config, then run the stages that are asked for and not yet done."""
+    config, folder = validate(Config, settings, ""), RunFolder(path)
+    solver, optimizer = (
+        instantiate(config.solver, "solver"),
+        instantiate(config.optimizer, "optimizer"),
+    )
+    supplied = supplied_dynamics(config.dynamics, trusted=True)
+    if supplied is None and config.data.path is None:
+        raise ConfigError("data.path must be set, unless dynamics._target_ names a model.")
+    table = _read_data(config)
+    problem = build_problem(config, table)
+    # A learned model is taken to be the easiest kind here, and is checked again once it exists.
+    shape = survey(problem, supplied) if supplied else Survey(1.0, True, True, True, 0.0, 0.0)
+    if problem.states <= MAX_STATES or isinstance(solver, Grid):
+        plan(problem, shape, config.grid)
+    if config.particles is not None:
+        instantiate(settings["particles"], "particles")
+    notes = coverage_warnings(problem, table) if table and not supplied else []
+    for note in notes:
+        log.warning("Warning: %s", note)
+
+    with folder.lock():
+        stages = ["dynamics", *config.stages] if supplied else config.stages
+        for earlier, stage in zip(STAGES, STAGES[1:], strict=False):
+            if stage in stages and earlier not in stages and not folder.done(earlier):
+                raise ConfigError(
+                    f"stages: `{stage}` needs `{earlier}`, which {path} does not hold."
+                )
+        ends = [end.samples for end in (problem.initial, problem.target) if end.samples is not None]
+        digests = {
+            "data_digest": table and _digest(table.t + table.x + table.u),
+            "samples_digest": _digest(ends),
+        }
+        folder.adopt(settings | digests, config.stages, config.overwrite)
+        log.info("Run folder: %s", path)
+        if all(map(folder.done, stages)):
+            log.info("It is finished already. Pass overwrite=true to redo it.")
+        if not folder.done("bridge"):
+            write_problem(folder / "problem.npz", problem)
+
+        workspace = Workspace(path, config.hardware, [LiveFigures()])
+        if "dynamics" in stages and not folder.done("dynamics"):
+            learned = {} if supplied or not table else _learn(config, table, optimizer, workspace)
+            folder.record(dynamics=learned)
+        if "bridge" in stages and not folder.done("bridge"):
+            _solve(config, problem, solver, folder, workspace, notes)
+        if "evaluate" in stages and not folder.done("evaluate"):
+            assess_on_model(folder, config.evaluate.paths, config.seed, trusted=True)
+            publish(folder, trusted=True)
+        announce(folder)
+
+
+def _read_data(config: Config) -> Table | None:
+    keys = asdict(config.data)
+    if keys["path"] is None:
+        return None
+    return read_trajectories(**keys | {name: keys[name] or () for name in ("state", "control")})
+
+
+def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -> dict[str, Any]:
+    started = time.perf_counter()
+    split = split_trajectories(table, config.seed)
+    learner = learn_dynamics(split, config.learning, optimizer, workspace, config.seed)
+    return {
+        "trajectories": {name: len(part) for name, part in vars(split).items()},
+        "seeds": recorded_seeds(config.data.path or []),
+        "validation_loss": learner.best_score,
+        "forecasts": asdict(assess_forecasts(learner.network, split, config.seed)),
+        "memory": memory(learner.network, table),
+        "seconds": time.perf_counter() - started,
+    }
+
+
+def _solve(
+    config: Config,
+    problem: Problem,
+    solver: Any,
+    folder: RunFolder,
+    workspace: Workspace,
+    notes: list[str],
+) -> None:
+    started = time.perf_counter()
+    dynamics = open_dynamics(folder, problem, trusted=True)
+    shape, grid = survey(problem, dynamics), None
+    if problem.states <= MAX_STATES:
+        if not (folder / "grid.npz").exists():
+            write_grid(folder / "grid.npz", solve_on_grid(problem, dynamics, shape, config.grid))
+        grid = read_grid(folder / "grid.npz")
+    gridded = time.perf_counter()
+    simulate = partial(roll_out, problem, dynamics)
+    outcome = solver.solve(Task(problem, dynamics, shape, grid, simulate, workspace, config.seed))
+    write_solution(folder / "solution.ckpt", outcome)
+    folder.record(
+        bridge={
+            "solver": outcome.stored["kind"],
+            "grid": grid and asdict(grid.certificate),
+            "phases": {name: history[-1] for name, history in outcome.histories.items()},
+            "warnings": notes,
+            "grid_seconds": gridded - started,
+            "solver_seconds": time.perf_counter() - gridded,
+        }
+    )
+
+
+def _digest(arrays: Iterable[np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, float).data)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,54 @@
+"""The steering problem, in the user's units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nsb.problem.endpoint import Endpoint
+from nsb.problem.sets import ControlSet, Domain
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Take `initial` to `target` within `horizon`, with the least effort.
+
+    Attributes:
+        control_interval: The plant's controls are updated this often, and held in between.
+        miss_price: The effort that is worth spending to avoid a miss, per squared Wasserstein
+            distance in the target's standard deviations. None asks for the target itself.
+        units: Labels by state or control name, and for "time". They change no number.
+    """
+
+    horizon: float
+    control_interval: float
+    initial: Endpoint
+    target: Endpoint
+    domain: Domain
+    control: ControlSet
+    state_names: tuple[str, ...]
+    control_names: tuple[str, ...]
+    miss_price: float | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def states(self) -> int:
+        return len(self.state_names)
+
+    @property
+    def controls(self) -> int:
+        return len(self.control_names)
+
+    @property
+    def times(self) -> np.ndarray:
+        """When the controls are updated, and the horizon. The last interval may be shorter."""
+        return update_times(self.horizon, self.control_interval)
+
+    def effort(self, t: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Return the effort of each path of held controls u (n, k - 1, m) at times t (k,), (n,)."""
+        steps = zip(np.diff(t), u.swapaxes(0, 1), strict=True)
+        return np.asarray(sum(dt * self.control.effort_rate(held) for dt, held in steps))
+
+
+def update_times(horizon: float, interval: float) -> np.ndarray:
+    return np.append(np.arange(int(np.ceil(horizon / interval - 1e-6))) * interval, horizon)

@@ -1,0 +1,18 @@
+"""Paths of a plant under a policy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+Policy = Callable[[float, np.ndarray], np.ndarray]
+"""Time and observed states (n, d) to controls (n, m), in the user's units."""
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """Times (k,), states (n, k, d) and controls (n, k - 1, m). `u[:, i]` acts from `t[i]`."""
+
+    t: np.ndarray
+    x: np.ndarray
+    u: np.ndarray

@@ -1,0 +1,49 @@
+"""The stored form of a problem, with every default filled in."""
+
+from pathlib import Path
+
+from nsb.errors import DataError
+from nsb.problem.endpoint import Endpoint
+from nsb.problem.mixture import Mixture
+from nsb.problem.problem import Problem
+from nsb.problem.sets import ControlSet, Domain
+from nsb.storage import read_archive, write_archive
+
+FORMAT = "nsb-problem"
+VERSION = 1
+
+_PLAIN = ("horizon", "control_interval", "miss_price", "units")
+_NAMES = ("state_names", "control_names")
+
+
+def write_problem(path: Path, problem: Problem) -> None:
+    parts = {"domain": problem.domain, "control": problem.control}
+    ends = {"initial": problem.initial, "target": problem.target}
+    arrays = {
+        f"{name}.{field}": value
+        for name, part in (parts | {name: end.mixture for name, end in ends.items()}).items()
+        for field, value in vars(part).items()
+    }
+    arrays |= {
+        f"samples.{name}": end.samples for name, end in ends.items() if end.samples is not None
+    }
+    write_archive(path, FORMAT, VERSION, {k: getattr(problem, k) for k in _PLAIN + _NAMES}, arrays)
+
+
+def read_problem(path: Path) -> Problem:
+    header, arrays = read_archive(path, FORMAT, VERSION)
+
+    def part(name: str) -> dict:
+        return {k.split(".")[1]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
+
+    try:
+        domain = Domain(**part("domain"))
+        initial, target = (
+            Endpoint(Mixture(**part(name)), domain, part("samples").get(name))
+            for name in ("initial", "target")
+        )
+        fields = {k: header[k] for k in _PLAIN} | {k: tuple(header[k]) for k in _NAMES}
+        control = ControlSet(**part("control"))
+        return Problem(initial=initial, target=target, domain=domain, control=control, **fields)
+    except (KeyError, TypeError) as error:
+        raise DataError(f"{path}: an entry is missing or damaged ({error}).") from error

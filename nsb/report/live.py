@@ -1,0 +1,22 @@
+"""Figures for TensorBoard while the bridge trains."""
+
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import TensorBoardLogger
+
+from nsb.bridge.learner import ClosedLoopLearner
+from nsb.report.paths import paths_figure
+from nsb.report.style import plain_text
+
+
+class LiveFigures(Callback):
+    """Draws the paths of each closed-loop validation."""
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        logger = trainer.logger
+        if isinstance(pl_module, ClosedLoopLearner) and isinstance(logger, TensorBoardLogger):
+            assert pl_module.latest is not None
+            with plain_text():
+                figure = paths_figure(pl_module.task.problem, pl_module.latest)
+                logger.experiment.add_figure(
+                    "closed_loop/paths", figure, trainer.global_step, close=False
+                )

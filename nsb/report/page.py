@@ -1,0 +1,126 @@
+"""The self-contained HTML report."""
+
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from nsb.control.model_plant import roll_out
+from nsb.control.outcomes import as_rollout
+from nsb.data.record import read_record
+from nsb.folder import RunFolder
+from nsb.md.readers import read_frames
+from nsb.problem.rollout import Rollout
+from nsb.report.crystal import crystal_figure
+from nsb.report.fields import field_figure
+from nsb.report.paths import SHOWN_PATHS, arrival_figure, paths_figure
+from nsb.report.style import data_url, label, plain_text
+from nsb.report.training import forecast_figure, loss_figure
+from nsb.report.verdict import sentences
+from nsb.run import Run
+from nsb.storage import write_text
+from nsb.training.checkpoint import read_checkpoint
+
+_PATHS = 2048
+_Section = tuple[str, str, Figure]
+
+
+def write_report(folder: RunFolder, run: Run) -> None:
+    problem, metrics, config = run._problem, run.metrics, folder.config()
+    paths = min(_PATHS, max(metrics["closed_loop"]["paths"], SHOWN_PATHS))
+    model = roll_out(problem, run._dynamics, run._solution.policy, paths, config["seed"])
+    with plain_text():
+        parts = (*_plant_sections(folder, run, model), *_model_sections(folder, run, model))
+        sections = [(title, caption, data_url(figure)) for title, caption, figure in parts]
+    loop = metrics["closed_loop"]
+    states = [
+        (
+            label(problem, name),
+            mean,
+            loop["terminal_mean"][name],
+            loop["terminal_mean_error"][name],
+            sd,
+            loop["terminal_sd"][name],
+        )
+        for name, mean, sd in zip(
+            problem.state_names, problem.target.mean, problem.target.sd, strict=True
+        )
+    ]
+    source = resources.files("nsb.report").joinpath("page.html").read_text("utf-8")
+    template: Any = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined
+    ).from_string(source)
+    page = template.render(
+        name=config["name"],
+        metrics=metrics,
+        lines=sentences(metrics),
+        states=states,
+        sections=sections,
+    )
+    write_text(folder / "report.html", page)
+
+
+def _plant_sections(folder: RunFolder, run: Run, model: Rollout) -> Iterator[_Section]:
+    for engine in ("lammps", "hoomd"):
+        if engine not in run.metrics.get("plants", {}):
+            continue
+        result = run.metrics["plants"][engine]["results"]["policy"]
+        files = [
+            folder / "plants" / engine / "policy" / f"{int(seed):05}.npz"
+            for seed in result["seeds"]
+        ]
+        median = int(np.argsort(result["fractions"])[(len(files) - 1) // 2])
+        first, last = (frame for _, frame in read_frames(files[median].with_suffix(".gsd")))
+        yield (
+            f"The particles on {engine}",
+            f"The run with the median outcome (seed {result['seeds'][median]}), coloured by common neighbour analysis.",
+            crystal_figure({"Start": first, "Deadline": last}),
+        )
+        yield (
+            f"Paths on {engine}",
+            "Every run of the policy on the particles, over the band that the model predicts.",
+            paths_figure(
+                run._problem, model, as_rollout(run._problem, list(map(read_record, files)))
+            ),
+        )
+
+
+def _model_sections(folder: RunFolder, run: Run, model: Rollout) -> Iterator[_Section]:
+    problem = run._problem
+    yield (
+        "Achieved and target distribution",
+        "At the deadline, in closed loop on the model.",
+        arrival_figure(problem, model),
+    )
+    yield (
+        "Closed-loop paths",
+        f"{SHOWN_PATHS} paths on the model, with their controls below.",
+        paths_figure(problem, model),
+    )
+    caption = "The solver's own density ρ, policy and value ψ."
+    if problem.states > 1:
+        caption += " Policy and value are drawn only near the paths."
+    if problem.states > 2:
+        caption += (
+            " ρ is the marginal of the first two states; the others follow the nearest paths."
+        )
+    yield "Density, policy and value", caption, field_figure(problem, run._solution, model)
+
+    assert run._outcome is not None
+    histories = dict(run._outcome.histories)
+    if forecasts := run.metrics["dynamics"].get("forecasts"):
+        histories = {"dynamics": read_checkpoint(folder / "dynamics.ckpt")["history"], **histories}
+        yield (
+            "The learned model",
+            "Forecasts of held-out trajectories under their recorded controls.",
+            forecast_figure(forecasts),
+        )
+    if histories:
+        yield (
+            "Training",
+            "Each point is an epoch. Weights are chosen by validation, never by the losses.",
+            loss_figure(histories),
+        )

@@ -1,0 +1,53 @@
+"""Figures of training, and of the learned model's forecasts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from nsb.report.style import MODEL, MUTED, TARGET, panels
+
+History = Sequence[Mapping[str, float]]
+
+
+def loss_figure(histories: Mapping[str, History]) -> Figure:
+    """One column a phase: its losses above, and what validation saw below."""
+    figure, axes = panels(2, len(histories), height=2.4)
+    for (above, below), (phase, rows) in zip(axes.T, histories.items(), strict=True):
+        steps = [row["step"] for row in rows]
+        for name in list(rows[-1])[1:]:
+            values = np.array([row[name] for row in rows])
+            if name == "closed_loop/effort":
+                values, name = values / (values[-1] or 1), "effort / its last value"
+            axis = below if "/" in name else above
+            # This one may have either sign, so it cannot share the logarithmic axis.
+            if name == "guide_density":
+                continue
+            axis.plot(steps, values, ".-", lw=1, label=name.removeprefix("closed_loop/"))
+        if all(min(line.get_ydata()) > 0 for line in above.lines) and len(above.lines) > 1:
+            above.set_yscale("log")
+            above.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            above.yaxis.set_minor_formatter(NullFormatter())
+        above.set(title=phase, ylabel="training loss")
+        below.set(xlabel="step", ylabel="validation")
+        for axis in above, below:
+            axis.legend(fontsize=7, ncols=1 + (len(axis.lines) > 5))
+    return figure
+
+
+def forecast_figure(forecasts: Mapping[str, Any]) -> Figure:
+    figure, ((errors, coverage),) = panels(1, 2)
+    for name, colour in ("model", MODEL), ("linear", TARGET), ("no_change", MUTED):
+        errors.plot(
+            forecasts["leads"], forecasts[name], "o-", color=colour, label=name.replace("_", " ")
+        )
+    errors.set(xlabel="steps ahead", ylabel="RMS error / spread of the data", ylim=(0, None))
+    errors.legend()
+    coverage.plot(forecasts["leads"], forecasts["coverage"], "o-", color=MODEL)
+    coverage.axhline(0.9, color=MUTED, ls="--")
+    coverage.set(xlabel="steps ahead", ylabel="share inside the 90% interval", ylim=(0, 1))
+    for axis in errors, coverage:
+        axis.set_xticks(forecasts["leads"])
+    return figure

@@ -1,0 +1,141 @@
+"""A finished run, as its users see it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from nsb.bridge.stored import read_solution
+from nsb.config.build import instantiate
+from nsb.dynamics.base import Dynamics, Supplied
+from nsb.dynamics.learner import load_dynamics
+from nsb.errors import ConfigError, DataError
+from nsb.folder import RunFolder
+from nsb.problem.problem import Problem
+from nsb.problem.stored import read_problem
+
+
+def supplied_dynamics(node: dict[str, Any], trusted: bool) -> Dynamics | None:
+    """Build the `dynamics` section. None means that they are learned from data."""
+    if node.get("_target_") is None:
+        if extra := [key for key in node if key != "_target_"]:
+            raise ConfigError(
+                f"dynamics.{extra[0]}: there is no such setting for learned dynamics."
+            )
+        return None
+    model = instantiate(node, "dynamics", trusted)
+    if not all(callable(getattr(model, method, None)) for method in ("drift", "noise")):
+        raise ConfigError(
+            "dynamics._target_ must have the methods drift(t, x, u) and noise(t, x, u)."
+        )
+    return model if isinstance(model, Dynamics) else Supplied(model)
+
+
+def open_dynamics(folder: RunFolder, problem: Problem, trusted: bool) -> Dynamics:
+    config = folder.config()
+    supplied = supplied_dynamics(config["dynamics"], trusted)
+    if supplied is not None:
+        return supplied
+    model, control = load_dynamics(folder / "dynamics.ckpt"), problem.control
+    dearest = np.where(
+        control.high - control.rest > control.rest - control.low, control.high, control.low
+    )
+    model.caution = (
+        config["caution"] * float(control.effort_rate(dearest)) if control.bounded else 0.0
+    )
+    return model
+
+
+class Run:
+    """NumPy in and out, in the user's units: t is a float, x is (n, d) and u is (n, m).
+
+    Outside the horizon and the domain, `policy` and `value` answer for the nearest time and
+    state inside, and `density` is zero outside the domain. NaN and infinity are refused.
+    """
+
+    def __init__(self, folder: RunFolder, trusted: bool) -> None:
+        folder.config()
+        self.metrics: dict[str, Any] = folder.metrics()
+        if not folder.done("dynamics"):
+            raise DataError(f"{folder.path} is unfinished. Run its command again to resume it.")
+        self._problem = read_problem(folder / "problem.npz")
+        self._dynamics = open_dynamics(folder, self._problem, trusted)
+        self._outcome = None
+        if folder.done("bridge"):
+            self._outcome = read_solution(
+                folder / "solution.ckpt", folder / "grid.npz", self._problem
+            )
+        self.state_names = list(self._problem.state_names)
+        self.control_names = list(self._problem.control_names)
+        self.horizon = self._problem.horizon
+        self.control_interval = self._problem.control_interval
+
+    def policy(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return the control, within its bounds, (n, m)."""
+        control = self._problem.control
+        return np.asarray(
+            self._solution.policy(*self._inside(t, x)).clip(control.low, control.high)
+        )
+
+    def value(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return ψ, the negative cost to go up to a constant, (n,)."""
+        return np.asarray(self._solution.value(*self._inside(t, x)))
+
+    def density(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return ρ, (n,)."""
+        inside = self._problem.domain.contains(_checked("x", x, self.state_names))
+        return np.asarray(self._solution.density(*self._inside(t, x)) * inside)
+
+    @torch.no_grad()
+    def drift(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
+        """Return f, (n, d)."""
+        return np.array(self._dynamics.drift(*self._tensors(t, x, u)).numpy())
+
+    @torch.no_grad()
+    def diffusion(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
+        """Return G = g gᵀ, (n, d, d)."""
+        return np.array(self._dynamics.diffusion(*self._tensors(t, x, u)).numpy())
+
+    @property
+    def _solution(self) -> Any:
+        if self._outcome is None:
+            raise DataError("This run has no policy yet. Run its `bridge` stage.")
+        return self._outcome.solution
+
+    def _inside(self, t: float, x: ArrayLike) -> tuple[float, np.ndarray]:
+        domain, states = self._problem.domain, _checked("x", x, self.state_names)
+        return min(max(_time(t), 0.0), self.horizon), states.clip(domain.low, domain.high)
+
+    def _tensors(self, t: float, x: ArrayLike, u: ArrayLike) -> tuple[torch.Tensor, ...]:
+        states, controls = _checked("x", x, self.state_names), _checked("u", u, self.control_names)
+        if len(states) != len(controls):
+            raise ValueError(f"x has {len(states)} rows, but u has {len(controls)}.")
+        return tuple(map(torch.tensor, (np.full(len(states), _time(t)), states, controls)))
+
+
+def load_run(folder: str | os.PathLike[str], *, trust: bool = False) -> Run:
+    """Open a run folder. No code that it names is run, unless you `trust` it.
+
+    Only a run with user-written dynamics needs trust, and their module must be importable.
+    """
+    return Run(RunFolder(Path(folder)), trust)
+
+
+def _time(t: float) -> float:
+    if not np.isfinite(t):
+        raise ValueError(f"t must be finite, not {t}.")
+    return float(t)
+
+
+def _checked(name: str, values: ArrayLike, columns: list[str]) -> np.ndarray:
+    array = np.ascontiguousarray(values, float)
+    if array.ndim != 2 or array.shape[1] != len(columns):
+        raise ValueError(
+            f"{name} must have shape (n, {len(columns)}) for {columns}, not {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity.")
+    return array

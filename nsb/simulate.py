@@ -1,0 +1,6 @@
+"""Run an experiment's molecular dynamics."""
+
+from nsb.cli import launch
+
+if __name__ == "__main__":
+    launch("simulate")
