@@ -47,6 +47,11 @@ class WindowSource:
         parts = self._t[samples], self._x[samples], controls, steps[:, :-1] < end
         return Windows(*(torch.as_tensor(part, dtype=torch.float64) for part in parts))
 
+    def whole(self, chosen: np.ndarray) -> Windows:
+        """Return these trajectories from start to end. The numbers wrap around."""
+        starts = np.unique(self._begins)
+        return self.cut(starts[chosen % len(starts)], int((self._ends - self._begins).max()))
+
     def draw(self, count: int, length: int, rng: np.random.Generator) -> Windows:
         """Return random windows. Those at a trajectory's start are cut short, not left out."""
         inside = rng.integers(len(self), size=count)
@@ -81,16 +86,26 @@ def split_trajectories(table: Table, seed: int) -> Split:
 
 
 class TrajectoryData(SeededBatches):
-    """Random training windows, and one fixed batch of validation windows."""
+    """Random training windows, and one fixed batch of validation windows.
 
-    def __init__(self, split: Split, count: int, length: int, steps: int, seed: int) -> None:
+    With no `length`, the windows are whole trajectories, shuffled anew for each epoch.
+    """
+
+    def __init__(self, split: Split, count: int, length: int | None, steps: int, seed: int) -> None:
         super().__init__(steps, seed)
         self._train, self._validation = WindowSource(split.train), WindowSource(split.validation)
-        self._count, self._length = count, length
+        self._split, self._count, self._length = split, count, length
 
     def batch(self, step: int) -> Windows:
-        return self._train.draw(self._count, self._length, self.rng(step))
+        if self._length is not None:
+            return self._train.draw(self._count, self._length, self.rng(step))
+        epoch, index = divmod(step, self.steps)
+        order = self.rng(epoch).permutation(len(self._split.train))
+        return self._train.whole(order.take(index * self._count + np.arange(self._count), mode="wrap"))
 
     def val_dataloader(self) -> DataLoader[Windows]:
+        if self._length is None:
+            batches = -(-len(self._split.validation) // self._count)
+            return self.single(self._validation.whole(np.arange(batches * self._count)))
         windows = self._validation.draw(8 * self._count, self._length, np.random.default_rng(0))
         return self.single(windows)

@@ -25,18 +25,18 @@ class Learning:
 
     Attributes:
         loss: "mse" is the paper's squared error of sampled paths. It is smallest at g = 0.
-        window: Time steps in each training window.
+        window: Time steps in each training window. None takes whole trajectories.
         batch_size: Windows in a batch, for each member of the ensemble.
     """
 
     architecture: Architecture = Architecture()
     budget: Budget = Budget(epochs=15, steps=100)
     loss: Literal["likelihood", "mse"] = "likelihood"
-    window: int = 8
+    window: int | None = 8
     batch_size: int = 32
 
     def __post_init__(self) -> None:
-        if min(self.window, self.batch_size) < 1:
+        if self.batch_size < 1 or (self.window is not None and self.window < 1):
             raise ConfigError("window and batch_size must be at least 1.")
 
 

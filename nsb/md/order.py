@@ -8,6 +8,7 @@ import numpy as np
 
 from nsb.errors import ConfigError
 from nsb.md.frame import Frame
+from nsb.md.voronoi import weighted_steinhardt
 
 MAX_DEGREE = 12
 
@@ -38,7 +39,7 @@ class OrderParameters:
         return tuple(f"C{degree}" for degree in self.degrees)
 
     def per_particle(self, frame: Frame) -> np.ndarray:
-        """Return C_l(i), (n, len(degrees))."""
+        """Return C_l(i) from freud, (n, len(degrees))."""
         system = (frame.box, frame.positions)
         # Runs go in parallel as processes, and freud would take every core in each.
         with freud.parallel.NumThreads(1):
@@ -49,4 +50,6 @@ class OrderParameters:
 
     def __call__(self, frame: Frame) -> np.ndarray:
         """Return ⟨C_l⟩, the mean over particles, (len(degrees),)."""
-        return self.per_particle(frame).mean(0)
+        quick = weighted_steinhardt(frame, max(self.degrees)) if self.weighted else None
+        order = self.per_particle(frame) if quick is None else quick[:, list(self.degrees)]
+        return np.asarray(order.mean(0))

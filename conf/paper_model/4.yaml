@@ -1,0 +1,9 @@
+# @package _global_
+# Model 4 of the paper's Table II.
+optimizer: {lr: 0.001}
+learning:
+  architecture:
+    drift_layers: [200]
+    diffusion_layers: [200]
+  budget: {steps: 1}
+  batch_size: 140

@@ -1,0 +1,9 @@
+# @package _global_
+# Model 8 of the paper's Table II.
+optimizer: {lr: 0.0001}
+learning:
+  architecture:
+    drift_layers: [200, 200, 200, 200, 200, 200]
+    diffusion_layers: [200, 200, 200, 200, 200, 200]
+  budget: {steps: 4}
+  batch_size: 35
