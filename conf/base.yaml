@@ -49,6 +49,7 @@ learning:
   loss: likelihood
   window: 8
   batch_size: 32
+  forecast_weight: 0.0
 
 caution: 0.05
 
@@ -58,6 +59,7 @@ evaluate:
   paths: 10000
   tolerance: 0.25
   goal: null
+  lookup: null
 
 hardware: {accelerator: cpu, devices: 1, precision: 32}
 

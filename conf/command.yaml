@@ -8,6 +8,10 @@ hydra:
   output_subdir: null
   run:
     dir: .
+  sweep:
+    dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S-%f}
+  callbacks:
+    comparison: {_target_: nsb.sweep.Comparison}
   job:
     chdir: false
   job_logging:

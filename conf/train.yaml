@@ -11,7 +11,7 @@ hydra:
 
         python -m nsb.train +experiment=NAME [KEY=VALUE ...]
 
-      Experiments: bcc, gaussian, gaussian8, transport, affine, colloid1d, two_peaks, custom
+      Experiments: bcc, paper, custom, gaussian, gaussian8, transport, affine, colloid1d, two_peaks
 
         stages=[dynamics,bridge,evaluate]   the stages to run
         solver=pinn|grid|paper              how to solve the bridge

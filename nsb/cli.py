@@ -15,47 +15,56 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from nsb.errors import ConfigError, NsbError
+from nsb.errors import ConfigError, NsbError, StorageError
+from nsb.sweep import note_job
 
 log = logging.getLogger("nsb")
 
+_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def launch(job: str) -> None:
-    """Run `nsb.jobs.<job>.run(settings, folder)` with conf/<job>.yaml and the command line."""
+    """Run `nsb.jobs.<job>.run(settings, folder)` with conf/<job>.yaml and the command line.
+
+    A job may return its headline figures by name, which a sweep then compares.
+    """
     try:
         hydra.main("pkg://nsb.conf", job, version_base="1.3")(_run)()
     except KeyboardInterrupt:
-        sys.exit(
-            "Interrupted. Finished work is saved; repeat the command with the same folder to resume."
-        )
+        sys.exit("Interrupted. Repeat the command with the same folder to resume.")
 
 
 def _run(config: DictConfig) -> None:
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
+    if context.mode == RunMode.MULTIRUN:
+        figures, failure = None, ""
+        try:
+            figures = _run_job(config, folder)
+        except Exception as error:  # The other jobs go on, and the sweep's table names this one.
+            failure = str(error) if isinstance(error, NsbError) else repr(error)
+            log.error("Error: %s", failure, exc_info=not isinstance(error, NsbError))
+        note_job(folder, context.job.num, context.overrides.task, figures or {}, failure)
+        return
     try:
-        # Imported late, so that `--help` and a misspelt key do not wait for PyTorch.
-        import_module(f"nsb.jobs.{context.job.config_name}").run(
-            _plain(config, context.overrides.task), folder
-        )
-    except (NsbError, OSError) as error:
-        if not isinstance(error, NsbError) and error.errno not in (
-            errno.ENOSPC,
-            errno.EDQUOT,
-            errno.EFBIG,
-        ):
-            raise
-        message = (
-            str(error)
-            if isinstance(error, NsbError)
-            else f"Cannot write in {folder}: {error.strerror}."
-        )
-        if context.mode == RunMode.MULTIRUN:
-            raise NsbError(message) from None
+        _run_job(config, folder)
+    except NsbError as error:
         if folder != Path.cwd() and not any(folder.iterdir()):
             folder.rmdir()
-        sys.exit(f"Error: {message}")
+        sys.exit(f"Error: {error}")
+
+
+def _run_job(config: DictConfig, folder: Path) -> Any:
+    context = HydraConfig.get()
+    settings = _plain(config, context.overrides.task)
+    try:
+        # Imported late, so that `--help` and a misspelt key do not wait for PyTorch.
+        return import_module(f"nsb.jobs.{context.job.config_name}").run(settings, folder)
+    except OSError as error:
+        if error.errno not in _OUT_OF_SPACE:
+            raise
+        raise StorageError(f"Cannot write in {folder}: {error.strerror}.") from error
 
 
 def _plain(config: DictConfig, overrides: Sequence[str]) -> Any:

@@ -84,6 +84,11 @@ class RunFolder:
         finished = _SECTIONS[stage][0] in self.metrics()
         return finished and (stage != "evaluate" or (self / "report.html").exists())
 
+    def require_policy(self) -> None:
+        self.config()
+        if not self.done("bridge"):
+            raise DataError(f"{self.path} has no policy yet. Run its command again to resume it.")
+
     def adopt(self, config: Mapping[str, Any], stages: Sequence[str], overwrite: bool) -> None:
         """Store `config`. Work that it outdates is refused, or deleted if `overwrite`."""
         if (self / "config.yaml").exists():

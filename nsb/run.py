@@ -1,6 +1,8 @@
 """A finished run, as its users see it."""
 
+import copy
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -77,33 +79,41 @@ class Run:
         """Return the control, within its bounds, (n, m)."""
         control = self._problem.control
         return np.asarray(
-            self._solution.policy(*self._inside(t, x)).clip(control.low, control.high)
+            self._exact_solution.policy(*self._inside(t, x)).clip(control.low, control.high)
         )
 
     def value(self, t: float, x: ArrayLike) -> np.ndarray:
         """Return ψ, the negative cost to go up to a constant, (n,)."""
-        return np.asarray(self._solution.value(*self._inside(t, x)))
+        return np.asarray(self._exact_solution.value(*self._inside(t, x)))
 
     def density(self, t: float, x: ArrayLike) -> np.ndarray:
         """Return ρ, (n,)."""
         inside = self._problem.domain.contains(_checked("x", x, self.state_names))
-        return np.asarray(self._solution.density(*self._inside(t, x)) * inside)
+        return np.asarray(self._exact_solution.density(*self._inside(t, x)) * inside)
 
     @torch.no_grad()
     def drift(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
         """Return f, (n, d)."""
-        return np.array(self._dynamics.drift(*self._tensors(t, x, u)).numpy())
+        return np.array(self._exact_dynamics.drift(*self._tensors(t, x, u)).numpy())
 
     @torch.no_grad()
     def diffusion(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
         """Return G = g gᵀ, (n, d, d)."""
-        return np.array(self._dynamics.diffusion(*self._tensors(t, x, u)).numpy())
+        return np.array(self._exact_dynamics.diffusion(*self._tensors(t, x, u)).numpy())
 
     @property
     def _solution(self) -> Any:
         if self._outcome is None:
             raise DataError("This run has no policy yet. Run its `bridge` stage.")
         return self._outcome.solution
+
+    @cached_property
+    def _exact_solution(self) -> Any:
+        return _in_double(self._solution)
+
+    @cached_property
+    def _exact_dynamics(self) -> Any:
+        return _in_double(self._dynamics)
 
     def _inside(self, t: float, x: ArrayLike) -> tuple[float, np.ndarray]:
         domain, states = self._problem.domain, _checked("x", x, self.state_names)
@@ -122,6 +132,11 @@ def load_run(folder: str | os.PathLike[str], *, trust: bool = False) -> Run:
     Only a run with user-written dynamics needs trust, and their module must be importable.
     """
     return Run(RunFolder(Path(folder)), trust)
+
+
+def _in_double(model: Any) -> Any:
+    """Users may difference the answers, or compare them with an export. Rollouts need neither."""
+    return copy.deepcopy(model).double() if isinstance(model, torch.nn.Module) else model
 
 
 def _time(t: float) -> float:

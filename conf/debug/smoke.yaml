@@ -24,7 +24,7 @@ where_present:
   solver.refine.budget: {epochs: 1, steps: 3}
   solver.budget: {epochs: 2, steps: 3}
   solver.sinkhorn_points: 32
-  particles.system.cells: 3
+  particles.system.cells: 4
   particles.system.skin: 0.3
   particles.system.melt_time: 0.5
   particles.system.hold_time: 0.5

@@ -38,8 +38,12 @@ problem:
     scale: [1.0, 30.0]
 
 learning:
-  architecture:
-    substeps: 5
+  # A quench is over within one frame, and the rate of nucleation shows only over many.
+  architecture: {substeps: 1}
+  budget: {epochs: 24}
+  window: 32
+  batch_size: 8
+  forecast_weight: 4.0
 
 evaluate:
   goal: {states: [C10, C12], distance: 0.03}

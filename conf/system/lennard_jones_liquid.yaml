@@ -9,7 +9,8 @@ density: 0.7
 time_step: 0.01
 thermostat_time: 0.5
 barostat_time: 2.0
-skin: 0.5
+skin: 0.35
+rebuild_every: 10
 melt_temperature: 2.0
 melt_time: 2.0
 temperature: 1.1

@@ -69,8 +69,9 @@ def build_problem(config: Config, table: Table | None) -> Problem:
         )
     if 8 * config.evaluate.paths * horizon / interval * (d + len(control_names)) > MAX_BYTES:
         raise ConfigError(
-            f"evaluate.paths: {config.evaluate.paths} paths of {horizon / interval:.0f} steps are past "
-            f"the limit of {MAX_BYTES / 2**30:g} GiB. Lower it, or raise problem.control_interval."
+            f"evaluate.paths: {config.evaluate.paths} paths of {horizon / interval:.0f} steps are "
+            f"past the limit of {MAX_BYTES / 2**30:g} GiB. Lower it, or raise "
+            "problem.control_interval."
         )
     if config.evaluate.goal and (unknown := set(config.evaluate.goal.states) - set(state_names)):
         raise ConfigError(f"evaluate.goal.states: {sorted(unknown)} are not among {state_names}.")

@@ -79,6 +79,7 @@ class EvaluateKeys:
     paths: Annotated[int, Field(ge=32)]
     tolerance: Positive
     goal: Goal | None
+    lookup: Annotated[int, Field(ge=2)] | None
 
 
 @dataclass(frozen=True)

@@ -118,9 +118,17 @@ def _describe(settings: Any) -> dict[str, Any]:
     return {"kind": type(settings).__name__, **{name: getattr(settings, name) for name in fields}}
 
 
+def _set_values(tree: Any) -> Any:
+    """Drop what is None, so that a run outlives a release that adds an optional setting."""
+    if isinstance(tree, dict):
+        return {key: _set_values(value) for key, value in tree.items() if value is not None}
+    return list(map(_set_values, tree)) if isinstance(tree, list) else tree
+
+
 def _check_same(campaign: Campaign, trial: Trial) -> None:
     record = read_record(trial.path)
-    changed = [k for k, v in _identity(campaign, trial).items() if record.origin.get(k) != v]
+    stored, wanted = _set_values(record.origin), _set_values(_identity(campaign, trial))
+    changed = [key for key, value in wanted.items() if stored.get(key) != value]
     if record.t.shape != campaign.times.shape or not np.allclose(record.t, campaign.times):
         changed.append("times")
     if changed:

@@ -53,8 +53,8 @@ def read_cells(
     start = first[1][0]
     if is_packed_date(start) and dialect.time_format is None:
         raise DataError(
-            f"{source}, row {first[0]}: the time {start!r} looks like a date. Set data.time_format, "
-            "for example to '%Y%m%d', or to 'number'."
+            f"{source}, row {first[0]}: the time {start!r} looks like a date. Set "
+            "data.time_format, for example to '%Y%m%d', or to 'number'."
         )
     counted = dialect.time_format == "number" or (
         dialect.time_format is None and (is_number(start) or is_missing(start))

@@ -91,10 +91,8 @@ def _guesses(lines: list[str], encoding: str, dialect: Dialect) -> Iterator[_Hea
         for delimiter in _DELIMITERS if line.strip() else ():
             with suppress(csv.Error):
                 cells = _cells(line, delimiter)
-                if (
-                    not count_found(cells, dialect.names) == len(dialect.names)
-                    or cells[0] == "#"
-                    and delimiter == " "
+                if count_found(cells, dialect.names) < len(dialect.names) or (
+                    cells[0] == "#" and delimiter == " "
                 ):
                     cells = _cells(line.lstrip().lstrip("#%/ "), delimiter)
                 found = count_found(cells, dialect.names)

@@ -1,6 +1,7 @@
 """Short stretches of trajectories as batches, and the DataModule that streams them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,13 @@ class Windows(NamedTuple):
     x: Tensor
     u: Tensor
     valid: Tensor
+
+    def split(self, length: int) -> "Windows":
+        """Cut each window into whole pieces of `length` transitions, or leave a shorter one."""
+        length = min(length, self.u.shape[1])
+        sizes = length + 1, length + 1, length, length
+        pieces = (part.unfold(1, size, length) for part, size in zip(self, sizes, strict=True))
+        return Windows(*(piece.movedim(-1, 2).flatten(0, 1) for piece in pieces))
 
 
 class WindowSource:
@@ -75,7 +83,7 @@ def split_trajectories(table: Table, seed: int) -> Split:
     pieces = []
     for index, controls in enumerate(table.u):
         cuts = np.linspace(0, len(controls), max(len(controls) // longest, 1) + 1).astype(int)
-        pieces += [(index, first, last) for first, last in zip(cuts[:-1], cuts[1:], strict=True)]
+        pieces += [(index, first, last) for first, last in pairwise(cuts)]
     shuffled = [pieces[i] for i in np.random.default_rng(seed).permutation(len(pieces))]
     validation, test = max(round(0.1 * len(pieces)), 1), max(round(0.2 * len(pieces)), 1)
     return Split(
@@ -101,7 +109,9 @@ class TrajectoryData(SeededBatches):
             return self._train.draw(self._count, self._length, self.rng(step))
         epoch, index = divmod(step, self.steps)
         order = self.rng(epoch).permutation(len(self._split.train))
-        return self._train.whole(order.take(index * self._count + np.arange(self._count), mode="wrap"))
+        return self._train.whole(
+            order.take(index * self._count + np.arange(self._count), mode="wrap")
+        )
 
     def val_dataloader(self) -> DataLoader[Windows]:
         if self._length is None:

@@ -8,7 +8,7 @@ import torch
 from nsb.data.table import Table
 from nsb.data.windows import Split, Windows, WindowSource
 from nsb.dynamics.neural import NeuralSde
-from nsb.dynamics.paths import sample_paths
+from nsb.dynamics.paths import sample_observations
 
 LEADS = (1, 2, 5, 10, 20)
 _STARTS, _PATHS = 400, 100
@@ -40,7 +40,7 @@ def assess_forecasts(model: NeuralSde, split: Split, seed: int) -> Forecasts:
     observed, valid = windows.x.numpy(), windows.valid.numpy() > 0
     leads = [lead for lead in leads if valid[:, lead - 1].any()]
 
-    samples = _sample_observations(model, windows, seed)
+    samples = sample_observations(model, windows, _PATHS, seed).numpy()
     low, high = np.quantile(samples, [0.05, 0.95], axis=1, method="weibull")
     spread = np.concatenate(split.train.x).std(0)
 
@@ -57,20 +57,6 @@ def assess_forecasts(model: NeuralSde, split: Split, seed: int) -> Forecasts:
         linear=error(_linear_forecast(split.train, windows)),
         coverage=by_lead((low <= observed) & (observed <= high)),
     )
-
-
-def _sample_observations(model: NeuralSde, windows: Windows, seed: int) -> np.ndarray:
-    """Return what the model expects to be measured, (windows, paths, length + 1, d)."""
-    generator = torch.Generator().manual_seed(seed)
-
-    def blur(x: torch.Tensor) -> torch.Tensor:
-        root = model.observation_noise(x)
-        white = torch.randn(*x.shape, 1, generator=generator, dtype=x.dtype)
-        return x if root is None else x + (root @ white)[..., 0]
-
-    repeated = Windows(*(part.repeat_interleave(_PATHS, 0) for part in windows))
-    paths = sample_paths(model, repeated, blur(repeated.x[:, 0]), model.architecture.substeps, seed)
-    return blur(paths.flatten(0, 1)).reshape(-1, _PATHS, *paths.shape[1:]).numpy()
 
 
 def _linear_forecast(train: Table, windows: Windows) -> np.ndarray:

@@ -10,13 +10,16 @@ from torch import Tensor
 from nsb.data.windows import Split, TrajectoryData, Windows
 from nsb.dynamics.likelihood import negative_log_likelihood
 from nsb.dynamics.neural import Architecture, NeuralSde
-from nsb.dynamics.paths import sample_paths
+from nsb.dynamics.paths import energy_score, sample_paths
 from nsb.errors import ConfigError, DataError
 from nsb.training.checkpoint import read_checkpoint, restore
 from nsb.training.fit import Workspace, fit
 from nsb.training.module import Budget, Learner, OptimizerFactory
 
 NAME = "dynamics"
+_LIKELIHOOD_WINDOW = 8
+_VALIDATION_NOISE = 0.2
+_EMPHASIS = 2.0
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,21 @@ class Learning:
         loss: "mse" is the paper's squared error of sampled paths. It is smallest at g = 0.
         window: Time steps in each training window. None takes whole trajectories.
         batch_size: Windows in a batch, for each member of the ensemble.
+        forecast_weight: Of the energy score of whole windows, beside the likelihood of steps.
     """
 
-    architecture: Architecture = Architecture()
-    budget: Budget = Budget(epochs=15, steps=100)
-    loss: Literal["likelihood", "mse"] = "likelihood"
-    window: int | None = 8
-    batch_size: int = 32
+    architecture: Architecture
+    budget: Budget
+    loss: Literal["likelihood", "mse"]
+    window: int | None
+    batch_size: int
+    forecast_weight: float
 
     def __post_init__(self) -> None:
         if self.batch_size < 1 or (self.window is not None and self.window < 1):
             raise ConfigError("window and batch_size must be at least 1.")
+        if not self.forecast_weight >= 0:
+            raise ConfigError("forecast_weight must not be negative.")
 
 
 class DynamicsLearner(Learner):
@@ -45,22 +52,29 @@ class DynamicsLearner(Learner):
 
     def __init__(self, network: NeuralSde, optimizer: OptimizerFactory, settings: Learning) -> None:
         super().__init__(network, optimizer, settings.budget)
-        self.loss = settings.loss
+        self.settings, self._weights = settings, {"forecast": settings.forecast_weight}
 
-    def score(self, windows: Windows) -> Tensor:
-        if self.loss == "likelihood":
-            return negative_log_likelihood(self.network, windows)
-        substeps = self.network.architecture.substeps
-        paths = sample_paths(self.network, windows, windows.x[:, 0], substeps, self.global_step)
-        squared = (paths - windows.x)[:, 1:].square().mean(-1)
-        return (squared * windows.valid).sum() / windows.valid.sum()
+    def scores(self, windows: Windows, seed: int) -> dict[str, Tensor]:
+        network, settings = self.network, self.settings
+        if settings.loss == "mse":
+            substeps = network.architecture.substeps
+            paths = sample_paths(network, windows, windows.x[:, 0], substeps, seed)
+            squared = (paths - windows.x)[:, 1:].square().mean(-1)
+            return {"mse": (squared * windows.valid).sum() / windows.valid.sum()}
+        short = windows.split(_LIKELIHOOD_WINDOW)
+        scores = {"likelihood": negative_log_likelihood(network, short, _EMPHASIS * self.training)}
+        if settings.forecast_weight:
+            scores["forecast"] = energy_score(network, windows, seed)
+        return scores
 
     def training_step(self, windows: Windows) -> Tensor:
-        return self.total({self.loss: self.score(windows)}, {})
+        return self.total(self.scores(windows, self.global_step), self._weights)
 
     def validation_step(self, windows: Windows) -> None:
-        score = float(self.score(windows))
-        self.conclude_epoch({f"validation/{self.loss}": score}, score)
+        scores = {name: float(score) for name, score in self.scores(windows, 0).items()}
+        total = sum(self._weights.get(name, 1.0) * score for name, score in scores.items())
+        figures = {f"validation/{name}": score for name, score in scores.items()}
+        self.conclude_epoch(figures, total, 0.0 if "mse" in scores else _VALIDATION_NOISE)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)

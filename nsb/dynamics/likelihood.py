@@ -17,10 +17,14 @@ from nsb.data.windows import Windows
 from nsb.dynamics.neural import NeuralSde
 
 
-def negative_log_likelihood(model: NeuralSde, windows: Windows) -> Tensor:
+def negative_log_likelihood(model: NeuralSde, windows: Windows, emphasis: float = 0.0) -> Tensor:
     """Return the score per transition and state, up to a constant. Lower is better.
 
     The windows are dealt out among the ensemble's members, so their number must divide evenly.
+
+    A plain likelihood gives up on rare large moves: it calls them noise, and then has no reason
+    to fit their mean. So each term may be weighted by its predicted sd to the power `emphasis`.
+    The weights are held fixed and do not depend on the outcome, so the score stays proper.
     """
     count, length, states = windows.x[:, 1:].shape
     mean, flow, spread = _propagate(model, windows)
@@ -40,8 +44,10 @@ def negative_log_likelihood(model: NeuralSde, windows: Windows) -> Tensor:
     residual = (windows.x[:, 1:] - mean).flatten(1) * weight
     factor, _ = torch.linalg.cholesky_ex(covariance.double())
     white = torch.linalg.solve_triangular(factor, residual[..., None].double(), upper=False)
-    total = 0.5 * white.square().sum() + factor.diagonal(dim1=1, dim2=2).log().sum()
-    return (total / (windows.valid.sum() * states)).to(mean)
+    sd = factor.diagonal(dim1=1, dim2=2)
+    scores, counted = 0.5 * white[..., 0].square() + sd.log(), 1 - padding
+    weights = counted * sd.detach() ** emphasis
+    return ((weights * scores).sum() / weights.sum()).to(mean)
 
 
 def _propagate(model: NeuralSde, windows: Windows) -> tuple[Tensor, Tensor, Tensor]:

@@ -12,6 +12,7 @@ from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 
 _LANDMARKS = 8192
+_RIDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,15 +60,15 @@ class Ensemble(nn.Module):
             hidden = torch.baddbmm(bias, hidden, weight).tanh()
         return torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
 
-    def linearise(self, inputs: Tensor, count: int) -> tuple[Tensor, Tensor]:
-        """Also return the Jacobian in the first `count` inputs, (members, n, outputs, count)."""
+    def linearise(self, inputs: Tensor, directions: Tensor) -> tuple[Tensor, Tensor]:
+        """Also return the derivatives along `directions` (k, inputs), (members, n, outputs, k)."""
         hidden = inputs
-        tangent = torch.eye(count, inputs.shape[-1]).to(inputs)[None, None]
+        tangent = directions[None, None]
         for weight, bias in zip(self.weights, self.biases, strict=True):
             hidden = torch.baddbmm(bias, hidden, weight).tanh()
             tangent = self._map(tangent, weight) * (1 - hidden**2)[:, :, None]
         value = torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
-        return value, (self._map(tangent, self.head) + self.bypass[:, None, :count]).mT
+        return value, (self._map(tangent, self.head) + (directions @ self.bypass)[:, None]).mT
 
     @staticmethod
     def _map(tangent: Tensor, weight: Tensor) -> Tensor:
@@ -84,7 +85,7 @@ class NeuralSde(nn.Module, Dynamics):
     """
 
     centre: Tensor
-    spread: Tensor
+    whitening: Tensor
     interval: Tensor
     increment: Tensor
     jitter: Tensor
@@ -98,7 +99,7 @@ class NeuralSde(nn.Module, Dynamics):
         self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
         self.noise_net = Ensemble(1, inputs, architecture.diffusion_layers, states**2)
         self.observation_net = Ensemble(1, states, (8,), states**2)
-        shapes = {"centre": (inputs,), "spread": (inputs,), "interval": ()}
+        shapes = {"centre": (inputs,), "whitening": (inputs, inputs), "interval": ()}
         shapes |= {"increment": (states,), "jitter": (states,), "seen": (_LANDMARKS, states)}
         for name, shape in shapes.items():
             self.register_buffer(name, torch.ones(shape, dtype=torch.float64))
@@ -109,10 +110,14 @@ class NeuralSde(nn.Module, Dynamics):
         inputs = np.column_stack([x, np.concatenate(table.u), t])[:, : len(self.centre)]
         steps = np.concatenate([np.diff(a, axis=0) for a in table.x])
         increment = np.sqrt((steps**2).mean(0))
-        varies = np.ptp(inputs, axis=0) > 0
+        spread = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(0), 1.0)
+        # States often lie near a curve, and what matters is their small distance from it.
+        d, whitening = self.states, np.diag(1 / spread)
+        correlation = np.atleast_2d(np.cov((x / spread[:d]).T)) + _RIDGE * np.eye(d)
+        whitening[:d, :d] = whitening[:d, :d] @ np.linalg.inv(np.linalg.cholesky(correlation)).T
         scales = {
             "centre": inputs.mean(0),
-            "spread": np.where(varies, inputs.std(0), 1.0),
+            "whitening": whitening,
             "interval": table.interval,
             "increment": increment,
             "jitter": np.maximum(np.median(np.abs(steps), axis=0), 0.1 * increment),
@@ -131,7 +136,8 @@ class NeuralSde(nn.Module, Dynamics):
     def observation_noise(self, x: Tensor) -> Tensor | None:
         if not self.architecture.observation_noise:
             return None
-        scaled = (x - self.centre[: self.states].to(x)) / self.spread[: self.states].to(x)
+        d = self.states
+        scaled = (x - self.centre[:d].to(x)) @ self.whitening[:d, :d].to(x)
         raw = self.observation_net(scaled[None].to(self.noise_net.head))[0]
         return self._root(raw, self.jitter / 2).to(x)
 
@@ -147,9 +153,10 @@ class NeuralSde(nn.Module, Dynamics):
 
     def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""
-        value, jacobian = self.drift_net.linearise(self._inputs(t, x, u), self.states)
+        inputs = self._inputs(t, x, u)
+        value, jacobian = self.drift_net.linearise(inputs, self.whitening[: self.states].to(inputs))
         rate = (self.increment / self.interval).to(x)
-        return value * rate, jacobian * (rate[:, None] / self.spread[: self.states].to(x))
+        return value * rate, jacobian * rate[:, None]
 
     @property
     def step(self) -> float:
@@ -165,7 +172,7 @@ class NeuralSde(nn.Module, Dynamics):
 
     def _inputs(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         inputs = torch.cat([x, u, t[..., None]] if self.architecture.time_dependent else [x, u], -1)
-        return ((inputs - self.centre.to(x)) / self.spread.to(x)).to(self.noise_net.head)
+        return ((inputs - self.centre.to(x)) @ self.whitening.to(x)).to(self.noise_net.head)
 
     def _root(self, raw: Tensor, scale: Tensor) -> Tensor:
         """Read (n, d²) as a lower triangular matrix whose diagonal is within e^±4 of `scale`."""

@@ -1,4 +1,4 @@
-"""Sample paths of a model under recorded controls, integrated by torchsde."""
+"""Sample paths of a model under recorded controls, integrated by torchsde, and their score."""
 
 import torch
 import torchsde
@@ -6,6 +6,9 @@ from torch import Tensor
 
 from nsb.data.windows import Windows
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.neural import NeuralSde
+
+_PATHS = 4
 
 
 class _Replay:
@@ -43,3 +46,35 @@ def sample_paths(
     )
     paths = torchsde.sdeint(replay, start, clock, brownian, method="euler", dt=1 / substeps)
     return paths.transpose(0, 1)
+
+
+def sample_observations(model: NeuralSde, windows: Windows, paths: int, seed: int) -> Tensor:
+    """Return what the model expects to be measured, given each window's first observation.
+
+    The shape is (windows, paths, length + 1, d).
+    """
+    generator = torch.Generator().manual_seed(seed)
+
+    def blur(x: Tensor) -> Tensor:
+        root = model.observation_noise(x.detach())
+        white = torch.randn(*x.shape, 1, generator=generator, dtype=x.dtype).to(x)
+        return x if root is None else x + (root @ white)[..., 0]
+
+    repeated = Windows(*(part.repeat_interleave(paths, 0) for part in windows))
+    x = sample_paths(model, repeated, blur(repeated.x[:, 0]), model.architecture.substeps, seed)
+    return blur(x.flatten(0, 1)).reshape(-1, paths, *x.shape[1:])
+
+
+def energy_score(model: NeuralSde, windows: Windows, seed: int) -> Tensor:
+    """Return E‖X − y‖ − ½E‖X − X′‖ over every lead, in whitened states. It is a proper score.
+
+    One-step errors too small for the likelihood to see can add up to a wrong rate of rare
+    events, and this sees them.
+    """
+    d = model.states
+    whitening = model.whitening[:d, :d].to(windows.x)
+    errors = (sample_observations(model, windows, _PATHS, seed) - windows.x[:, None]) @ whitening
+    first, second = torch.triu_indices(_PATHS, _PATHS, 1)
+    spread = (errors[:, first] - errors[:, second]).norm(dim=-1).mean(1)
+    scores = (errors.norm(dim=-1).mean(1) - spread / 2)[:, 1:]
+    return (scores * windows.valid).sum() / windows.valid.sum()

@@ -3,11 +3,12 @@
 import logging
 from dataclasses import asdict
 
+from nsb.control.lookup import tabulate
 from nsb.control.metrics import assess
 from nsb.control.model_plant import roll_out
 from nsb.folder import RunFolder
 from nsb.report.page import write_report
-from nsb.report.verdict import judge, sentences
+from nsb.report.verdict import headline, judge, sentences
 from nsb.run import Run
 
 log = logging.getLogger(__name__)
@@ -20,9 +21,12 @@ def assess_on_model(folder: RunFolder, paths: int, seed: int, trusted: bool) -> 
     run = Run(folder, trusted)
     problem, solution = run._problem, run._solution
     log.info("Closing the loop on %d paths", paths)
-    rollout = roll_out(problem, run._dynamics, solution.policy, paths, seed + _FRESH)
+    keys, policy = folder.config()["evaluate"], solution.policy
+    if keys["lookup"]:
+        policy = tabulate(problem, policy, keys["lookup"])
+    rollout = roll_out(problem, run._dynamics, policy, paths, seed + _FRESH)
     loop = assess(problem, run._dynamics, solution, rollout, seed)
-    verdict = judge(problem, loop, run.metrics["bridge"]["grid"], folder.config()["evaluate"])
+    verdict = judge(problem, loop, run.metrics["bridge"]["grid"], keys)
     folder.record(closed_loop=asdict(loop), verdict=verdict)
 
 
@@ -30,7 +34,9 @@ def publish(folder: RunFolder, trusted: bool) -> None:
     write_report(folder, Run(folder, trusted))
 
 
-def announce(folder: RunFolder) -> None:
+def announce(folder: RunFolder) -> dict[str, float]:
+    """Print the verdict, and return the figures by which a sweep compares runs."""
     print("", *sentences(folder.metrics()), sep="\n")
     if (folder / "report.html").exists():
         print(f"Report: {folder / 'report.html'}")
+    return headline(folder.metrics())

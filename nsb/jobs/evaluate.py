@@ -1,6 +1,7 @@
 """Trying a finished run's policy on a plant."""
 
 from dataclasses import asdict, dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from nsb.config.build import instantiate, validate
 from nsb.config.schema import Count, Node, Particles, Seed
 from nsb.control.campaign import Trial, run_trials
 from nsb.control.outcomes import summarise
-from nsb.errors import ConfigError, DataError
+from nsb.errors import ConfigError
 from nsb.folder import RunFolder
 from nsb.jobs.assessment import announce, assess_on_model, publish
 from nsb.jobs.particles import build_campaign, policy_trials, worker_count
@@ -30,20 +31,19 @@ class Settings:
     trust: bool
 
 
-def run(settings: dict[str, Any], _: Path) -> None:
+def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
     keys = validate(Settings, settings, "")
     folder = RunFolder(Path(keys.run))
+    folder.require_policy()
     stored = folder.config()
     with folder.lock():
-        if not folder.done("bridge"):
-            raise DataError(f"{folder.path} has no policy yet. Run its command again to resume it.")
         if not keys.plant or "closed_loop" not in folder.metrics():
             seed = stored["seed"] if keys.seed is None else keys.seed
             assess_on_model(folder, keys.paths or stored["evaluate"]["paths"], seed, keys.trust)
         if keys.plant:
             _assess_on_particles(folder, keys)
         publish(folder, keys.trust)
-        announce(folder)
+        return announce(folder)
 
 
 def _assess_on_particles(folder: RunFolder, keys: Settings) -> None:
@@ -67,7 +67,7 @@ def _assess_on_particles(folder: RunFolder, keys: Settings) -> None:
         groups[name] = [
             Trial(protocol, s, output / name / f"{s:05}.npz") for s in seeds[: baseline.runs]
         ]
-    records = iter(run_trials(campaign, sum(groups.values(), []), worker_count(keys.workers)))
+    records = iter(run_trials(campaign, [*chain(*groups.values())], worker_count(keys.workers)))
 
     crystal, plants = particles.crystal, solved.metrics.get("plants", {})
     results = plants.get(campaign.engine.name, {}).get("results", {}) | {

@@ -17,7 +17,7 @@ from nsb.run import Run
 log = logging.getLogger(__name__)
 
 
-def run(settings: dict[str, Any], path: Path) -> None:
+def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
     config = validate(Config, settings, "")
     if config.particles is None or config.data.path is None:
         raise ConfigError("Improving needs particles and data.path.")
@@ -41,4 +41,4 @@ def run(settings: dict[str, Any], path: Path) -> None:
         )
         sources.append(str(output))
     log.info("Refitting on all the data")
-    train.run(settings | {"data": settings["data"] | {"path": sources}}, path / "final")
+    return train.run(settings | {"data": settings["data"] | {"path": sources}}, path / "final")

@@ -11,7 +11,7 @@ from nsb.jobs.particles import build_campaign, worker_count
 from nsb.problem.problem import update_times
 
 
-def run(settings: dict[str, Any], _: Path) -> None:
+def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
     config = validate(Config, settings, "")
     horizon, interval = config.problem.horizon, config.problem.control_interval
     if config.particles is None or horizon is None or interval is None:
@@ -31,5 +31,8 @@ def run(settings: dict[str, Any], _: Path) -> None:
         seeds = range(batch.first_seed, batch.first_seed + batch.count)
         trials += [Trial(protocol, seed, output / f"{name}-{seed:05}.npz") for seed in seeds]
     kept = sum(trial.path.exists() for trial in trials)
-    run_trials(campaign, trials, worker_count(config.simulate.workers))
+    records = run_trials(campaign, trials, worker_count(config.simulate.workers))
     print(f"{len(trials)} trajectories are in {output}, of which {kept} were there already.")
+    crystal = config.particles.crystal
+    shares = [record.origin["structure"][crystal.structure] for record in records]
+    return {"trajectories": len(trials), "crystals": sum(s >= crystal.fraction for s in shares)}

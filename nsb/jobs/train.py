@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import asdict
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from nsb.bridge.survey import Survey, survey
 from nsb.config.build import instantiate, validate
 from nsb.config.problem import build_problem
 from nsb.config.schema import Config
+from nsb.control.lookup import check_lookup
 from nsb.control.model_plant import roll_out
 from nsb.data.read import read_trajectories, recorded_seeds
 from nsb.data.table import Table
@@ -39,7 +41,7 @@ from nsb.training.fit import Workspace
 log = logging.getLogger(__name__)
 
 
-def run(settings: dict[str, Any], path: Path) -> None:
+def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
     """Check the whole config, then run the stages that are asked for and not yet done."""
     config, folder = validate(Config, settings, ""), RunFolder(path)
     solver, optimizer = (
@@ -55,6 +57,8 @@ def run(settings: dict[str, Any], path: Path) -> None:
     shape = survey(problem, supplied) if supplied else Survey(1.0, True, True, True, 0.0, 0.0)
     if problem.states <= MAX_STATES or isinstance(solver, Grid):
         plan(problem, shape, config.grid)
+    if config.evaluate.lookup:
+        check_lookup(problem, config.evaluate.lookup)
     if config.particles is not None:
         instantiate(settings["particles"], "particles")
     notes = coverage_warnings(problem, table) if table and not supplied else []
@@ -63,7 +67,7 @@ def run(settings: dict[str, Any], path: Path) -> None:
 
     with folder.lock():
         stages = ["dynamics", *config.stages] if supplied else config.stages
-        for earlier, stage in zip(STAGES, STAGES[1:], strict=False):
+        for earlier, stage in pairwise(STAGES):
             if stage in stages and earlier not in stages and not folder.done(earlier):
                 raise ConfigError(
                     f"stages: `{stage}` needs `{earlier}`, which {path} does not hold."
@@ -89,7 +93,7 @@ def run(settings: dict[str, Any], path: Path) -> None:
         if "evaluate" in stages and not folder.done("evaluate"):
             assess_on_model(folder, config.evaluate.paths, config.seed, trusted=True)
             publish(folder, trusted=True)
-        announce(folder)
+        return announce(folder)
 
 
 def _read_data(config: Config) -> Table | None:
@@ -107,6 +111,7 @@ def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -
         "trajectories": {name: len(part) for name, part in vars(split).items()},
         "seeds": recorded_seeds(config.data.path or []),
         "validation_loss": learner.best_score,
+        "last_epoch": learner.history[-1],
         "forecasts": asdict(assess_forecasts(learner.network, split, config.seed)),
         "memory": memory(learner.network, table),
         "seconds": time.perf_counter() - started,

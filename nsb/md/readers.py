@@ -41,7 +41,7 @@ def read_frames(path: Path) -> Iterator[tuple[int, Frame]]:
 def _check_count(particles: int) -> None:
     if not _MIN_PARTICLES <= particles <= MAX_PARTICLES:
         raise ValueError(
-            f"it has {particles} particles, outside the limits of {_MIN_PARTICLES} to {MAX_PARTICLES}"
+            f"it has {particles} particles; the limits are {_MIN_PARTICLES} and {MAX_PARTICLES}"
         )
 
 

@@ -19,9 +19,11 @@ class System:
     Attributes:
         cells: The box starts as an FCC lattice of `cells`³ cells, so it holds 4·`cells`³ particles.
         density: Of that lattice.
-        skin: The neighbour list's buffer. It sets the speed and leaves the physics alone.
+        skin: The neighbour list's buffer.
         melt_temperature: Held for `melt_time` at `pressure`, to erase the lattice.
         temperature: Then held for `hold_time`, after which the clock starts.
+        rebuild_every: Steps between neighbour lists. None rebuilds before any pair can be missed;
+            a number is faster, and misses the few pairs that cross all of `skin` meanwhile.
     """
 
     potential: Potential
@@ -36,10 +38,11 @@ class System:
     temperature: float
     pressure: float
     hold_time: float
+    rebuild_every: int | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name not in ("potential", "pressure") and not value > 0:
+            if name not in ("potential", "pressure") and value is not None and not value > 0:
                 raise ConfigError(f"{name} must be positive, not {value}.")
 
     def steps(self, duration: float) -> int:

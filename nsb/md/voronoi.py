@@ -12,7 +12,7 @@ from nsb.md.frame import Frame
 
 _SEARCH_RADII = (1.85, 2.3, 2.9)
 """In mean particle spacings. A cell is exact if it lies within half the radius of its particle."""
-_MAX_NEIGHBOURS, _MAX_CORNERS = 160, 48
+_MAX_NEIGHBOURS, _MAX_FACES, _MAX_CORNERS = 160, 24, 48
 _kernel = njit(cache=True, fastmath=True, error_model="numpy")
 
 
@@ -43,17 +43,32 @@ def _fill(positions: np.ndarray, lengths: np.ndarray, radius: float, order: np.n
     bins = (home[:, 0] * shape[1] + home[:, 1]) * shape[2] + home[:, 2]
     ranking = np.argsort(bins)
     binned, edges = positions[ranking], np.searchsorted(bins[ranking], np.arange(shape.prod() + 1))
-    bonds, areas = np.empty((_MAX_NEIGHBOURS, 4)), np.empty(_MAX_NEIGHBOURS)
+    bonds, areas = np.empty((_MAX_NEIGHBOURS, 5)), np.empty(_MAX_NEIGHBOURS)
     corners, scratch = np.empty((2, _MAX_CORNERS, 3)), np.empty((3, _MAX_NEIGHBOURS**2 // 2))
-    for i in range(len(positions)):
+    # A face serves two cells. The earlier one leaves (its index, area, reach) for the later.
+    handed, waiting = np.empty((len(positions), _MAX_FACES, 3)), np.zeros(len(positions), np.int64)
+    sharing = order[:, 0].max() < 0
+    for rank, i in enumerate(ranking):
         if order[i, 0] > 0:
             continue
         count = _gather(positions[i], home[i], binned, edges, shape, lengths, radius, bonds)
-        settled, reach = count >= 4, 0.0
+        sharing &= count > 0
+        settled, reach = count >= 4 and waiting[rank] <= _MAX_FACES, 0.0
         for j in range(count):
-            areas[j], furthest = _face(bonds, count, j, radius, corners)
+            other, furthest, areas[j] = int(bonds[j, 4]), 0.0, 0.0
+            if sharing and other < rank:
+                for slot in range(min(waiting[rank], _MAX_FACES)):
+                    if handed[rank, slot, 0] == other:
+                        areas[j], furthest = handed[rank, slot, 1], handed[rank, slot, 2]
+            else:
+                areas[j], furthest = _face(bonds, count, j, radius, corners)
+                if sharing and furthest > 0:
+                    slot = min(waiting[other], _MAX_FACES - 1)
+                    handed[other, slot, 0], handed[other, slot, 1] = rank, areas[j]
+                    handed[other, slot, 2] = furthest
+                    waiting[other] += 1
             reach = max(reach, furthest)
-        if settled and 4 * reach < radius**2:
+        if settled and 0 < 4 * reach < radius**2:
             _sum_pairs(bonds, areas, count, scratch, order[i])
 
 
@@ -68,7 +83,7 @@ def _gather(
     radius: float,
     bonds: np.ndarray,
 ) -> int:
-    """Fill in rows (x, y, z, length²), shortest first. Return their number, or 0 if too many."""
+    """Fill in rows (x, y, z, length², rank), shortest first. Return how many, or 0 if too many."""
     count = 0
     for near in range(27):
         a, b, c = home[0] + near // 9 - 1, home[1] + near // 3 % 3 - 1, home[2] + near % 3 - 1
@@ -87,10 +102,11 @@ def _gather(
                     return 0
                 slot = count
                 while slot and bonds[slot - 1, 3] > square:
-                    for entry in range(4):
+                    for entry in range(5):
                         bonds[slot, entry] = bonds[slot - 1, entry]
                     slot -= 1
                 bonds[slot, 0], bonds[slot, 1], bonds[slot, 2], bonds[slot, 3] = x, y, z, square
+                bonds[slot, 4] = other
                 count += 1
     return count
 

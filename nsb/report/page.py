@@ -76,7 +76,8 @@ def _plant_sections(folder: RunFolder, run: Run, model: Rollout) -> Iterator[_Se
         first, last = (frame for _, frame in read_frames(files[median].with_suffix(".gsd")))
         yield (
             f"The particles on {engine}",
-            f"The run with the median outcome (seed {result['seeds'][median]}), coloured by common neighbour analysis.",
+            f"The run with the median outcome (seed {result['seeds'][median]}), "
+            "coloured by common neighbour analysis.",
             crystal_figure({"Start": first, "Deadline": last}),
         )
         yield (

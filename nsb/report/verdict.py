@@ -55,11 +55,27 @@ def sentences(metrics: Mapping[str, Any]) -> list[str]:
     for engine, plant in metrics.get("plants", {}).items():
         for name, result in plant["results"].items():
             lines.append(
-                f"On {engine}, {name.replace('_', ' ')}: {result['successes']} of {len(result['seeds'])} runs "
-                f"end at least {plant['fraction']:.0%} {plant['structure'].upper()}, "
-                f"at a mean effort of {result['effort']:.4g}."
+                f"On {engine}, {name.replace('_', ' ')}: {result['successes']} of "
+                f"{len(result['seeds'])} runs end at least {plant['fraction']:.0%} "
+                f"{plant['structure'].upper()}, at a mean effort of {result['effort']:.4g}."
             )
     return lines + [f"Warning: {note}" for note in cautions(metrics)]
+
+
+def headline(metrics: Mapping[str, Any]) -> dict[str, float]:
+    """Return the few figures by which runs are compared, as far as this run has them."""
+    learned, figures = metrics.get("dynamics", {}), {}
+    if learned:
+        figures["validation_loss"] = learned["validation_loss"]
+        figures["forecast_error"] = learned["forecasts"]["model"][-1]
+        figures["coverage"] = float(np.mean(learned["forecasts"]["coverage"]))
+    if loop := metrics.get("closed_loop"):
+        figures |= {name: loop[name] for name in ("effort", "miss")}
+    for engine, plant in metrics.get("plants", {}).items():
+        result = plant["results"]["policy"]
+        figures[f"{engine}_success"] = result["successes"] / len(result["seeds"])
+        figures[f"{engine}_effort"] = result["effort"]
+    return figures
 
 
 def cautions(metrics: Mapping[str, Any]) -> list[str]:
@@ -74,7 +90,7 @@ def cautions(metrics: Mapping[str, Any]) -> list[str]:
         )
     if "forecasts" in learned and (coverage := np.mean(learned["forecasts"]["coverage"])) < 0.75:
         notes.append(
-            f"The model is overconfident: its 90% intervals cover {coverage:.0%} of held-out states."
+            f"The model is overconfident: its 90% intervals cover {coverage:.0%} of test states."
         )
     return notes
 
@@ -93,8 +109,9 @@ def _closed_loop(metrics: Mapping[str, Any]) -> list[str]:
         )
     if goal := verdict["goal"]:
         lines.append(
-            f"Goal {'met' if goal['met'] else 'MISSED'}: the mean of ({', '.join(goal['states'])}) ends "
-            f"{goal['achieved']:.3g} from the target's (allowed: {goal['distance']:g})."
+            f"Goal {'met' if goal['met'] else 'MISSED'}: the mean of "
+            f"({', '.join(goal['states'])}) ends {goal['achieved']:.3g} from the target's "
+            f"(allowed: {goal['distance']:g})."
         )
     lines.append(
         f"Effort: {loop['effort']:.4g} ± {loop['effort_error']:.2g}, over {loop['paths']} paths."

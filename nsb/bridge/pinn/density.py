@@ -61,7 +61,7 @@ class MovingMixture(nn.Module):
     def relative_jet(self, s: Tensor, z: Tensor) -> tuple[Jet, Tensor]:
         """Return ρ's jet divided by ρ, and the local precision matrix, (n, d, d)."""
         rows = self._parameters_at(s)
-        logits, mean, log_sd, shear = self._split(rows)
+        logits, mean, log_sd, _ = self._split(rows)
         speed = self.end - self.start + self._series(self.basis(s)[1])
         logit_rate, mean_rate, log_sd_rate, shear_rate = self._split(speed)
         terms, white, factor = self._log_terms(rows, z)

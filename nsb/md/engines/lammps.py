@@ -74,7 +74,7 @@ class LammpsSimulation:
         self._scratch.cleanup()
 
     def _retarget(self, temperature: float, pressure: float) -> None:
-        system = self._system
+        system, every = self._system, self._system.rebuild_every
         if self._set_points is not None:
             # A redefined `fix npt` starts with a still piston and thermostat, unless it finds
             # their state in a restart file.
@@ -83,7 +83,7 @@ class LammpsSimulation:
         self._run(
             *system.potential.lammps_commands(),
             f"neighbor {system.skin} bin",
-            "neigh_modify every 1 delay 0 check yes",
+            f"neigh_modify every {every or 1} delay 0 check {'no' if every else 'yes'}",
             f"timestep {system.time_step}",
             f"fix ensemble all npt temp {temperature} {temperature} {system.thermostat_time} "
             f"iso {pressure} {pressure} {system.barostat_time}",

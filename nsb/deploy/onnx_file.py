@@ -1,0 +1,161 @@
+"""A policy as an ONNX graph, which follows `standalone.Policy` step by step, in float64."""
+
+import json
+from itertools import product
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import numpy_helper, parser
+
+from nsb.deploy.portable import Portable
+
+_Part = tuple[str, dict[str, Any]]
+"""Nodes in ONNX's text syntax, which map `share` and `inside` to `raw`, and their constants."""
+
+# ONNX cannot raise an error, but an index out of range is one in every runtime.
+_GRAPH = """
+<ir_version: 8, opset_import: ["": 17]>
+policy (double t, double[n, {states}] x) => (double[n, {controls}] u) {{
+    total = ReduceSum <keepdims = 0> (x)
+    both = Add(total, t)
+    nothing = Sub(both, both)
+    broken = IsNaN(nothing)
+    index = Cast <to = 7> (broken)
+    passed = Gather(sole_zero, index)
+    time = Add(t, passed)
+    fraction = Div(time, horizon)
+    begun = Max(fraction, zero)
+    share = Min(begun, one)
+    lifted = Max(x, state_low)
+    inside = Min(lifted, state_high)
+    {body}
+    floored = Max(raw, control_low)
+    u = Min(floored, control_high)
+}}
+"""
+
+_NETWORK = """
+    before = Add(share, margin)
+    after = Sub(far_margin, share)
+    odds = Div(before, after)
+    log_odds = Log(odds)
+    warped = Div(log_odds, warp)
+    by_share = Mul(share, share_slot)
+    by_warped = Mul(warped, warped_slot)
+    by_state = MatMul(inside, state_slots)
+    inputs = Sum(one_slot, by_share, by_warped, by_state)
+    sum0 = MatMul(inputs, first)
+    hidden0 = Tanh(sum0)
+    {layers}
+    powers = Pow(warped, orders)
+    flat = MatMul(powers, series)
+    linear = Reshape(flat, linear_shape)
+    straight = MatMul(inputs, linear)
+    bent = MatMul(hidden{depth}, head)
+    outputs = Add(straight, bent)
+    scores = Gather <axis = 1> (outputs, score_columns)
+    winner = ArgMax <axis = 1, keepdims = 0> (scores)
+    columns = Gather(control_columns, winner)
+    raw = GatherElements <axis = 1> (outputs, columns)
+"""
+
+_LAYER = """
+    product{i} = MatMul(hidden{i}, weight{i})
+    sum{j} = Add(product{i}, bias{i})
+    hidden{j} = Tanh(sum{j})
+"""
+
+_TABLE = """
+    by_share = Mul(share, share_slot)
+    by_state = MatMul(inside, state_slots)
+    point = Add(by_share, by_state)
+    offset = Sub(point, origin)
+    scaled = Div(offset, spacing)
+    positive = Max(scaled, zero)
+    clipped = Min(positive, last)
+    position = Unsqueeze(clipped, axis1)
+    whole = Floor(position)
+    cell = Min(whole, last_cell)
+    nodes = Add(cell, corners)
+    gaps = Sub(position, nodes)
+    distances = Abs(gaps)
+    nearness = Sub(one, distances)
+    logs = Log(nearness)
+    log_weights = ReduceSum(logs, axis2)
+    weights = Exp(log_weights)
+    indices = Cast <to = 7> (nodes)
+    step, place = Split <axis = 2> (indices, parts)
+    owners = GatherND(owner, place)
+    row = Concat <axis = 2> (step, owners)
+    stored = GatherND(table, row)
+    controls = Cast <to = 11> (stored)
+    heaviest = ArgMax <axis = 1> (weights)
+    nearest = GatherND <batch_dims = 1> (controls, heaviest)
+    changes = Sub(controls, nearest)
+    sizes = Abs(changes)
+    excess = Sub(sizes, jump)
+    worst = ReduceMax <axes = [2]> (excess)
+    agrees = LessOrEqual(worst, zero)
+    mask = Cast <to = 11> (agrees)
+    kept = Mul(weights, mask)
+    shares = Mul(kept, controls)
+    numerator = ReduceSum <keepdims = 0> (shares, axis1)
+    denominator = ReduceSum <keepdims = 0> (kept, axis1)
+    raw = Div(numerator, denominator)
+"""
+
+
+def onnx_bytes(policy: Portable) -> bytes:
+    """Inputs are the scalar `t` and `x` (n, d), and the output is `u` (n, m)."""
+    info = policy.info
+    d, m = len(info["state_names"]), len(info["control_names"])
+    body, constants = _table(policy, d) if info["kind"] == "table" else _network(policy, d, m)
+    model = parser.parse_model(_GRAPH.format(states=d, controls=m, body=body))
+    shared = {name: info[name] for name in ("state_low", "state_high")}
+    shared |= {"horizon": float(info["horizon"]), "zero": 0.0, "one": 1.0, "sole_zero": [0.0]}
+    model.graph.initializer.extend(
+        numpy_helper.from_array(np.asarray(value), name)
+        for name, value in (policy.arrays | shared | constants).items()
+    )
+    guard = next(node for node in model.graph.node if node.output[0] == "passed")
+    guard.name = "t or x holds NaN or infinity"
+    model.producer_name, model.model_version = "nsb", info["version"]
+    onnx.helper.set_model_props(model, {key: json.dumps(value) for key, value in info.items()})
+    onnx.checker.check_model(model, full_check=True)
+    return bytes(model.SerializeToString())
+
+
+def _network(policy: Portable, d: int, m: int) -> _Part:
+    info, slots = policy.info, np.eye(3 + d)
+    depth, branches, outputs = info["layers"], info["branches"], policy.arrays["head"].shape[1]
+    layers = "".join(_LAYER.format(i=i, j=i + 1) for i in range(depth))
+    return _NETWORK.format(layers=layers, depth=depth), {
+        "margin": info["margin"],
+        "far_margin": 1 + info["margin"],
+        "warp": info["warp"],
+        "one_slot": slots[0],
+        "share_slot": slots[1],
+        "warped_slot": slots[2],
+        "state_slots": slots[3:],
+        "orders": np.arange(len(policy.arrays["series"]), dtype=float),
+        "linear_shape": [3 + d, outputs],
+        "score_columns": np.arange(outputs - branches, outputs),
+        "control_columns": np.arange(branches * m).reshape(branches, m),
+    }
+
+
+def _table(policy: Portable, d: int) -> _Part:
+    slots, owner = np.eye(1 + d), policy.arrays["owner"]
+    last = np.array([len(policy.arrays["table"]), *owner.shape]) - 1.0
+    return _TABLE, {
+        "share_slot": slots[0],
+        "state_slots": slots[1:],
+        "last": last,
+        "last_cell": last - 1,
+        "corners": np.array(list(product((0.0, 1.0), repeat=1 + d))),
+        "owner": owner[..., None].astype(np.int64),
+        "parts": [1, d],
+        "axis1": [1],
+        "axis2": [2],
+    }
