@@ -14,10 +14,3 @@ hydra:
     comparison: {_target_: nsb.sweep.Comparison}
   job:
     chdir: false
-  job_logging:
-    version: 1
-    handlers:
-      console: {class: logging.StreamHandler}
-    loggers:
-      nsb: {level: INFO, handlers: [console], propagate: false}
-    disable_existing_loggers: false

@@ -37,6 +37,8 @@ def launch(job: str) -> None:
 def _run(config: DictConfig) -> None:
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
+    log.handlers, log.propagate = [logging.StreamHandler()], False
+    log.setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
     if context.mode == RunMode.MULTIRUN:
         figures, failure = None, ""

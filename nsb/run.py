@@ -14,6 +14,7 @@ from nsb.bridge.stored import read_solution
 from nsb.config.build import instantiate
 from nsb.dynamics.base import Dynamics, Supplied
 from nsb.dynamics.learner import load_dynamics
+from nsb.dynamics.neural import Caution
 from nsb.errors import ConfigError, DataError
 from nsb.folder import RunFolder
 from nsb.problem.problem import Problem
@@ -45,9 +46,8 @@ def open_dynamics(folder: RunFolder, problem: Problem, trusted: bool) -> Dynamic
     dearest = np.where(
         control.high - control.rest > control.rest - control.low, control.high, control.low
     )
-    model.caution = (
-        config["caution"] * float(control.effort_rate(dearest)) if control.bounded else 0.0
-    )
+    unit = float(control.effort_rate(dearest)) if control.bounded else 0.0
+    model.caution = Caution(**{name: unit * weight for name, weight in config["caution"].items()})
     return model
 
 

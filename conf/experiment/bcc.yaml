@@ -45,6 +45,9 @@ learning:
   batch_size: 8
   forecast_weight: 4.0
 
+# The particles' temperature lags its set point, so chattering would fool the model.
+caution: {disagreement: 0.4, haste: 0.6}
+
 evaluate:
   goal: {states: [C10, C12], distance: 0.03}
 

@@ -30,7 +30,7 @@ learning:
   loss: mse
   window: null
 
-caution: 0.0
+caution: {disagreement: 0.0}
 
 evaluate:
   paths: 150

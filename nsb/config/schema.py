@@ -7,6 +7,7 @@ from pydantic import Field
 
 from nsb.bridge.grid.solver import Resolution
 from nsb.dynamics.learner import Learning
+from nsb.dynamics.neural import Caution
 from nsb.training.fit import Hardware
 
 Stage = Literal["dynamics", "bridge", "evaluate"]
@@ -138,7 +139,7 @@ class Config:
     dynamics: Node
     learning: Learning
     optimizer: Node
-    caution: NotNegative
+    caution: Caution
     grid: Resolution
     solver: Node
     evaluate: EvaluateKeys

@@ -61,7 +61,8 @@ def read_cells(
     )
 
     rows = chain([first], rows)
-    blocks, line_blocks, group_blocks, stamps = [], [], [], []
+    blocks, line_blocks, group_blocks = [], [], []
+    stamps: list[str] = []
     labels: dict[str, int] = {}
     while chunk := list(islice(rows, _CHUNK)):
         lines, picked = zip(*chunk, strict=True)

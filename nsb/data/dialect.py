@@ -71,7 +71,8 @@ def count_found(header: Sequence[str], names: Sequence[str]) -> int:
 
 def locate(source: str, header: Sequence[str], names: Sequence[str]) -> list[int]:
     """Return where each name stands. Letter case counts only where it tells columns apart."""
-    cells, found = [plain(cell) for cell in header], []
+    cells = [plain(cell) for cell in header]
+    found: list[int] = []
     for name in names:
         matches = [i for i, cell in enumerate(cells) if cell == plain(name)] or [
             i for i, cell in enumerate(cells) if cell.casefold() == plain(name).casefold()

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nsb.data.cells import HEADER_ROWS, Line, read_cells
 from nsb.data.dialect import Dialect, Rows, count_found
@@ -110,7 +110,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(_reader([line], delimiter, strict=False), [])
 
 
-def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> "csv.Reader":
+def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)

@@ -39,6 +39,24 @@ class Architecture:
             raise ConfigError("layers, members and substeps must be from 1 to 4096.")
 
 
+@dataclass(frozen=True)
+class Caution:
+    """The weights of the running costs that keep a solver where the model can be believed.
+
+    Attributes:
+        disagreement: On what the ensemble's members disagree about, which the data did not settle.
+        haste: On moves much faster than the data's typical one. Whatever lags behind the controls
+            and is not in the state matters most then, and a solver would harvest the errors.
+    """
+
+    disagreement: float
+    haste: float
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.disagreement < np.inf and 0 <= self.haste < np.inf):
+            raise ConfigError("disagreement and haste must be finite and not negative.")
+
+
 class Ensemble(nn.Module):
     """Independent tanh networks with a linear bypass, evaluated side by side."""
 
@@ -81,7 +99,7 @@ class NeuralSde(nn.Module, Dynamics):
     g is triangular with a positive diagonal, so G is positive definite everywhere.
 
     Attributes:
-        caution: The scale of `distrust`, in effort per unit time.
+        caution: The weights of `distrust`, in effort per unit time.
     """
 
     centre: Tensor
@@ -94,7 +112,7 @@ class NeuralSde(nn.Module, Dynamics):
     def __init__(self, states: int, controls: int, architecture: Architecture) -> None:
         super().__init__()
         self.architecture, self.states = architecture, states
-        self.controls, self.caution = controls, 0.0
+        self.controls, self.caution = controls, Caution(0.0, 0.0)
         inputs = states + controls + architecture.time_dependent
         self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
         self.noise_net = Ensemble(1, inputs, architecture.diffusion_layers, states**2)
@@ -142,14 +160,19 @@ class NeuralSde(nn.Module, Dynamics):
         return self._root(raw, self.jitter / 2).to(x)
 
     def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        """Return caution · log(1 + D), per unit time.
+        """Return disagreement · log(1 + D) + haste · log(1 + S), per unit time.
 
-        D is the members' variance of one data step, in units of the data's typical step.
+        D is the members' variance of one data step, in units of the data's median step. S is
+        that step's own square, in units of the data's mean square step.
         """
-        if not self.caution:
+        caution = self.caution
+        if not (caution.disagreement or caution.haste):
             return super().distrust(t, x, u)
-        steps = self._drifts(t, x, u) * (self.interval / self.jitter).to(x)
-        return self.caution * (steps - steps.mean(0)).square().mean((0, 2)).log1p()
+        steps = self._drifts(t, x, u) * self.interval.to(x)
+        mean = steps.mean(0)
+        variance = ((steps - mean) / self.jitter.to(x)).square().mean((0, 2))
+        size = (mean / self.increment.to(x)).square().mean(1)
+        return caution.disagreement * variance.log1p() + caution.haste * size.log1p()
 
     def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""

@@ -100,7 +100,8 @@ def _read_data(config: Config) -> Table | None:
     keys = asdict(config.data)
     if keys["path"] is None:
         return None
-    return read_trajectories(**keys | {name: keys[name] or () for name in ("state", "control")})
+    keys |= {name: keys[name] or () for name in ("state", "control")}
+    return read_trajectories(**keys)
 
 
 def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The stored form of a problem, with every default filled in."""
 
 from pathlib import Path
+from typing import Any
 
 from nsb.errors import DataError
 from nsb.problem.endpoint import Endpoint
@@ -42,7 +43,7 @@ def read_problem(path: Path) -> Problem:
             Endpoint(Mixture(**part(name)), domain, part("samples").get(name))
             for name in ("initial", "target")
         )
-        fields = {k: header[k] for k in _PLAIN} | {k: tuple(header[k]) for k in _NAMES}
+        fields: dict[str, Any] = {k: header[k] for k in _PLAIN} | {k: tuple(header[k]) for k in _NAMES}
         control = ControlSet(**part("control"))
         return Problem(initial=initial, target=target, domain=domain, control=control, **fields)
     except (KeyError, TypeError) as error:

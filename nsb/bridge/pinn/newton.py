@@ -28,6 +28,8 @@ _Calls = list[tuple[Series, Tensor, Tensor]]
 
 
 class NewtonLearner(PinnLearner):
+    damping: Tensor
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.automatic_optimization = False

@@ -69,7 +69,7 @@ class Pinn:
             rival: Learner | None = None,
         ) -> Learner:
             phase, collocation, workspace = getattr(self, name), self.collocation, task.workspace
-            kind = PinnLearner
+            kind: type[PinnLearner] = PinnLearner
             if name == "newton":
                 kind, collocation = NewtonLearner, self._newton_points(network)
                 workspace = replace(workspace, hardware=replace(workspace.hardware, devices=1))
