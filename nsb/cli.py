@@ -59,7 +59,7 @@ def _run(config: DictConfig) -> None:
 
 def _run_job(config: DictConfig, folder: Path) -> Any:
     context = HydraConfig.get()
-    settings = _plain(config, context.overrides.task)
+    settings = plain_settings(config, context.overrides.task)
     try:
         # Imported late, so that `--help` and a misspelt key do not wait for PyTorch.
         return import_module(f"nsb.jobs.{context.job.config_name}").run(settings, folder)
@@ -69,7 +69,8 @@ def _run_job(config: DictConfig, folder: Path) -> Any:
         raise StorageError(f"Cannot write in {folder}: {error.strerror}.") from error
 
 
-def _plain(config: DictConfig, overrides: Sequence[str]) -> Any:
+def plain_settings(config: DictConfig, overrides: Sequence[str]) -> Any:
+    """Resolve the config, with a preset's `where_present` applied under the command line."""
     typed = [override.lstrip("+").split("=")[0] for override in overrides]
     try:
         with open_dict(config):

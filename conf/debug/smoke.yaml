@@ -2,6 +2,8 @@
 # Every code path in seconds. The results mean nothing.
 learning:
   budget: {epochs: 2, steps: 10}
+  architecture: {drift_layers: [16], diffusion_layers: [8]}
+  window: 8
   batch_size: 8
 grid: {cells: 125, levels: 4, steps: 8, sweeps: 3}
 evaluate:
@@ -12,6 +14,7 @@ improve: {rounds: 1, runs: 2}
 
 # Keys that only some solvers or experiments have. The command line still wins over them.
 where_present:
+  evaluate.lookup: 8
   solver.hidden: [16, 16]
   solver.components: 2
   solver.paths: 32

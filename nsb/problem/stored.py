@@ -43,7 +43,9 @@ def read_problem(path: Path) -> Problem:
             Endpoint(Mixture(**part(name)), domain, part("samples").get(name))
             for name in ("initial", "target")
         )
-        fields: dict[str, Any] = {k: header[k] for k in _PLAIN} | {k: tuple(header[k]) for k in _NAMES}
+        fields: dict[str, Any] = {k: header[k] for k in _PLAIN} | {
+            k: tuple(header[k]) for k in _NAMES
+        }
         control = ControlSet(**part("control"))
         return Problem(initial=initial, target=target, domain=domain, control=control, **fields)
     except (KeyError, TypeError) as error:

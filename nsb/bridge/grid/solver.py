@@ -116,7 +116,9 @@ def solve_on_grid(
     final = (sweep.controls[-1] + trend).clip(problem.control.low, problem.control.high)
     controls = np.concatenate([sweep.controls, final[None]])
     values = sweep.values - sweep.values[0] @ stage.dual.initial
-    controls, values, masses = (table.astype(np.float32) for table in (controls, values, sweep.masses))
+    controls, values, masses = (
+        table.astype(np.float32) for table in (controls, values, sweep.masses)
+    )
     return GridSolution(mesh, problem.horizon, controls, values, masses, jump, certificate)
 
 
