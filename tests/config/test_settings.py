@@ -1,0 +1,62 @@
+import re
+
+import pytest
+
+from nsb.config.build import instantiate, validate
+from nsb.config.schema import Config
+from nsb.errors import ConfigError
+from support import ROOT, SMOKE, command, run_job, settings
+
+EXPERIMENTS = [file.stem for file in sorted((ROOT / "conf" / "experiment").glob("*.yaml"))]
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize("solver", ["pinn", "grid", "paper"])
+def test_every_experiment_composes_with_every_solver(name, solver):
+    keys = settings("train", f"+experiment={name}", f"solver={solver}", SMOKE)
+    assert validate(Config, keys, "").name == name
+    assert type(instantiate(keys["solver"], "solver")).__name__.lower() == solver
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("+problem.horizn=2", "problem.horizn: there is no such setting"),
+        ("+solver.hiden=[8]", "solver.hiden: there is no such setting. Did you mean hidden"),
+        ("+optimizer.rl=1", "optimizer.rl: there is no such setting"),
+        ("problem.horizon=-1", "problem.horizon"),
+        ("problem.horizon=.nan", "problem.horizon"),
+        ("problem.target.cov=[[1,2],[2,1]]", "problem.target.cov is not positive definite"),
+        ("problem.target.cov=[[1,0.5],[0,1]]", "problem.target.cov is not symmetric"),
+        ("problem.initial.mean=[0.1,0.2,0.3]", "problem.initial.mean has shape (3,)"),
+        ("problem.target.mean=[2,0.5]", "problem.target.mean = [2.0, 0.5] lies outside"),
+        ("problem.control={low:[1,1],high:[0,2]}", "problem.control.low must lie below"),
+        ("problem.control.rest=[0,0,0]", "problem.control"),
+        ("dynamics.diffusion=-1", "dynamics: diffusion must not be negative"),
+        ("dynamics._target_=nowhere.Model", "dynamics._target_: cannot import"),
+        ("grid.cells=1000000000", "past the limit"),
+        ("evaluate.paths=1000000000", "evaluate.paths"),
+        ("evaluate.lookup=1000", "evaluate.lookup"),
+        ("stages=[evaluate]", "`evaluate` needs `bridge`"),
+        ("stages=[brige]", "stages.0"),
+    ],
+)
+def test_a_wrong_setting_is_refused_by_its_key_before_any_work(tmp_path, override, message):
+    with pytest.raises(ConfigError, match=re.escape(message)):
+        run_job("train", tmp_path, "+experiment=gaussian", override)
+    assert not (tmp_path / "config.yaml").exists()
+
+
+def test_the_command_line_refuses_without_a_traceback(tmp_path):
+    for overrides, named in [((), "+experiment"), (("+experiment=bcc", "sed=1"), "'sed'")]:
+        output = command("train", *overrides, cwd=tmp_path, ok=False)
+        assert named in output
+        assert "Traceback" not in output
+
+
+@pytest.mark.parametrize("job", ["train", "simulate", "evaluate", "improve", "export", "featurize"])
+def test_help_fits_one_screen(tmp_path, job):
+    lines = command(job, "--help", cwd=tmp_path).splitlines()
+    assert any(f"python -m nsb.{job}" in line for line in lines)
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 100

@@ -1,0 +1,54 @@
+"""Campaigns and closed loops on real LAMMPS, with a small system."""
+
+import numpy as np
+import pytest
+
+import nsb
+from nsb.data.record import read_record
+from nsb.errors import ConfigError, StorageError
+from nsb.md.readers import read_frames
+from support import SMOKE, kill_once, run_job
+
+SHORT = "+experiment=bcc", SMOKE, "problem.horizon=16", "simulate.workers=1"
+
+
+def test_a_killed_campaign_resumes_to_the_same_runs_and_redoes_none(tmp_path):
+    keys = *SHORT, "simulate.batches=[jumps]", "particles.batches.jumps.count=6"
+    broken, whole = tmp_path / "broken", tmp_path / "whole"
+    first = broken / "jumps-00300.npz"
+    kill_once(first.exists, "simulate", *keys, f"simulate.output={broken}", cwd=tmp_path)
+    assert len(list(broken.glob("*.npz"))) < 6
+    written = first.stat().st_mtime_ns
+    for folder in broken, whole:
+        assert (
+            run_job("simulate", tmp_path, *keys, f"simulate.output={folder}")["trajectories"] == 6
+        )
+    assert first.stat().st_mtime_ns == written
+    for file in whole.iterdir():
+        assert np.array_equal(read_record(file).x, read_record(broken / file.name).x)
+    with pytest.raises(StorageError, match="made with another system"):
+        run_job("simulate", tmp_path, *keys, f"simulate.output={whole}", "particles.system.cells=5")
+
+
+def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_particles(tmp_path):
+    keys = *SHORT, "solver=grid", "stages=[dynamics,bridge]"
+    run_job("improve", tmp_path, *keys)
+    final = tmp_path / "final"
+    before, after = (nsb.load_run(folder) for folder in (tmp_path / "round-1", final))
+    counts = [sum(run.metrics["dynamics"]["trajectories"].values()) for run in (before, after)]
+    assert counts[1] == counts[0] + 2
+
+    plant = f"run={final}", "plant=lammps", "runs=2", "workers=1"
+    with pytest.raises(ConfigError, match="training data has the seeds"):
+        run_job("evaluate", final, *plant, "first_seed=2000")
+    run_job("evaluate", final, *plant, "baselines=true")
+    record = read_record(final / "plants/lammps/policy/10001.npz")
+    states = record.x[:, [record.state_names.index(name) for name in after.state_names]]
+    asked = [after.policy(t, [x])[0] for t, x in zip(record.t[:-1], states, strict=False)]
+    assert record.u == pytest.approx(np.array(asked), rel=1e-3)
+    frames = read_frames(final / "plants/lammps/policy/10001.gsd")
+    assert [len(frame.positions) for _, frame in frames] == [256, 256]
+    results = nsb.load_run(final).metrics["plants"]["lammps"]["results"]
+    assert results["hand_rule"]["effort"] == pytest.approx(16 * 0.55**2 / 2)
+    assert results["no_control"]["effort"] == 0
+    assert "The particles on lammps" in (final / "report.html").read_text("utf-8")

@@ -1,0 +1,92 @@
+"""Both engines run for real. The HOOMD-blue runs in tests/stored were made by `steady_runs`."""
+
+import sys
+from contextlib import closing
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+
+from nsb.config.build import instantiate
+from nsb.data.record import read_record
+from nsb.errors import NsbError
+from nsb.md.engines.hoomd import Hoomd
+from support import STORED, run_job, settings
+
+no_hoomd = pytest.mark.skipif(not find_spec("hoomd"), reason="HOOMD-blue is not installed")
+ENGINES = ["lammps", pytest.param("hoomd", marks=no_hoomd)]
+# Thol et al., Int. J. Thermophys. 36, 25 (2015), as tabulated in Allen and Tildesley's examples:
+# cut and shifted at 2.5, a liquid at kT = 1 and ρ = 0.75 has P = 0.9909 and U = −4.428.
+STATES = {
+    "bcc": (),
+    "paper": ("particles.system.temperature=1", "particles.system.pressure=0.9909"),
+}
+
+
+def steady_runs(folder, experiment, engine, first_seed=0):
+    run_job(
+        "simulate",
+        folder,
+        f"+experiment={experiment}",
+        f"engine={engine}",
+        *STATES[experiment],
+        "particles.system.cells=4",
+        "particles.system.skin=0.4",
+        "particles.system.hold_time=12",
+        "particles.batches.ramps.protocol.max_rate=0",
+        f"particles.batches.ramps.first_seed={first_seed}",
+        "particles.batches.ramps.count=3",
+        "problem.horizon=80",
+        "problem.control_interval=1",
+        "simulate.batches=[ramps]",
+        "simulate.workers=1",
+        f"simulate.output={folder}",
+    )
+    return averages(folder)
+
+
+def averages(folder):
+    """Return the mean and the standard error of each observable, from blocks of ten frames."""
+    records = [read_record(file) for file in sorted(folder.glob("*.npz"))]
+    blocks = np.concatenate([record.x[1:].reshape(8, 10, -1).mean(1) for record in records])
+    errors = blocks.std(0, ddof=1) / len(blocks) ** 0.5
+    return dict(zip(records[0].state_names, np.column_stack([blocks.mean(0), errors]), strict=True))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("experiment", STATES)
+def test_an_engine_agrees_with_hoomds_stored_runs_and_with_the_literature(
+    tmp_path, experiment, engine
+):
+    found = steady_runs(tmp_path, experiment, engine, first_seed=10)
+    stored = averages(STORED / "hoomd" / experiment)
+    for name, (mean, error) in found.items():
+        assert abs(mean - stored[name][0]) < 4 * np.hypot(error, stored[name][1]), name
+    published = {
+        "paper": {"density": (0.75, 0.004), "energy": (-4.428, 0.025)},
+        "bcc": {"C6": (0.371, 0.003), "C10": (0.288, 0.002), "C12": (0.314, 0.002)},
+    }
+    for name, (value, tolerance) in published[experiment].items():
+        assert [found[name][0], stored[name][0]] == pytest.approx([value] * 2, abs=tolerance)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_set_points_act_and_the_energy_is_the_sum_over_pairs(engine):
+    keys = settings("simulate", "+experiment=bcc", "+debug=smoke", f"engine={engine}")
+    system, densities = instantiate(keys["particles"]["system"], "system"), []
+    with closing(instantiate(keys["engine"], "engine").start(system, 1)) as simulation:
+        for pressure in 85, 115:
+            simulation.advance(800, 0.5, pressure)
+            frame = simulation.frame()
+            densities.append(frame.density)
+        r = frame.box.compute_all_distances(frame.positions, frame.positions).astype(float)
+        r = r[(r > 0) & (r < 2.05)]
+        pairs = 115 * (np.exp(-2.4 * r**2) - np.exp(-2.4 * 2.05**2))
+        assert simulation.energy() == pytest.approx(pairs.sum() / 2 / 256, rel=1e-4)
+    assert densities[1] / densities[0] == pytest.approx(1.13, abs=0.03)
+
+
+def test_asking_for_an_absent_hoomd_gives_the_install_line(monkeypatch):
+    monkeypatch.setitem(sys.modules, "hoomd", None)
+    with pytest.raises(NsbError, match="conda install -c conda-forge hoomd"):
+        Hoomd().version()

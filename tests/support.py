@@ -1,0 +1,94 @@
+"""Ways to run nsb's jobs, and the systems that several tests share."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hydra import compose, initialize_config_module
+
+from nsb.cli import plain_settings
+from nsb.config.build import validate
+from nsb.config.problem import build_problem
+from nsb.config.schema import Config
+from nsb.data.table import Table
+from nsb.run import supplied_dynamics
+
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "stored"
+SMOKE = "+debug=smoke"
+
+
+def settings(job, *overrides):
+    with initialize_config_module("nsb.conf", version_base="1.3"):
+        return plain_settings(compose(job, list(overrides)), overrides)
+
+
+def run_job(job, folder, *overrides):
+    """Run a job in this process, which saves the seconds that importing takes."""
+    return import_module(f"nsb.jobs.{job}").run(settings(job, *overrides), Path(folder))
+
+
+def command(job, *overrides, cwd, ok=True):
+    arguments = [sys.executable, "-m", f"nsb.{job}", *overrides]
+    done = subprocess.run(arguments, cwd=cwd, capture_output=True, text=True)
+    assert (done.returncode == 0) == ok, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def kill_once(ready, job, *overrides, cwd):
+    """Start a command, and kill it and its workers outright as soon as `ready()`."""
+    arguments = [sys.executable, "-m", f"nsb.{job}", *overrides]
+    process = subprocess.Popen(arguments, cwd=cwd, start_new_session=True)
+    while not ready():
+        assert process.poll() is None, "the command ended before it could be killed"
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def experiment(name, *overrides):
+    """Return the problem and the dynamics of an experiment with a closed-form model."""
+    config = validate(Config, settings("train", f"+experiment={name}", *overrides), "")
+    return build_problem(config, None), supplied_dynamics(config.dynamics, trusted=True)
+
+
+def sample_file(name):
+    path = ROOT.parent / "shared" / "samples" / name
+    if not path.exists():
+        pytest.skip("the public sample files are not beside this checkout")
+    return path
+
+
+def relaxation(runs, steps, noise=0.0, seed=0):
+    """Exact samples, 0.1 apart, of dx = (u − x) dt + √(2 · 0.05) dw, with errors of sd `noise`."""
+    rng, decay = np.random.default_rng(seed), np.exp(-0.1)
+    u = np.repeat(rng.uniform(-1, 1, (runs, steps // 10, 1)), 10, 1)
+    x = [rng.uniform(-1, 1, (runs, 1))]
+    for k in range(steps):
+        kick = np.sqrt(0.05 * (1 - decay**2)) * rng.normal(size=(runs, 1))
+        x.append(decay * x[-1] + (1 - decay) * u[:, k] + kick)
+    x = np.stack(x, 1) + noise * rng.normal(size=(runs, steps + 1, 1))
+    t = [0.1 * np.arange(steps + 1)] * runs
+    return Table(t, list(x), list(u), ("a",), ("v",), [str(run) for run in range(runs)])
+
+
+def custom(path, table, state="a"):
+    """Save a one-state table, and return the overrides that steer it to 0.5."""
+    np.savez(
+        path, **{"t": table.t[0], state: np.stack(table.x)[..., 0]}, v=np.stack(table.u)[..., 0]
+    )
+    return (
+        "+experiment=custom",
+        f"data.path={path}",
+        f"data.state=['{state}']",
+        "data.control=[v]",
+        "problem.horizon=2",
+        "problem.target.mean=[0.5]",
+        "problem.target.cov=[[0.05]]",
+    )

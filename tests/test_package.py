@@ -1,0 +1,42 @@
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import nsb
+from support import ROOT, SMOKE
+
+LAYERS = ["problem", "md", "training", "data", "dynamics", "bridge", "control", "config", "deploy", "report", "jobs"]
+
+
+def test_imports_never_point_downstream():
+    for file in ROOT.glob("nsb/*/**/*.py"):
+        own = LAYERS.index(file.relative_to(ROOT).parts[1])
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("nsb."):
+                assert node.module.split(".")[1] not in LAYERS[own + 1 :], file
+
+
+def test_the_wheel_runs_the_main_job_away_from_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in "nsb", "conf", "data":
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "pyproject.toml", "README.md":
+        shutil.copy(ROOT / name, source)
+    subprocess.check_call([sys.executable, "-m", "build", "--wheel", "--no-isolation", source])
+    shutil.unpack_archive(next(source.glob("dist/*.whl")), site, "zip")
+    shutil.rmtree(source)
+    for folder, pattern in ("nsb", "**/*.py"), ("conf", "**/*.yaml"), ("data", "**/*.npz"):
+        assert {f.name for f in (ROOT / folder).glob(pattern)} <= {f.name for f in site.rglob("*")}
+
+    script = (
+        "import runpy, nsb.conf, nsb.shipped as s; print(nsb.conf.__file__, *s.__path__); "
+        "runpy.run_module('nsb.train', run_name='__main__')"
+    )
+    arguments = [sys.executable, "-c", script, "+experiment=bcc", SMOKE, "hydra.run.dir=run"]
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    output = subprocess.check_output(arguments, cwd=tmp_path, env=environment, text=True)
+    assert output.startswith(f"{site}/nsb/conf/__init__.py {site}/nsb/shipped")
+    assert "Report: " in output
+    assert nsb.load_run(tmp_path / "run").policy(0, [[0.37, 0.29, 0.31]]).shape == (1, 2)

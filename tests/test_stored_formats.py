@@ -1,0 +1,138 @@
+"""What users stored must open in every later release. Never regenerate tests/stored/v1."""
+
+import json
+import pickle
+import runpy
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import nsb
+from nsb.data.record import Record, read_record, write_record
+from nsb.errors import ConfigError, DataError
+from nsb.storage import read_archive, read_json, write_archive
+from support import STORED, run_job
+
+V1 = STORED / "v1"
+ANSWERS = json.loads((V1 / "answers.json").read_text())
+FILES = ["config.yaml", "metrics.json", "problem.npz", "dynamics.ckpt", "solution.ckpt"]
+
+
+@pytest.mark.parametrize("name", ["run", "grid_run", "paper_run"])
+def test_version_1_runs_give_the_answers_they_gave(name):
+    run, (t, x, u) = nsb.load_run(V1 / name), ANSWERS["query"]
+    for method, expected in ANSWERS[name].items():
+        arguments = (t, x, u) if method in ("drift", "diffusion") else (t, x)
+        assert getattr(run, method)(*arguments) == pytest.approx(np.array(expected), rel=1e-6)
+
+
+def test_a_version_1_run_can_be_evaluated_and_exported_after_it_has_moved(stored_run):
+    assert run_job("evaluate", stored_run, f"run={stored_run}", "paths=40")["effort"] > 0
+    run_job("export", stored_run, f"run={stored_run}")
+    t, x, _ = ANSWERS["query"]
+    for folder in V1 / "export", stored_run / "export":
+        session = onnxruntime.InferenceSession(folder / "policy.onnx")
+        by_onnx = session.run(None, {"t": np.array(t), "x": np.array(x)})[0]
+        for found in by_onnx, runpy.run_path(str(folder / "policy.py"))["policy"](t, x):
+            assert found == pytest.approx(np.array(ANSWERS["run"]["policy"]), abs=1e-5)
+
+
+def test_version_1_trajectories_and_sweep_notes_open():
+    table = nsb.read_trajectories(V1 / "trajectory.npz", state=["C6"], control=["temperature"])
+    assert [a[0].ravel().tolist() for a in (table.t, table.x, table.u)] == ANSWERS["trajectory"]
+    assert read_json(V1 / "job.json", "nsb-sweep-job", 1)["overrides"] == {"seed": "0"}
+
+
+@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("kept", [0, 0.3, 0.9])
+def test_a_truncated_file_is_named(stored_run, name, kept):
+    content = (stored_run / name).read_bytes()
+    (stored_run / name).write_bytes(content[: int(kept * len(content))])
+    with pytest.raises(DataError, match=name):
+        nsb.load_run(stored_run)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_newer_file_asks_for_an_upgrade(stored_run, name):
+    path = stored_run / name
+    if path.suffix == ".ckpt":
+        torch.save(torch.load(path) | {"version": 2}, path)
+    elif path.suffix == ".npz":
+        write_archive(path, "nsb-problem", 2, {}, {})
+    else:
+        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 2}))
+    with pytest.raises(DataError, match=rf"{name} has .* version 2.*Upgrade"):
+        nsb.load_run(stored_run)
+
+
+@given(st.data(), st.integers(2, 9), st.lists(st.text(), min_size=1, max_size=3))
+def test_a_trajectory_survives_storage_and_damage_is_never_silent(data, frames, names):
+    finite = st.floats(allow_nan=False, allow_infinity=False)
+    x, u = (
+        data.draw(arrays(float, (n, len(names)), elements=finite)) for n in (frames, frames - 1)
+    )
+    record = Record(np.arange(frames) / 3, x, u, tuple(names), tuple(names), {"seed": 1})
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "run.npz")
+        write_record(path, record)
+        np.testing.assert_equal(vars(read_record(path)), vars(record))
+        content = bytearray(path.read_bytes())
+        content[data.draw(st.integers(0, len(content) - 1))] ^= data.draw(st.integers(1, 255))
+        path.write_bytes(content)
+        try:
+            damaged = read_record(path)
+        except DataError:
+            return
+    np.testing.assert_equal(vars(damaged), vars(record))
+
+
+class Marker:
+    """Makes a file when it is unpickled."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_pickles_are_never_run(stored_run, tmp_path):
+    marker = Marker(tmp_path / "ran")
+    torch.save({"best": marker}, stored_run / "dynamics.ckpt")
+    np.savez(tmp_path / "log.npz", t=np.array([marker]))
+    with pytest.raises(DataError, match="more than tensors"):
+        nsb.load_run(stored_run)
+    with pytest.raises(DataError, match="not plain arrays"):
+        read_archive(tmp_path / "log.npz", "nsb-trajectory", 1)
+    assert not marker.path.exists()
+    pickle.loads(pickle.dumps(marker))
+    assert marker.path.exists()
+
+
+def test_user_written_dynamics_are_imported_only_when_trusted(tmp_path, monkeypatch):
+    folder = shutil.copytree(V1 / "grid_run", tmp_path / "run")
+    (tmp_path / "their_model.py").write_text(
+        f"open({str(tmp_path / 'ran')!r}, 'w').close()\n"
+        "from nsb.dynamics.colloid import Colloid as Model\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    config = yaml.safe_load((folder / "config.yaml").read_text())
+    config["dynamics"] = {"_target_": "their_model.Model"}
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    with pytest.raises(ConfigError, match="trust=True"):
+        nsb.load_run(folder)
+    with pytest.raises(ConfigError, match="trust=true"):
+        run_job("evaluate", folder, f"run={folder}")
+    run_job("export", folder, f"run={folder}")
+    assert not (tmp_path / "ran").exists()
+    nsb.load_run(folder, trust=True)
+    assert (tmp_path / "ran").exists()

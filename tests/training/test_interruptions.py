@@ -1,0 +1,93 @@
+import resource
+import signal
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import torch
+
+import nsb
+from nsb.dynamics.integrator import Integrator
+from nsb.errors import DivergenceError, StorageError
+from nsb.folder import RunFolder
+from nsb.training.checkpoint import read_checkpoint
+from support import SMOKE, custom, kill_once, relaxation, run_job
+
+X = np.linspace(-1, 1, 20)[:, None]
+QUICK = "+experiment=gaussian", SMOKE, "solver=grid", "stages=[bridge]"
+
+
+def test_a_run_killed_in_each_stage_resumes_to_the_same_result(tmp_path):
+    longer = "learning.budget.epochs=6", "solver.imitate.budget={epochs:8,steps:10}"
+    keys = (
+        *custom(tmp_path / "log.npz", relaxation(10, 30)),
+        SMOKE,
+        *longer,
+        "stages=[dynamics,bridge]",
+    )
+    broken = tmp_path / "broken"
+    for file, epochs in (broken / "dynamics.ckpt", 6), (broken / "bridge_imitate.ckpt", 8):
+        kill_once(file.exists, "train", *keys, f"hydra.run.dir={broken}", cwd=tmp_path)
+        assert len(read_checkpoint(file)["history"]) < epochs
+    for folder, seed in (broken, 0), (tmp_path / "whole", 0), (tmp_path / "other", 1):
+        run_job("train", folder, *keys, f"seed={seed}")
+    resumed, whole, other = (nsb.load_run(tmp_path / name) for name in ("broken", "whole", "other"))
+    assert np.array_equal(resumed.drift(0, X, X), whole.drift(0, X, X))
+    assert np.array_equal(resumed.policy(1, X), whole.policy(1, X))
+    assert not np.allclose(other.policy(1, X), whole.policy(1, X))
+
+
+class Failing(Integrator):
+    """Gives NaN from its 30th call in training on."""
+
+    calls = 0
+
+    def drift(self, t, x, u):
+        self.calls += u.requires_grad
+        return u * (torch.nan if self.calls > 30 else 1.0)
+
+
+def test_a_nan_stops_the_run_with_its_cause_and_keeps_the_last_good_checkpoint(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("support.Failing", Failing, raising=False)
+    keys = "solver=paper", "dynamics._target_=support.Failing", "solver.budget.epochs=20"
+    with pytest.raises(DivergenceError, match=r"The loss `hjb` is nan at step 15.*last good"):
+        run_job("train", tmp_path, "+experiment=gaussian", SMOKE, *keys, "solver.budget.steps=4")
+    kept = read_checkpoint(tmp_path / "bridge_paper.ckpt")
+    assert kept["global_step"] == 12
+    assert all(weight.isfinite().all() for weight in kept["state_dict"].values())
+
+
+@contextmanager
+def no_room_beyond(size):
+    """Have the system refuse longer files, as a full disk does."""
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+def test_a_write_that_finds_no_room_is_named_and_the_run_resumes(tmp_path):
+    run_job("train", tmp_path / "warm", *QUICK)
+    with no_room_beyond(8000), pytest.raises(StorageError, match=r"Cannot write .*grid\.npz"):
+        run_job("train", tmp_path / "run", *QUICK)
+    assert not list(tmp_path.glob("run/*grid*"))
+    run_job("train", tmp_path / "run", *QUICK)
+    assert (tmp_path / "run/grid.npz").read_bytes() == (tmp_path / "warm/grid.npz").read_bytes()
+
+
+def test_a_finished_or_busy_run_is_not_overwritten_unasked(tmp_path):
+    run_job("train", tmp_path, *QUICK)
+    before = (tmp_path / "grid.npz").read_bytes()
+    with pytest.raises(StorageError, match=r"another problem\.horizon"):
+        run_job("train", tmp_path, *QUICK, "problem.horizon=2")
+    with RunFolder(tmp_path).lock(), pytest.raises(StorageError, match="in use"):
+        run_job("train", tmp_path, *QUICK, "overwrite=true")
+    assert (tmp_path / "grid.npz").read_bytes() == before
+    run_job("train", tmp_path, *QUICK, "problem.horizon=2", "overwrite=true")
+    assert nsb.load_run(tmp_path).horizon == 2
