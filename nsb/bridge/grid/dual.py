@@ -49,19 +49,20 @@ class Dual:
         problem, mesh = chain.problem, chain.mesh
         self.chain, self.sweeps = chain, 0
         self.initial = mesh.masses(problem.initial.mixture)
-        target = mesh.masses(problem.target.mixture)
+        whole = mesh.whole
+        target = whole.masses(problem.target.mixture)
         support = target > _TAIL * target.max()
         self._target = target[support] / target[support].sum()
-        self._functions = basis(mesh.nodes[support])
+        self._functions = basis(whole.nodes[support])
 
         sd = problem.target.sd
         self._softness = price * max(2 * blur**2, 0.15 * float((mesh.spacing / sd).min()) ** 2)
         # A blurred move is Sinkhorn's, whose potential is smooth apart from this term.
         self._prior = self._softness * np.log(self._target) * (blur > 0)
-        index = np.argwhere(mesh.active)
-        first, last = index[support].min(0), index[support].max(0) + 1
-        self._all = tuple(torch.as_tensor(index.T))
-        self._held = tuple(torch.as_tensor((index[support] - first).T))
+        index = np.argwhere(whole.active)[support]
+        first, last = index.min(0), index.max(0) + 1
+        self._all = tuple(torch.as_tensor(np.argwhere(mesh.active).T))
+        self._held = tuple(torch.as_tensor((index - first).T))
         self._costs = [
             torch.as_tensor(price * ((axis[:, None] - axis[a:b]) / width) ** 2)
             for axis, a, b, width in zip(mesh.axes, first, last, sd, strict=True)

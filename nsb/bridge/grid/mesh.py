@@ -40,6 +40,11 @@ class Mesh:
         """The active nodes, (k, d)."""
         return np.asarray(self.low + np.argwhere(self.active) * self.spacing)
 
+    @property
+    def whole(self) -> "Mesh":
+        """The same mesh with every node active."""
+        return Mesh(self.low, self.high, np.ones_like(self.active))
+
     @cached_property
     def volumes(self) -> np.ndarray:
         """Of each active node's cell, which a face cuts in half, (k,)."""

@@ -29,21 +29,22 @@ def first_mesh(problem: Problem, cells: int) -> Mesh:
 
 
 def next_mesh(
-    problem: Problem, mesh: Mesh, sweep: Sweep, landmarks: np.ndarray | None, cells: int
+    problem: Problem, mesh: Mesh, sweep: Sweep, landmarks: np.ndarray | None, cells: int, firm: bool
 ) -> Mesh:
-    """Spend about `cells` nodes on where the mass went, the target, and the landmarks."""
-    kept = np.zeros(mesh.active.shape, bool)
-    for masses in (
-        *sweep.masses[:: len(sweep.masses) // 100 + 1],
-        mesh.masses(problem.target.mixture),
-    ):
-        ordered = np.sort(masses)
-        kept[mesh.active] |= masses >= ordered[np.cumsum(ordered) > _LEFT_OUT][0]
+    """Spend about `cells` nodes on where the mass went, the landmarks, and a `firm` target.
+
+    A target that is only aimed for may lie mostly where no mass can go. Nodes there would coarsen
+    the mesh, and a coarse mesh adds noise, which carries mass over barriers for free.
+    """
+    aim = _bulk(mesh.whole.masses(problem.target.mixture)).reshape(mesh.active.shape)
+    kept = aim & firm
+    for masses in sweep.masses[:: len(sweep.masses) // 100 + 1]:
+        kept[mesh.active] |= _bulk(masses)
     if landmarks is not None:
         index = ((landmarks - mesh.low) / mesh.spacing).round().astype(int)
         kept[tuple(index.clip(0, mesh.shape - 1).T)] = True
 
-    used = np.argwhere(kept)
+    used = np.argwhere(kept | aim)
     low = np.maximum(mesh.low + (used.min(0) - 1) * mesh.spacing, problem.domain.low)
     high = np.minimum(mesh.low + (used.max(0) + 1) * mesh.spacing, problem.domain.high)
     aspect = np.sqrt(problem.initial.sd * problem.target.sd)
@@ -89,6 +90,11 @@ def open_edge_usage(control: ControlSet, levels: np.ndarray, sweep: Sweep) -> fl
     at_low = (sweep.controls <= levels[:, 0]) & np.isinf(control.low)
     at_high = (sweep.controls >= levels[:, -1]) & np.isinf(control.high)
     return float(sweep.masses[:-1][(at_low | at_high).any(-1)].sum() / len(sweep.controls))
+
+
+def _bulk(masses: np.ndarray) -> np.ndarray:
+    ordered = np.sort(masses)
+    return np.asarray(masses >= ordered[np.cumsum(ordered) > _LEFT_OUT][0])
 
 
 def _through(levels: np.ndarray, rest: float) -> np.ndarray:

@@ -92,7 +92,8 @@ def solve_on_grid(
             break
     bounds = []
     for size, count, length in (coarse_cells, coarse_levels, coarse_steps), (cells, levels, steps):
-        mesh = refine.next_mesh(problem, mesh, stage.sweep, dynamics.landmarks, size)
+        firm = stage.firm and stage.within_reach
+        mesh = refine.next_mesh(problem, mesh, stage.sweep, dynamics.landmarks, size, firm)
         chosen = refine.next_levels(problem.control, stage.layout.levels, stage.sweep, count)
         stage = solve(Discretisation(mesh, chosen, length), stage)
         bounds.append(stage.dual.bound(stage.sweep))
