@@ -1,7 +1,9 @@
 """Particle frames from GSD files and LAMMPS text dumps, one at a time."""
 
 import io
+import logging
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import freud
@@ -14,6 +16,9 @@ from nsb.md.frame import Frame
 MAX_PARTICLES = 5_000_000
 _MIN_PARTICLES = 16
 _GSD_MAGIC = bytes.fromhex("df65df65df65df65")
+_MAX_MISSING = 0.01
+
+log = logging.getLogger(__name__)
 
 
 def read_frames(path: Path) -> Iterator[tuple[int, Frame]]:
@@ -79,9 +84,8 @@ def _dump(path: Path) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
                 if len(side) == 2 and side not in ("xy", "xz", "yz")
             ):
                 raise ValueError("the box must be periodic in all three directions")
-            rows = [next(lines, "") for _ in range(int(head[3]))]
-            if len(rows[-1].split()) != len(head[-1].split()) - 2 or rows[-1].startswith("ITEM"):
-                raise ValueError("it is truncated")
+            rows = _rows(path, lines, int(head[3]), len(head[-1].split()) - 2)
+            head[3] = f"{len(rows)}\n"
             if not {"type", "element"} & set(head[-1].split()):
                 head[-1] = f"{head[-1].rstrip()} type\n"
                 rows = [f"{row.rstrip()} 1\n" for row in rows]
@@ -90,3 +94,16 @@ def _dump(path: Path) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
                 raise ValueError("it has no columns of positions")
             cell, turn = atoms.cell.standard_form()
             yield int(head[1]), cell.array.T, atoms.positions @ turn.T
+
+
+def _rows(path: Path, lines: Iterator[str], count: int, columns: int) -> list[str]:
+    """Return one frame's rows. A file that ends just short of them is read, with a warning."""
+    rows = list(islice(lines, count))
+    shortfall = f"it holds {len(rows)} of the {count} particles that its header declares"
+    if len(rows) < (1 - _MAX_MISSING) * count:
+        raise ValueError(f"it is truncated: {shortfall}")
+    if any(len(row.split()) != columns or row.startswith("ITEM") for row in rows):
+        raise ValueError(f"it is truncated, or a row does not have {columns} columns")
+    if len(rows) < count:
+        log.warning("Warning: %s, last frame: %s. The rest count as vacancies.", path, shortfall)
+    return rows

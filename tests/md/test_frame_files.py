@@ -48,6 +48,13 @@ def test_a_truncated_dump_names_its_frame_and_leaves_no_table(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["a.dump"]
 
 
+def test_a_last_frame_just_short_of_its_rows_is_read_with_a_warning(tmp_path, caplog):
+    dump = dump_tilted_bcc(tmp_path / "a.dump", "id type x y z")
+    dump.write_text("".join(dump.read_text().splitlines(keepends=True)[:-2]))
+    assert featurize(dump, tmp_path).density.tolist() == pytest.approx([1, 1, 430 / 432])
+    assert "430 of the 432 particles" in caplog.text
+
+
 def test_gsd_frames_are_read_and_a_table_is_not_overwritten_unasked(tmp_path):
     cells = freud.data.UnitCell.fcc(), freud.data.UnitCell.bcc()
     write_gsd(tmp_path / "a.gsd", [Frame(*cell.generate_system(4)) for cell in cells])
@@ -67,7 +74,9 @@ def test_thermal_aluminium_is_fcc(tmp_path):
 
 def test_the_triclinic_sample_matches_a_plain_reading_by_ase(tmp_path):
     source = sample_file("dumps/triclinic.dump")
-    atoms = ase.io.read(source, format="lammps-dump-text", index=0)
+    # Its header declares two particles more than it holds.
+    (mended := tmp_path / "mended").write_text(source.read_text().replace("\n384\n", "\n382\n"))
+    atoms = ase.io.read(mended, format="lammps-dump-text", index=0)
     box = freud.box.Box.from_matrix(atoms.cell.array.T)
     expected = OrderParameters()(Frame(box, box.wrap(atoms.positions)))
     row = featurize(source, tmp_path).iloc[0]

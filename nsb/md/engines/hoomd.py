@@ -18,9 +18,10 @@ _INSTALL = "Install it with: conda install -c conda-forge hoomd"
 
 @dataclass(frozen=True)
 class Hoomd:
-    """The Bussi thermostat with the Martyna-Tobias-Klein barostat, whose piston has friction.
+    """The Bussi thermostat with the Martyna-Tobias-Klein barostat.
 
     HOOMD-blue's Nosé-Hoover thermostat has no chain, and rings for long after a set point jumps.
+    The piston has no friction: with coupled axes, 4.8.2's `gamma` heats it to three times kT.
     """
 
     device: Literal["cpu", "gpu"] = "cpu"
@@ -75,7 +76,6 @@ class HoomdSimulation:
             tauS=system.barostat_time,
             couple="xyz",
             thermostat=self._thermostat,
-            gamma=2 / system.barostat_time,
         )
         self._simulation.operations.integrator = hoomd.md.Integrator(
             dt=system.time_step, methods=[self._method], forces=[self._pair]
