@@ -51,7 +51,7 @@ learning:
   batch_size: 32
   forecast_weight: 0.0
 
-caution: {disagreement: 0.05, haste: 0.0}
+caution: {disagreement: 0.05, haste: 0.0, delay: 0.0}
 
 grid: {cells: null, levels: null, steps: null, sweeps: null}
 

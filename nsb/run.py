@@ -48,6 +48,9 @@ def open_dynamics(folder: RunFolder, problem: Problem, trusted: bool) -> Dynamic
     )
     unit = float(control.effort_rate(dearest)) if control.bounded else 0.0
     model.caution = Caution(**{name: unit * weight for name, weight in config["caution"].items()})
+    target = problem.target
+    way = np.hypot(1, np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
+    model.aim = torch.tensor(np.stack([target.mean, way * target.sd]))
     return model
 
 

@@ -46,7 +46,8 @@ learning:
   forecast_weight: 4.0
 
 # The particles' temperature lags its set point, so chattering would fool the model.
-caution: {disagreement: 0.4, haste: 0.6}
+# Nucleation takes longer at worst than the model believes, so the policy must not put it off.
+caution: {disagreement: 0.4, haste: 1.0, delay: 0.5}
 
 evaluate:
   goal: {states: [C10, C12], distance: 0.03}

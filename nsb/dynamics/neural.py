@@ -1,6 +1,6 @@
 """A controlled neural SDE: tanh networks for the drift, the diffusion and the observation noise."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -47,14 +47,17 @@ class Caution:
         disagreement: On what the ensemble's members disagree about, which the data did not settle.
         haste: On moves much faster than the data's typical one. Whatever lags behind the controls
             and is not in the state matters most then, and a solver would harvest the errors.
+        delay: On time spent far from the target. A solver that believes the model's rates leaves
+            everything to the last moment, and a slower plant then misses the deadline.
     """
 
     disagreement: float
     haste: float
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (0 <= self.disagreement < np.inf and 0 <= self.haste < np.inf):
-            raise ConfigError("disagreement and haste must be finite and not negative.")
+        if not all(0 <= weight < np.inf for weight in astuple(self)):
+            raise ConfigError("disagreement, haste and delay must be finite and not negative.")
 
 
 class Ensemble(nn.Module):
@@ -100,6 +103,7 @@ class NeuralSde(nn.Module, Dynamics):
 
     Attributes:
         caution: The weights of `distrust`, in effort per unit time.
+        aim: The target's mean, and the unit in which `distrust` measures the way to it, (2, d).
     """
 
     centre: Tensor
@@ -113,6 +117,7 @@ class NeuralSde(nn.Module, Dynamics):
         super().__init__()
         self.architecture, self.states = architecture, states
         self.controls, self.caution = controls, Caution(0.0, 0.0)
+        self.aim = torch.stack([torch.zeros(states), torch.ones(states)])
         inputs = states + controls + architecture.time_dependent
         self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
         self.noise_net = Ensemble(1, inputs, architecture.diffusion_layers, states**2)
@@ -160,19 +165,22 @@ class NeuralSde(nn.Module, Dynamics):
         return self._root(raw, self.jitter / 2).to(x)
 
     def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        """Return disagreement · log(1 + D) + haste · log(1 + S), per unit time.
+        """Return disagreement · log(1 + D) + haste · log(1 + S) + delay · log(1 + W).
 
         D is the members' variance of one data step, in units of the data's median step. S is
-        that step's own square, in units of the data's mean square step.
+        that step's own square, in units of the data's mean square step. W is the squared way
+        left to the target. The cost is per unit time.
         """
         caution = self.caution
-        if not (caution.disagreement or caution.haste):
+        if not any(astuple(caution)):
             return super().distrust(t, x, u)
         steps = self._drifts(t, x, u) * self.interval.to(x)
         mean = steps.mean(0)
         variance = ((steps - mean) / self.jitter.to(x)).square().mean((0, 2))
         size = (mean / self.increment.to(x)).square().mean(1)
-        return caution.disagreement * variance.log1p() + caution.haste * size.log1p()
+        target, unit = self.aim.to(x)
+        way = ((x - target) / unit).square().sum(1)
+        return torch.stack([variance, size, way], 1).log1p() @ x.new_tensor(astuple(caution))
 
     def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""
