@@ -49,6 +49,9 @@ def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_parti
     frames = read_frames(final / "plants/lammps/policy/10001.gsd")
     assert [len(frame.positions) for _, frame in frames] == [256, 256]
     results = nsb.load_run(final).metrics["plants"]["lammps"]["results"]
-    assert results["hand_rule"]["effort"] == pytest.approx(16 * 0.55**2 / 2)
+    ruled = np.array([read_record(f).u for f in final.glob("plants/lammps/hand_rule/*.npz")])
+    assert (ruled[:, 0] == [0.5, 100]).all()
+    effort = 16 * np.mean((ruled[..., 0] - 1.05) ** 2) / 2
+    assert results["hand_rule"]["effort"] == pytest.approx(effort)
     assert results["no_control"]["effort"] == 0
     assert "The particles on lammps" in (final / "report.html").read_text("utf-8")
