@@ -7,7 +7,19 @@ import sys
 import nsb
 from support import ROOT, SMOKE
 
-LAYERS = ["problem", "md", "training", "data", "dynamics", "bridge", "control", "config", "deploy", "report", "jobs"]
+LAYERS = [
+    "problem",
+    "md",
+    "training",
+    "data",
+    "dynamics",
+    "bridge",
+    "control",
+    "config",
+    "deploy",
+    "report",
+    "jobs",
+]
 
 
 def test_imports_never_point_downstream():

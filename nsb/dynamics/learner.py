@@ -15,6 +15,7 @@ from nsb.errors import ConfigError, DataError
 from nsb.training.checkpoint import read_checkpoint, restore
 from nsb.training.fit import Workspace, fit
 from nsb.training.module import Budget, Learner, OptimizerFactory
+from nsb.training.ranks import weighted_mean
 
 NAME = "dynamics"
 _LIKELIHOOD_WINDOW = 8
@@ -60,7 +61,7 @@ class DynamicsLearner(Learner):
             substeps = network.architecture.substeps
             paths = sample_paths(network, windows, windows.x[:, 0], substeps, seed)
             squared = (paths - windows.x)[:, 1:].square().mean(-1)
-            return {"mse": (squared * windows.valid).sum() / windows.valid.sum()}
+            return {"mse": weighted_mean(squared, windows.valid)}
         short = windows.split(_LIKELIHOOD_WINDOW)
         scores = {"likelihood": negative_log_likelihood(network, short, _EMPHASIS * self.training)}
         if settings.forecast_weight:

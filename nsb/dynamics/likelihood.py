@@ -15,6 +15,7 @@ from torch import Tensor
 
 from nsb.data.windows import Windows
 from nsb.dynamics.neural import NeuralSde
+from nsb.training.ranks import weighted_mean
 
 
 def negative_log_likelihood(model: NeuralSde, windows: Windows, emphasis: float = 0.0) -> Tensor:
@@ -47,7 +48,7 @@ def negative_log_likelihood(model: NeuralSde, windows: Windows, emphasis: float 
     sd = factor.diagonal(dim1=1, dim2=2)
     scores, counted = 0.5 * white[..., 0].square() + sd.log(), 1 - padding
     weights = counted * sd.detach() ** emphasis
-    return ((weights * scores).sum() / weights.sum()).to(mean)
+    return weighted_mean(scores, weights).to(mean)
 
 
 def _propagate(model: NeuralSde, windows: Windows) -> tuple[Tensor, Tensor, Tensor]:

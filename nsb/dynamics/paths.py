@@ -7,6 +7,7 @@ from torch import Tensor
 from nsb.data.windows import Windows
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.neural import NeuralSde
+from nsb.training.ranks import weighted_mean
 
 _PATHS = 4
 
@@ -77,4 +78,4 @@ def energy_score(model: NeuralSde, windows: Windows, seed: int) -> Tensor:
     first, second = torch.triu_indices(_PATHS, _PATHS, 1)
     spread = (errors[:, first] - errors[:, second]).norm(dim=-1).mean(1)
     scores = (errors.norm(dim=-1).mean(1) - spread / 2)[:, 1:]
-    return (scores * windows.valid).sum() / windows.valid.sum()
+    return weighted_mean(scores, windows.valid)
