@@ -70,7 +70,9 @@ def energy_score(model: NeuralSde, windows: Windows, seed: int) -> Tensor:
     """Return E‖X − y‖ − ½E‖X − X′‖ over every lead, in whitened states. It is a proper score.
 
     One-step errors too small for the likelihood to see can add up to a wrong rate of rare
-    events, and this sees them.
+    events, and this sees them. Controls that change at most steps may be feedback, and replaying
+    those would teach the model that they cause what they only reacted to. Such windows count only
+    in a batch that has no others.
     """
     d = model.states
     whitening = model.whitening[:d, :d].to(windows.x)
@@ -78,4 +80,5 @@ def energy_score(model: NeuralSde, windows: Windows, seed: int) -> Tensor:
     first, second = torch.triu_indices(_PATHS, _PATHS, 1)
     spread = (errors[:, first] - errors[:, second]).norm(dim=-1).mean(1)
     scores = (errors.norm(dim=-1).mean(1) - spread / 2)[:, 1:]
-    return weighted_mean(scores, windows.valid)
+    held = (windows.u.diff(dim=1) != 0).any(-1).sum(1) < windows.valid.sum(1) / 2
+    return weighted_mean(scores, windows.valid * (held[:, None] + 1e-6))
