@@ -11,10 +11,10 @@ import torch
 from numpy.typing import ArrayLike
 
 from nsb.bridge.stored import read_solution
-from nsb.config.build import instantiate
+from nsb.config.build import instantiate, validate
 from nsb.dynamics.base import Dynamics, Supplied
+from nsb.dynamics.caution import Caution
 from nsb.dynamics.learner import load_dynamics
-from nsb.dynamics.neural import Caution
 from nsb.errors import ConfigError, DataError
 from nsb.folder import RunFolder
 from nsb.problem.problem import Problem
@@ -42,15 +42,8 @@ def open_dynamics(folder: RunFolder, problem: Problem, trusted: bool) -> Dynamic
     supplied = supplied_dynamics(config["dynamics"], trusted)
     if supplied is not None:
         return supplied
-    model, control = load_dynamics(folder / "dynamics.ckpt"), problem.control
-    dearest = np.where(
-        control.high - control.rest > control.rest - control.low, control.high, control.low
-    )
-    unit = float(control.effort_rate(dearest)) if control.bounded else 0.0
-    model.caution = Caution(**{name: unit * weight for name, weight in config["caution"].items()})
-    target = problem.target
-    way = np.hypot(1, np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
-    model.aim = torch.tensor(np.stack([target.mean, way * target.sd]))
+    model = load_dynamics(folder / "dynamics.ckpt")
+    model.beware(validate(Caution, config["caution"], "caution"), problem)
     return model
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from nsb.bridge.grid.solver import Resolution
+from nsb.dynamics.caution import Caution
 from nsb.dynamics.learner import Learning
-from nsb.dynamics.neural import Caution
 from nsb.training.fit import Hardware
 
 Stage = Literal["dynamics", "bridge", "evaluate"]

@@ -1,6 +1,6 @@
 """A controlled neural SDE: tanh networks for the drift, the diffusion and the observation noise."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,9 @@ from torch import Tensor, nn
 
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.caution import Caution
 from nsb.errors import ConfigError
+from nsb.problem.problem import Problem
 
 _LANDMARKS = 8192
 _RIDGE = 0.01
@@ -37,27 +39,6 @@ class Architecture:
         sizes = (*self.drift_layers, *self.diffusion_layers, self.members, self.substeps)
         if min(sizes) < 1 or max(sizes) > 4096:
             raise ConfigError("layers, members and substeps must be from 1 to 4096.")
-
-
-@dataclass(frozen=True)
-class Caution:
-    """The weights of the running costs that keep a solver where the model can be believed.
-
-    Attributes:
-        disagreement: On what the ensemble's members disagree about, which the data did not settle.
-        haste: On moves much faster than the data's typical one. Whatever lags behind the controls
-            and is not in the state matters most then, and a solver would harvest the errors.
-        delay: On time spent far from the target. A solver that believes the model's rates leaves
-            everything to the last moment, and a slower plant then misses the deadline.
-    """
-
-    disagreement: float
-    haste: float
-    delay: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not all(0 <= weight < np.inf for weight in astuple(self)):
-            raise ConfigError("disagreement, haste and delay must be finite and not negative.")
 
 
 class Ensemble(nn.Module):
@@ -102,7 +83,7 @@ class NeuralSde(nn.Module, Dynamics):
     g is triangular with a positive diagonal, so G is positive definite everywhere.
 
     Attributes:
-        caution: The weights of `distrust`, in effort per unit time.
+        weights: Of the three terms of `distrust`, in effort per unit time.
         aim: The target's mean, and the unit in which `distrust` measures the way to it, (2, d).
     """
 
@@ -116,7 +97,7 @@ class NeuralSde(nn.Module, Dynamics):
     def __init__(self, states: int, controls: int, architecture: Architecture) -> None:
         super().__init__()
         self.architecture, self.states = architecture, states
-        self.controls, self.caution = controls, Caution(0.0, 0.0)
+        self.controls, self.weights = controls, (0.0, 0.0, 0.0)
         self.aim = torch.stack([torch.zeros(states), torch.ones(states)])
         inputs = states + controls + architecture.time_dependent
         self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
@@ -164,6 +145,16 @@ class NeuralSde(nn.Module, Dynamics):
         raw = self.observation_net(scaled[None].to(self.noise_net.head))[0]
         return self._root(raw, self.jitter / 2).to(x)
 
+    def beware(self, caution: Caution, problem: Problem) -> None:
+        """Set `distrust` for a problem. The weights are shares of the dearest control's effort."""
+        control, target = problem.control, problem.target
+        above = control.high - control.rest > control.rest - control.low
+        dearest = np.where(above, control.high, control.low)
+        unit = float(control.effort_rate(dearest)) if control.bounded else 0.0
+        self.weights = unit * caution.disagreement, unit * caution.haste, unit * caution.delay
+        way = np.hypot(1, np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
+        self.aim = torch.tensor(np.stack([target.mean, way * target.sd]))
+
     def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         """Return disagreement · log(1 + D) + haste · log(1 + S) + delay · log(1 + W).
 
@@ -171,8 +162,7 @@ class NeuralSde(nn.Module, Dynamics):
         that step's own square, in units of the data's mean square step. W is the squared way
         left to the target. The cost is per unit time.
         """
-        caution = self.caution
-        if not any(astuple(caution)):
+        if not any(self.weights):
             return super().distrust(t, x, u)
         steps = self._drifts(t, x, u) * self.interval.to(x)
         mean = steps.mean(0)
@@ -180,7 +170,7 @@ class NeuralSde(nn.Module, Dynamics):
         size = (mean / self.increment.to(x)).square().mean(1)
         target, unit = self.aim.to(x)
         way = ((x - target) / unit).square().sum(1)
-        return torch.stack([variance, size, way], 1).log1p() @ x.new_tensor(astuple(caution))
+        return torch.stack([variance, size, way], 1).log1p() @ x.new_tensor(self.weights)
 
     def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""

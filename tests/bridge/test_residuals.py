@@ -13,7 +13,7 @@ from nsb.bridge.paper import PaperNetwork
 from nsb.bridge.pinn.start import cold_start
 from nsb.bridge.residuals import Equations
 from nsb.bridge.survey import survey
-from nsb.dynamics.neural import Architecture, Caution, NeuralSde
+from nsb.dynamics.neural import Architecture, NeuralSde
 from nsb.problem.sets import ControlSet
 from support import experiment
 
@@ -45,7 +45,7 @@ def case(request):
             return psi, network.log_density(t, x).exp(), network.branch_controls(t, x)[0][:, 0]
 
     dynamics = NeuralSde(2, 2, Architecture((8,), (8,), 2, time_dependent=True)).double()
-    dynamics.caution = Caution(0.3, 0.2, 0.1)
+    dynamics.weights = 0.3, 0.2, 0.1
     dynamics.whitening.copy_(torch.eye(5))
     for weight in *network.parameters(), *dynamics.parameters():
         weight.data += 0.15 * torch.randn_like(weight)
