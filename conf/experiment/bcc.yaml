@@ -45,9 +45,12 @@ learning:
   batch_size: 8
   forecast_weight: 4.0
 
-# The particles' temperature lags its set point, so chattering would fool the model.
 # Nucleation takes longer at worst than the model believes, so the policy must not put it off.
-caution: {disagreement: 0.4, haste: 1.0, delay: 0.5}
+caution: {disagreement: 0.4, haste: 0.2, delay: 0.5}
+
+# The particles' temperature lags its set point, so chattering would fool the model. A plan whose
+# controls are held for four updates cannot rely on it.
+grid: {cells: 20000, levels: 8, steps: 25, sweeps: 3}
 
 evaluate:
   goal: {states: [C10, C12], distance: 0.03}

@@ -49,7 +49,8 @@ class Dual:
         problem, mesh = chain.problem, chain.mesh
         self.chain, self.sweeps = chain, 0
         self.initial = mesh.masses(problem.initial.mixture)
-        whole = mesh.whole
+        # A blurred target is only aimed for, and may lie beyond the active nodes.
+        whole = mesh.whole if blur else mesh
         target = whole.masses(problem.target.mixture)
         support = target > _TAIL * target.max()
         self._target = target[support] / target[support].sum()
