@@ -130,12 +130,13 @@ def _solve(
     started = time.perf_counter()
     dynamics = open_dynamics(folder, problem, trusted=True)
     shape, grid = survey(problem, dynamics), None
+    simulate = partial(roll_out, problem, dynamics)
     if problem.states <= MAX_STATES:
         if not (folder / "grid.npz").exists():
-            write_grid(folder / "grid.npz", solve_on_grid(problem, dynamics, shape, config.grid))
+            solved = solve_on_grid(problem, dynamics, shape, config.grid, simulate)
+            write_grid(folder / "grid.npz", solved)
         grid = read_grid(folder / "grid.npz")
     gridded = time.perf_counter()
-    simulate = partial(roll_out, problem, dynamics)
     outcome = solver.solve(Task(problem, dynamics, shape, grid, simulate, workspace, config.seed))
     write_solution(folder / "solution.ckpt", outcome)
     folder.record(

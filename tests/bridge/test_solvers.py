@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import nsb
 from nsb.bridge.gaussian import GaussianBridge
 from nsb.bridge.grid.solver import Resolution, solve_on_grid
 from nsb.bridge.survey import survey
+from nsb.control.model_plant import roll_out
 from support import experiment, run_job
 
 
@@ -20,7 +23,8 @@ def line(*overrides):
 
 def test_the_grid_conserves_mass_and_its_bound_is_the_closed_forms_effort():
     problem, dynamics = experiment("gaussian", *line())
-    grid = solve_on_grid(problem, dynamics, survey(problem, dynamics), Resolution())
+    simulate = partial(roll_out, problem, dynamics)
+    grid = solve_on_grid(problem, dynamics, survey(problem, dynamics), Resolution(), simulate)
     exact = GaussianBridge(problem, 0.005)
     assert grid.masses.min() >= 0
     assert grid.masses.sum(1) == pytest.approx(1, abs=1e-5)

@@ -15,6 +15,9 @@ class TargetBasis:
 
     One value a node would let the ascent chase the mesh's noise. This basis is also the same on
     every mesh, so the ascent carries its position and its curvature from one to the next.
+
+    Attributes:
+        moments: How many of the first functions are the linear and quadratic ones.
     """
 
     def __init__(self, target: Endpoint) -> None:
@@ -31,7 +34,7 @@ class TargetBasis:
         # Cholesky whitening leaves the quadratics pure, and the ridge slows the rarest bumps.
         gram = np.cov(raw.T) + 5e-3 * np.eye(raw.shape[1])
         self._whitening = np.linalg.inv(np.linalg.cholesky(gram)).T
-        self.size = raw.shape[1]
+        self.size, self.moments = raw.shape[1], raw.shape[1] - len(chosen)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return every function at x (n, d), (n, size)."""

@@ -54,7 +54,8 @@ class Dual:
         target = whole.masses(problem.target.mixture)
         support = target > _TAIL * target.max()
         self._target = target[support] / target[support].sum()
-        self._functions = basis(whole.nodes[support])
+        self._basis, self._functions = basis, basis(whole.nodes[support])
+        self._defect = np.zeros(basis.size)
 
         sd = problem.target.sd
         self._softness = price * max(2 * blur**2, 0.15 * float((mesh.spacing / sd).min()) ** 2)
@@ -75,6 +76,15 @@ class Dual:
         field[self._all] = -torch.as_tensor(sweep.values[-1])
         potential = -_convolve(field, [cost.T for cost in self._costs], 0.0)[self._held].numpy()
         return float(potential @ self._target - sweep.values[0] @ self.initial)
+
+    def allow_for(self, sweep: Sweep, ends: np.ndarray) -> float:
+        """Aim off, by as much as the SDE's `ends` (n, d) differ from the chain's in two moments.
+
+        Returns the size of that defect, roughly in the target's standard deviations.
+        """
+        defect = sweep.masses[-1] @ self._basis(self.chain.mesh.nodes) - self._basis(ends).mean(0)
+        self._defect[: self._basis.moments] = defect[: self._basis.moments]
+        return float(np.linalg.norm(self._defect))
 
     def ascend(
         self, start: np.ndarray, curvature: np.ndarray, sweeps: int
@@ -109,9 +119,8 @@ class Dual:
         sweep = self.chain.sweep(self.initial, terminal.detach().numpy())
         (arrived,) = torch.autograd.grad(terminal, leaf, torch.as_tensor(sweep.masses[-1]))
         value = float(potential @ self._target - sweep.values[0] @ self.initial)
-        return Iterate(
-            coefficients, value, (self._target - arrived.numpy()) @ self._functions, sweep
-        )
+        gradient = (self._target - arrived.numpy()) @ self._functions + self._defect
+        return Iterate(coefficients, value + self._defect @ coefficients, gradient, sweep)
 
 
 def _damped_update(

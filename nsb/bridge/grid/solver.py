@@ -1,6 +1,7 @@
 """The grid solver: dynamic programming inside a dual ascent, on three meshes in turn."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
+from nsb.problem.rollout import Policy, Rollout
 
 MAX_STATES = 3
 MAX_ENTRIES = 2**28
@@ -25,6 +27,7 @@ _LOOKUPS = 1e10
 _FIRM_MISS = 0.02
 _BLUR = 0.3
 _JUMP = 0.15
+_TRIAL_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.1, 15
 
 log = logging.getLogger(__name__)
 
@@ -70,9 +73,17 @@ def plan(problem: Problem, survey: Survey, resolution: Resolution) -> tuple[int,
 
 
 def solve_on_grid(
-    problem: Problem, dynamics: Dynamics, survey: Survey, resolution: Resolution
+    problem: Problem,
+    dynamics: Dynamics,
+    survey: Survey,
+    resolution: Resolution,
+    simulate: Callable[[Policy, int, int], Rollout],
 ) -> GridSolution:
-    """Scout the whole domain, then solve on a coarse and a fine mesh around the mass."""
+    """Scout the whole domain, then solve on a coarse and a fine mesh around the mass.
+
+    The chain is only first order in time. So its policy is tried on the SDE by `simulate`, and
+    aimed off to make up for the difference. The certificate is that of the chain before this.
+    """
     cells, levels, steps = plan(problem, survey, resolution)
     coarse_cells = max(round(cells * 0.6**problem.states), 27)
     coarse_levels = max(round(0.7 * levels), 3)
@@ -109,7 +120,22 @@ def solve_on_grid(
         controls=len(stage.layout.controls),
         steps=steps,
     )
-    sweep = stage.sweep
+    solution = _tables(problem, survey, stage, certificate)
+    if stage.firm and stage.reached:
+        ends = simulate(solution.policy, _TRIAL_PATHS, 0).x[:, -1].astype(float)
+        if stage.dual.allow_for(stage.sweep, ends) > _DEFECT:
+            sweeps = stage.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
+            stage.sweep = stage.dual.ascend(stage.best.coefficients, stage.curvature, sweeps)[
+                0
+            ].sweep
+            return _tables(problem, survey, stage, certificate)
+    return solution
+
+
+def _tables(
+    problem: Problem, survey: Survey, stage: "_Stage", certificate: Certificate
+) -> GridSolution:
+    sweep, mesh, steps = stage.sweep, stage.layout.mesh, stage.layout.steps
     # A control is right at the start of its step. Through the last one, the trend goes on.
     trend = sweep.controls[-1] - sweep.controls[max(steps - 2, 0)]
     jump = np.ptp(stage.layout.levels, axis=1) * (2 if survey.affine else _JUMP)
