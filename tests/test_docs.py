@@ -1,0 +1,62 @@
+"""The manual's `bash` and `python` blocks run, page by page, in smoke form."""
+
+import re
+import shlex
+import shutil
+import sys
+
+import pytest
+
+from nsb.config.build import validate
+from nsb.config.schema import Config
+from support import ROOT, SMOKE, run_job, settings
+
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCKS = {
+    name: re.findall(r"```(bash|python)\n(.*?)```", page.read_text("utf-8"), re.S)
+    for name, page in PAGES.items()
+}
+SHRINK = {"train": [SMOKE], "simulate": [SMOKE], "improve": [SMOKE], "evaluate": ["runs=1"]}
+
+
+def run_line(line, monkeypatch):
+    words = shlex.split(line)
+    if words[0].startswith("PYTHONPATH="):
+        monkeypatch.syspath_prepend(ROOT / words.pop(0).partition("=")[2])
+    assert words[:2] == ["python", "-m"]
+    job, keys = words[2].removeprefix("nsb."), words[3:]
+    keys += SHRINK.get(job, []) + ["workers=1"] * (job == "evaluate")
+    if {"+experiment=bcc", "+experiment=paper"} & set(keys):
+        keys += ["problem.horizon=8", "simulate.workers=1"]
+    if "-m" in keys:
+        # tests/jobs runs real sweeps. Here the first job's settings must hold.
+        first = [key.split(",")[0] for key in keys if key != "-m"]
+        validate(Config, settings(job, *first), "")
+        return
+    named = dict(key.split("=", 1) for key in keys)
+    run_job(job, named.get("hydra.run.dir", f"outputs/{job}"), *keys)
+
+
+@pytest.mark.parametrize("name", [name for name, blocks in BLOCKS.items() if blocks])
+def test_a_pages_commands_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "data").mkdir()
+    shutil.copy(ROOT / "data" / "heaters.csv", "data")
+    for language, block in BLOCKS[name]:
+        if language == "python":
+            exec(block, {})
+            continue
+        for line in block.replace("\\\n", " ").splitlines():
+            run_line(line, monkeypatch)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_pages_links_lead_somewhere(name):
+    page = PAGES[name]
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w ]", "", h).lower().replace(" ", "-") for h in headings]
