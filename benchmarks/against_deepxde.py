@@ -14,7 +14,7 @@ from nsb.problem.stored import read_problem
 from nsb.run import load_run, open_dynamics
 from paper_on_deepxde import Baseline
 
-ALLOWANCE = {"gaussian": 20, "colloid1d": 3}
+ALLOWANCE = {"gaussian": 20, "colloid1d": 1}
 """The baseline's time, as a multiple of nsb's."""
 
 

@@ -1,4 +1,7 @@
-"""Time and memory of the bridge against the number of states and of collocation points."""
+"""Time and memory of the bridge against the number of states and of collocation points.
+
+accuracy.py has the case of eight states.
+"""
 
 import numpy as np
 
@@ -22,7 +25,7 @@ def overrides(d):
 
 
 if __name__ == "__main__":
-    for states, oversampling in (1, 3), (2, 3), (4, 3), (8, 3), (2, 30), (4, 30):
+    for states, oversampling in (1, 3), (2, 3), (4, 3), (2, 30):
         name, points = f"scaling-{states}-{oversampling}", f"solver.oversampling={oversampling}"
         keys = "+experiment=gaussian8", "stages=[bridge]", *overrides(states), points
         folder, seconds, memory = train(name, *keys)

@@ -8,6 +8,7 @@ defaults:
   - /protocol@particles.batches.jumps.protocol: jumps
   - /protocol@particles.batches.ramps.protocol: ramps
   - /protocol@particles.baselines.hand_rule.protocol: hand_rule
+  - /protocol@particles.baselines.open_loop.protocol: open_loop
   - /protocol@particles.baselines.no_control.protocol: no_control
   - _self_
 
@@ -69,4 +70,5 @@ particles:
     ramps: {first_seed: 500, count: 2}
   baselines:
     hand_rule: {runs: 32}
-    no_control: {runs: 4}
+    open_loop: {runs: 6}
+    no_control: {runs: 2}

@@ -117,7 +117,7 @@ def _closed_loop(metrics: Mapping[str, Any]) -> list[str]:
         f"Effort: {loop['effort']:.4g} ± {loop['effort_error']:.2g}, over {loop['paths']} paths."
     )
     if gap := verdict["gap"]:
-        what = "Effort with the price of the miss" if gap["includes_miss"] else "That"
+        what = "The whole cost, miss included," if gap["includes_miss"] else "The whole cost"
         lines.append(
             f"{what} is {gap['relative']:+.1%} from the grid's lower bound of {gap['bound']:.4g}, "
             f"whose own error is about {gap['grid_error']:.1%}."
