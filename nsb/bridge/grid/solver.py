@@ -103,7 +103,7 @@ def solve_on_grid(
             break
     bounds = []
     for size, count, length in (coarse_cells, coarse_levels, coarse_steps), (cells, levels, steps):
-        firm = stage.firm and stage.within_reach
+        firm = problem.miss_price is None and stage.within_reach
         mesh = refine.next_mesh(problem, mesh, stage.sweep, dynamics.landmarks, size, firm)
         chosen = refine.next_levels(problem.control, stage.layout.levels, stage.sweep, count)
         stage = solve(Discretisation(mesh, chosen, length), stage)
