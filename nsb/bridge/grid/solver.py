@@ -101,13 +101,19 @@ def solve_on_grid(
         stage = solve(Discretisation(mesh, even, coarse_steps), None)
         if refine.open_edge_usage(problem.control, stage.layout.levels, stage.sweep) < 0.1:
             break
-    bounds = []
-    for size, count, length in (coarse_cells, coarse_levels, coarse_steps), (cells, levels, steps):
-        firm = problem.miss_price is None and stage.within_reach
-        mesh = refine.next_mesh(problem, mesh, stage.sweep, dynamics.landmarks, size, firm)
-        chosen = refine.next_levels(problem.control, stage.layout.levels, stage.sweep, count)
-        stage = solve(Discretisation(mesh, chosen, length), stage)
-        bounds.append(stage.dual.bound(stage.sweep))
+
+    def follow(earlier: _Stage, size: int, count: int, length: int) -> _Stage:
+        firm, old = problem.miss_price is None and earlier.within_reach, earlier.layout
+        mesh = refine.next_mesh(problem, old.mesh, earlier.sweep, dynamics.landmarks, size, firm)
+        chosen = refine.next_levels(problem.control, old.levels, earlier.sweep, count)
+        return solve(Discretisation(mesh, chosen, length), earlier)
+
+    coarse = follow(stage, coarse_cells, coarse_levels, coarse_steps)
+    if problem.miss_price is None and coarse.firm != coarse.within_reach:
+        # The scout misjudged the target's reach, and bounds at two prices would not compare.
+        coarse = follow(coarse, coarse_cells, coarse_levels, coarse_steps)
+    stage = follow(coarse, cells, levels, steps)
+    bounds = [each.dual.bound(each.sweep) for each in (coarse, stage)]
 
     certificate = Certificate(
         bound=bounds[1],
@@ -116,12 +122,12 @@ def solve_on_grid(
         price=stage.price,
         reached=stage.reached,
         converged=stage.best.converged,
-        cells=len(mesh.nodes),
+        cells=len(stage.layout.mesh.nodes),
         controls=len(stage.layout.controls),
         steps=steps,
     )
     solution = _tables(problem, survey, stage, certificate)
-    if stage.firm and stage.reached:
+    if stage.firm and stage.within_reach:
         ends = simulate(solution.policy, _TRIAL_PATHS, 0).x[:, -1].astype(float)
         if stage.dual.allow_for(stage.sweep, ends) > _DEFECT:
             sweeps = stage.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
