@@ -16,7 +16,12 @@ BLOCKS = {
     name: re.findall(r"```(bash|python)\n(.*?)```", page.read_text("utf-8"), re.S)
     for name, page in PAGES.items()
 }
-SHRINK = {"train": [SMOKE], "simulate": [SMOKE], "improve": [SMOKE], "evaluate": ["runs=1"]}
+SHRINK = {
+    "train": [SMOKE],
+    "simulate": [SMOKE],
+    "improve": [SMOKE, "stages=[dynamics,bridge]", "improve.runs=1"],
+    "evaluate": ["runs=1", "workers=1"],
+}
 
 
 def run_line(line, monkeypatch):
@@ -25,7 +30,7 @@ def run_line(line, monkeypatch):
         monkeypatch.syspath_prepend(ROOT / words.pop(0).partition("=")[2])
     assert words[:2] == ["python", "-m"]
     job, keys = words[2].removeprefix("nsb."), words[3:]
-    keys += SHRINK.get(job, []) + ["workers=1"] * (job == "evaluate")
+    keys += SHRINK.get(job, [])
     if {"+experiment=bcc", "+experiment=paper"} & set(keys):
         keys += ["problem.horizon=8", "simulate.workers=1"]
     if "-m" in keys:

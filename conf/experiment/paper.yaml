@@ -4,7 +4,7 @@ defaults:
   - /system@particles.system: lennard_jones_liquid
   - /protocol@particles.batches.ramps.protocol: ramps
   - /protocol@particles.baselines.no_control.protocol: no_control
-  - /paper_model: "7"
+  - /paper_model: model7
   - override /solver: paper
   - override /optimizer: adam
   - _self_
