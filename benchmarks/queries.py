@@ -34,11 +34,12 @@ if __name__ == "__main__":
     error = max(np.abs(policy(t, x) - run.policy(t, x[None])).max() for t, x in queries)
 
     # The paper's lookup: a tree with leaves of two over a grid in (t, x), and a table of controls.
+    # The grid is scaled to a cube, without which the tree would be far slower.
     low, high = np.append(0, problem.domain.low), np.append(run.horizon, problem.domain.high)
-    axes = np.linspace(low, high, round(NODES ** (1 / len(low)))).T
+    axes = [np.linspace(0, 1, round(NODES ** (1 / len(low))))] * len(low)
     tree = KDTree(np.stack(np.meshgrid(*axes), -1).reshape(-1, len(low)), leafsize=2)
     table = np.zeros((tree.n, problem.controls))
-    points = [np.append(t, x) for t, x in queries]
+    points = [(np.append(t, x) - low) / (high - low) for t, x in queries]
     timed = {
         "exported policy": lambda: [policy(t, x) for t, x in queries],
         f"k-d tree of {tree.n} nodes": lambda: [table[tree.query(point)[1]] for point in points],

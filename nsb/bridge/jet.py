@@ -6,6 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from nsb.training.activation import tanh
+
 
 class Jet(NamedTuple):
     """value and ∂/∂t (n, ...), ∇ₓ (n, ..., d) and the Hessian in x (n, ..., d, d)."""
@@ -31,7 +33,7 @@ class TanhNetwork(nn.Module):
         """Map clock features (n or 1, c) and states (n, d) to (n, outputs)."""
         hidden = torch.cat([clock.expand(len(z), -1), z], 1).to(self.head.weight)
         for layer in self.layers:
-            hidden = layer(hidden).tanh()
+            hidden = tanh(layer(hidden))
         return self.head(hidden).to(z)
 
     def jet(self, clock: Tensor, clock_rate: Tensor, z: Tensor, curved: bool = True) -> Jet:

@@ -12,6 +12,7 @@ from nsb.dynamics.base import Dynamics
 from nsb.dynamics.caution import Caution
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
+from nsb.training.activation import tanh
 
 _LANDMARKS = 8192
 _RIDGE = 0.01
@@ -59,7 +60,7 @@ class Ensemble(nn.Module):
         """Map (members or 1, n, inputs) to (members, n, outputs)."""
         inputs = hidden = inputs.expand(len(self.head), -1, -1)
         for weight, bias in zip(self.weights, self.biases, strict=True):
-            hidden = torch.baddbmm(bias, hidden, weight).tanh()
+            hidden = tanh(torch.baddbmm(bias, hidden, weight))
         return torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
 
     def linearise(self, inputs: Tensor, directions: Tensor) -> tuple[Tensor, Tensor]:

@@ -4,6 +4,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+_FLOOR_NOISE = 0.2
+"""The share by which the squared floor varies between samples. In many states it hides a miss."""
+
 
 def wasserstein(a: np.ndarray, b: np.ndarray, cells: int = 1024) -> float:
     """Estimate W2 between equally weighted samples a (n, d) and b (n', d).
@@ -32,8 +35,9 @@ def gelbrich(a: np.ndarray, b: np.ndarray) -> float:
 
 def excess_wasserstein(a: np.ndarray, b: np.ndarray, twin: np.ndarray, cells: int = 1024) -> float:
     """Estimate W2 without the floor that `twin`, a second sample of b's law, shows against b."""
-    excess = wasserstein(a, b, cells) ** 2 - wasserstein(twin, b, cells) ** 2
-    return max(float(np.sqrt(max(excess, 0))), gelbrich(a, b))
+    floor = wasserstein(twin, b, cells) ** 2
+    excess = wasserstein(a, b, cells) ** 2 - floor
+    return max(excess**0.5 if excess > _FLOOR_NOISE * floor else 0.0, gelbrich(a, b))
 
 
 def _centroids(x: np.ndarray, depth: int) -> np.ndarray:

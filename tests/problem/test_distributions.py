@@ -44,3 +44,11 @@ def test_an_endpoint_given_as_samples_keeps_its_two_peaks(tmp_path):
     np.savetxt(tmp_path / "end.csv", samples, delimiter=",")
     target = experiment("two_peaks", f"problem.target.samples={tmp_path}/end.csv")[0].target
     assert np.sort(target.mixture.means[:, 1]) == pytest.approx([-1, 1], abs=0.03)
+
+
+def test_sampling_noise_in_many_states_is_not_called_a_miss_but_a_shift_is():
+    rng = np.random.default_rng(0)
+    for _ in range(4):
+        a, b, twin = rng.normal(size=(3, 4096, 8))
+        assert excess_wasserstein(a, b, twin, cells=256) < 0.15
+        assert excess_wasserstein(a + 0.15, b, twin, cells=256) > 0.35
