@@ -127,7 +127,7 @@ def solve_on_grid(
         steps=steps,
     )
     solution = _tables(problem, survey, stage, certificate)
-    if stage.firm and stage.within_reach:
+    if stage.firm and stage.reached:
         ends = simulate(solution.policy, _TRIAL_PATHS, 0).x[:, -1].astype(float)
         if stage.dual.allow_for(stage.sweep, ends) > _DEFECT:
             sweeps = stage.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
