@@ -131,9 +131,8 @@ def solve_on_grid(
         ends = simulate(solution.policy, _TRIAL_PATHS, 0).x[:, -1].astype(float)
         if stage.dual.allow_for(stage.sweep, ends) > _DEFECT:
             sweeps = stage.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
-            stage.sweep = stage.dual.ascend(stage.best.coefficients, stage.curvature, sweeps)[
-                0
-            ].sweep
+            corrected, _ = stage.dual.ascend(stage.best.coefficients, stage.curvature, sweeps)
+            stage.sweep = corrected.sweep
             return _tables(problem, survey, stage, certificate)
     return solution
 
