@@ -28,6 +28,7 @@ CASES = {
     "two_peaks": ["+experiment=two_peaks"],
     "colloid1d": ["+experiment=colloid1d"],
     "colloid1d_to_3": ["+experiment=colloid1d", "problem.target.mean=[3.0]"],
+    "colloid1d_to_4": ["+experiment=colloid1d", "problem.target.mean=[4.0]"],
     "colloid1d_wide": [
         "+experiment=colloid1d",
         "problem.target.mean=[4.0]",

@@ -70,6 +70,15 @@ def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path)
     assert figures["miss"] < 0.3
 
 
+@pytest.mark.parametrize("mean", [3.0, 4.0], ids=["dear to narrow", "looks free at first order"])
+def test_the_grid_raises_its_price_until_a_reachable_target_is_met(mean):
+    problem, dynamics = experiment("colloid1d", f"problem.target.mean=[{mean}]")
+    simulate, size = partial(roll_out, problem, dynamics), Resolution(240, 25, 600)
+    grid = solve_on_grid(problem, dynamics, survey(problem, dynamics), size, simulate)
+    ends = simulate(grid.policy, 2000, 1).x[:, -1]
+    assert (ends.mean(), ends.std()) == pytest.approx((mean, 0.1), abs=0.012)
+
+
 def test_a_target_out_of_reach_gets_the_nearest_policy_and_a_plain_verdict(tmp_path, capsys):
     keys = line("solver=grid", "problem.control={low:[-0.2],high:[0.2]}")
     run_job("train", tmp_path, "+experiment=gaussian", *keys)

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from nsb.problem.endpoint import Endpoint
 
-_BUMPS = {1: 9, 2: 32, 3: 32}
+_BUMPS = {1: 17, 2: 32, 3: 32}
 
 
 class TargetBasis:
@@ -29,7 +29,7 @@ class TargetBasis:
             chosen.append(z[gaps.argmax()])
         self._centres, self._width = np.array(chosen), 1.2 * gaps.max()
 
-        raw = self._raw(z)
+        self._samples, raw = z, self._raw(z)
         self._offset = raw.mean(0)
         # Cholesky whitening leaves the quadratics pure, and the ridge slows the rarest bumps.
         gram = np.cov(raw.T) + 5e-3 * np.eye(raw.shape[1])
@@ -39,6 +39,12 @@ class TargetBasis:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return every function at x (n, d), (n, size)."""
         return np.asarray((self._raw((x - self._mean) / self._sd) - self._offset) @ self._whitening)
+
+    def slope(self, coefficients: np.ndarray) -> float:
+        """Return a combination's root mean square gradient under the target, per sd."""
+        z, weights, step = self._samples, self._whitening @ coefficients, 1e-4
+        rises = [(self._raw(z + step * e) - self._raw(z)) @ weights for e in np.eye(z.shape[1])]
+        return float(np.linalg.norm(rises) / step / len(z) ** 0.5)
 
     def _raw(self, z: np.ndarray) -> np.ndarray:
         squares = [a * b for a, b in combinations_with_replacement(z.T, 2)]

@@ -13,13 +13,15 @@ from nsb.problem.sets import ControlSet
 
 _LEFT_OUT = 2e-4
 _MAX_SPARSITY = 40
+_MAX_STEPS = 2000
 
 
 def time_steps(problem: Problem, survey: Survey) -> int:
     """Return enough steps that one step's noise, or its relaxation, is small for the target."""
-    # A line is cheap enough to follow the noise closely.
+    # A line is cheap enough to follow the noise closely, and a control that switches.
     rate = max((12 if problem.states == 1 else 4) * survey.noise_rate, 2 * survey.relaxation_rate)
-    return min(max(math.ceil(rate * problem.horizon), 16), 2000, len(problem.times) - 1)
+    least = _MAX_STEPS if problem.states == 1 and not survey.affine else 16
+    return min(max(math.ceil(rate * problem.horizon), least), _MAX_STEPS, len(problem.times) - 1)
 
 
 def first_mesh(problem: Problem, cells: int) -> Mesh:

@@ -1,19 +1,18 @@
 """The grid solver: dynamic programming inside a dual ascent, on three meshes in turn."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from nsb.bridge.grid import refine
-from nsb.bridge.grid.basis import TargetBasis
-from nsb.bridge.grid.chain import Chain, Discretisation, Sweep
-from nsb.bridge.grid.dual import Dual, Iterate
+from nsb.bridge.grid.chain import Chain, Discretisation
 from nsb.bridge.grid.solution import Certificate, GridSolution
+from nsb.bridge.grid.stage import Stage
 from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
+from nsb.problem.distance import wasserstein
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 
@@ -23,13 +22,8 @@ MAX_ENTRIES = 2**28
 
 _CELLS = {1: 400, 2: 2500, 3: 24000}
 _LEVELS = {1: 49, 2: 9, 3: 5}
-_LOOKUPS = 1e10
-_FIRM_MISS = 0.02
-_BLUR = 0.3
 _JUMP = 0.15
-_TRIAL_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.1, 15
-
-log = logging.getLogger(__name__)
+_TRIAL_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.06, 15
 
 
 @dataclass(frozen=True)
@@ -82,37 +76,49 @@ def solve_on_grid(
     """Scout the whole domain, then solve on a coarse and a fine mesh around the mass.
 
     The chain is only first order in time. So its policy is tried on the SDE by `simulate`, and
-    aimed off to make up for the difference. The certificate is that of the chain before this.
+    aimed off if that brings it nearer. The certificate is that of the chain before this.
     """
     cells, levels, steps = plan(problem, survey, resolution)
     coarse_cells = max(round(cells * 0.6**problem.states), 27)
     coarse_levels = max(round(0.7 * levels), 3)
     coarse_steps = max(round(0.6 * steps), 1)
 
-    def solve(layout: Discretisation, earlier: _Stage | None) -> _Stage:
-        return _Stage(
-            Chain(problem, dynamics, layout, survey.autonomous), survey, resolution, earlier
-        )
+    def chain(layout: Discretisation) -> Chain:
+        return Chain(problem, dynamics, layout, survey.autonomous)
 
-    mesh = refine.first_mesh(problem, coarse_cells)
-    for doubling in range(6):
-        reach = 3 * survey.control_size * 2**doubling
-        even = refine.even_levels(problem.control, reach, coarse_levels)
-        stage = solve(Discretisation(mesh, even, coarse_steps), None)
-        if refine.open_edge_usage(problem.control, stage.layout.levels, stage.sweep) < 0.1:
-            break
+    def scout(effort: float) -> Stage:
+        mesh, size = refine.first_mesh(problem, coarse_cells), (2 * effort / problem.horizon) ** 0.5
+        for doubling in range(6):
+            even = refine.even_levels(problem.control, 3 * size * 2**doubling, coarse_levels)
+            layout = Discretisation(mesh, even, coarse_steps)
+            stage = Stage(chain(layout), effort, resolution.sweeps)
+            if refine.open_edge_usage(problem.control, even, stage.sweep) < 0.1:
+                break
+        return stage
 
-    def follow(earlier: _Stage, size: int, count: int, length: int) -> _Stage:
-        firm, old = problem.miss_price is None and earlier.within_reach, earlier.layout
+    def follow(earlier: Stage, size: int, count: int, length: int, price: float = 0.0) -> Stage:
+        firm, old = earlier.leads_to_firm, earlier.layout
         mesh = refine.next_mesh(problem, old.mesh, earlier.sweep, dynamics.landmarks, size, firm)
         chosen = refine.next_levels(problem.control, old.levels, earlier.sweep, count)
-        return solve(Discretisation(mesh, chosen, length), earlier)
+        layout, effort = Discretisation(mesh, chosen, length), max(earlier.sweep.effort, least)
+        return Stage(chain(layout), effort, resolution.sweeps, earlier, price)
+
+    guess = 0.5 * survey.control_size**2 * problem.horizon
+    stage, least = scout(guess), 1e-3 * guess
+    if stage.firm and not stage.within_reach:
+        # The survey is linear, and may have set the price too low to make the trip worth while.
+        needed = stage.effort_to_approach()
+        if needed > 2 * guess:
+            stage = scout(needed)
 
     coarse = follow(stage, coarse_cells, coarse_levels, coarse_steps)
-    if problem.miss_price is None and coarse.firm != coarse.within_reach:
+    if coarse.firm != coarse.leads_to_firm:
         # The scout misjudged the target's reach, and bounds at two prices would not compare.
         coarse = follow(coarse, coarse_cells, coarse_levels, coarse_steps)
-    stage = follow(coarse, cells, levels, steps)
+    price = coarse.better_price()
+    if price:
+        coarse = follow(coarse, coarse_cells, coarse_levels, coarse_steps, price)
+    stage = follow(coarse, cells, levels, steps, price)
     bounds = [each.dual.bound(each.sweep) for each in (coarse, stage)]
 
     certificate = Certificate(
@@ -127,18 +133,25 @@ def solve_on_grid(
         steps=steps,
     )
     solution = _tables(problem, survey, stage, certificate)
-    if stage.firm and stage.reached:
-        ends = simulate(solution.policy, _TRIAL_PATHS, 0).x[:, -1].astype(float)
-        if stage.dual.allow_for(stage.sweep, ends) > _DEFECT:
-            sweeps = stage.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
-            corrected, _ = stage.dual.ascend(stage.best.coefficients, stage.curvature, sweeps)
-            stage.sweep = corrected.sweep
-            return _tables(problem, survey, stage, certificate)
-    return solution
+    if not (stage.firm and stage.reached):
+        return solution
+
+    def try_out(candidate: GridSolution) -> tuple[np.ndarray, float]:
+        ends, target = simulate(candidate.policy, _TRIAL_PATHS, 0).x[:, -1], problem.target
+        wanted = target.sample(_TRIAL_PATHS, np.random.default_rng(0))
+        return ends.astype(float), wasserstein(ends / target.sd, wanted / target.sd)
+
+    ends, miss = try_out(solution)
+    if stage.dual.allow_for(stage.sweep, ends) <= _DEFECT:
+        return solution
+    sweeps = stage.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
+    stage.sweep = stage.dual.ascend(stage.best.coefficients, stage.curvature, sweeps)[0].sweep
+    corrected = _tables(problem, survey, stage, certificate)
+    return corrected if try_out(corrected)[1] < miss else solution
 
 
 def _tables(
-    problem: Problem, survey: Survey, stage: "_Stage", certificate: Certificate
+    problem: Problem, survey: Survey, stage: Stage, certificate: Certificate
 ) -> GridSolution:
     sweep, mesh, steps = stage.sweep, stage.layout.mesh, stage.layout.steps
     # A control is right at the start of its step. Through the last one, the trend goes on.
@@ -152,50 +165,3 @@ def _tables(
         table.astype(np.float32) for table in (controls, values, sweep.masses)
     )
     return GridSolution(mesh, problem.horizon, controls, values, masses, jump, certificate)
-
-
-class _Stage:
-    """One dual ascent, started from the one on an earlier mesh."""
-
-    best: Iterate
-    sweep: Sweep
-    curvature: np.ndarray
-    within_reach: bool
-
-    def __init__(
-        self, chain: Chain, survey: Survey, resolution: Resolution, earlier: "_Stage | None"
-    ) -> None:
-        problem, self.layout, nodes = chain.problem, chain.layout, chain.mesh.nodes
-        effort = 0.5 * survey.control_size**2 * problem.horizon
-        if earlier is not None:
-            effort = max(earlier.sweep.effort, 1e-3 * effort)
-        self.firm: bool = problem.miss_price is None and (earlier is None or earlier.within_reach)
-        target = problem.target
-        distance = 1 + float(np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
-        # Effort grows as the squared distance, so this price leaves a miss of about _FIRM_MISS.
-        # A higher one would buy the target's far tails, with a policy that rides on cliffs.
-        self.price: float = problem.miss_price or effort * max(self.firm / distance / _FIRM_MISS, 2)
-        basis = TargetBasis(target)
-        self.dual = Dual(chain, basis, self.price, 0.0 if self.firm else _BLUR)
-
-        if earlier is not None and earlier.firm == self.firm:
-            start, curvature = earlier.best.coefficients, earlier.curvature
-        else:
-            size = 2 * (effort / distance**2 if self.firm else self.price)
-            start, curvature = np.zeros(basis.size), size * np.eye(basis.size)
-        lookups = len(nodes) * len(self.layout.controls) * self.layout.steps
-        lookups *= 2 * problem.states * 2**problem.states
-        sweeps = resolution.sweeps or int(np.clip(_LOOKUPS / lookups, 8, 60))
-        self.best, self.curvature = self.dual.ascend(start, curvature, sweeps)
-        self.sweep = self.best.sweep
-
-        end = self.sweep.masses[-1]
-        mean = end @ nodes
-        miss = np.hypot(mean - target.mean, np.sqrt(end @ (nodes - mean) ** 2) - target.sd)
-        self.reached = bool((miss < 0.25 * np.maximum(target.sd, chain.mesh.spacing)).all())
-        self.within_reach = bool((miss < np.maximum(target.sd, chain.mesh.spacing)).all())
-        log.info(
-            "grid: %d cells, %d controls, %d steps, %d sweeps: effort %.4g, mismatch %.2g",
-            *(len(nodes), len(self.layout.controls), self.layout.steps),
-            *(self.dual.sweeps, self.sweep.effort, self.best.mismatch),
-        )

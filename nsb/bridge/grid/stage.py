@@ -1,0 +1,102 @@
+"""One dual ascent on one mesh, and the price that it puts on a miss."""
+
+import logging
+
+import numpy as np
+
+from nsb.bridge.grid.basis import TargetBasis
+from nsb.bridge.grid.chain import Chain, Sweep
+from nsb.bridge.grid.dual import Dual, Iterate
+
+_LOOKUPS = 1e10
+_BLUR = 0.3
+# In the target's standard deviations.
+_FIRM_MISS, _WANTED_MOVE, _LONGEST_MOVE = 0.02, 0.05, 0.075
+_PULLS = 4.0 ** np.arange(-2, 12)
+
+log = logging.getLogger(__name__)
+
+
+class Stage:
+    """The ascent runs on construction, from where the `earlier` one stopped.
+
+    Attributes:
+        firm: Whether the target is to be met, and not merely approached.
+        reached: Whether the end's mean and sd are the target's, to a quarter of that sd.
+        within_reach: The same, to a whole sd.
+    """
+
+    best: Iterate
+    sweep: Sweep
+    curvature: np.ndarray
+    within_reach: bool
+
+    def __init__(
+        self,
+        chain: Chain,
+        effort: float,
+        sweeps: int | None,
+        earlier: "Stage | None" = None,
+        least_price: float = 0.0,
+    ) -> None:
+        """`effort` is a guess, which sets the price unless the problem names one."""
+        problem, nodes, target = chain.problem, chain.mesh.nodes, chain.problem.target
+        self._chain, self.layout = chain, chain.layout
+        self.firm: bool = earlier.leads_to_firm if earlier else problem.miss_price is None
+        distance = 1 + float(np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
+        # If effort grows as the squared distance, this price leaves a miss of about _FIRM_MISS.
+        # A higher one would buy the target's far tails, with a policy that rides on cliffs.
+        guess = effort * max(self.firm / distance / _FIRM_MISS, 2)
+        self.price: float = problem.miss_price or max(guess, least_price)
+        self._basis = basis = TargetBasis(target)
+        self.dual = Dual(chain, basis, self.price, 0.0 if self.firm else _BLUR)
+
+        if earlier is not None and earlier.firm == self.firm:
+            start, curvature = earlier.best.coefficients, earlier.curvature
+        else:
+            size = 2 * (effort / distance**2 if self.firm else self.price)
+            start, curvature = np.zeros(basis.size), size * np.eye(basis.size)
+        lookups = len(nodes) * len(self.layout.controls) * self.layout.steps
+        lookups *= 2 * problem.states * 2**problem.states
+        sweeps = sweeps or int(np.clip(_LOOKUPS / lookups, 8, 60))
+        self.best, self.curvature = self.dual.ascend(start, curvature, sweeps)
+        self.sweep = self.best.sweep
+
+        end = self.sweep.masses[-1]
+        mean = end @ nodes
+        miss = np.hypot(mean - target.mean, np.sqrt(end @ (nodes - mean) ** 2) - target.sd)
+        self._unit = np.maximum(target.sd, chain.mesh.spacing)
+        self.reached = bool((miss < 0.25 * self._unit).all())
+        self.within_reach = bool((miss < self._unit).all())
+        log.info(
+            "grid: %d cells, %d controls, %d steps, %d sweeps: effort %.4g, mismatch %.2g",
+            *(len(nodes), len(self.layout.controls), self.layout.steps),
+            *(self.dual.sweeps, self.sweep.effort, self.best.mismatch),
+        )
+
+    @property
+    def leads_to_firm(self) -> bool:
+        return self._chain.problem.miss_price is None and self.within_reach
+
+    def better_price(self) -> float:
+        """Return a price that leaves a small miss if this one leaves a large one, and else 0.
+
+        At the optimum, the move that the price buys is the potential's slope over twice the price.
+        """
+        move = self._basis.slope(self.best.coefficients) / (2 * self.price)
+        if not (self.firm and self.within_reach and move > _LONGEST_MOVE):
+            return 0.0
+        return self.price * min(move / _WANTED_MOVE, 4.0)
+
+    def effort_to_approach(self) -> float:
+        """Return what it costs to bring the mean about as near the target's as it can come."""
+        chain = self._chain
+        offsets = (chain.mesh.nodes - chain.problem.target.mean) / self._unit
+        misses, efforts = [], []
+        for pull in self.price * _PULLS:
+            sweep = chain.sweep(self.dual.initial, -pull * (offsets**2).sum(1))
+            misses.append(np.linalg.norm(sweep.masses[-1] @ offsets))
+            efforts.append(sweep.effort)
+            if misses[-1] < 0.5:
+                break
+        return efforts[int(np.argmax(np.array(misses) < min(misses) + 0.5))]
