@@ -2,17 +2,18 @@
 
 import numpy as np
 import torch
+from scipy.signal import lfilter
 from scipy.spatial import KDTree
 
 from nsb.data.table import Table
-from nsb.data.windows import WindowSource
 from nsb.dynamics.neural import NeuralSde
 from nsb.problem.problem import Problem
 
 MEMORY_LIMIT = 0.15
 """Above this share of the forecast error, the state is taken not to be Markov."""
 
-_LEAD, _LAGS, _FOLDS, _MAX_STARTS = 5, (2, 5, 12), 4, 6000
+_LEAD, _SPAN, _MEMORIES = 3, 6, (2, 6, 20)
+_FOLDS, _MIN_STARTS, _MAX_STARTS, _LARGEST = 5, 200, 2000, 0.07
 
 
 def coverage_warnings(problem: Problem, table: Table) -> list[str]:
@@ -47,39 +48,64 @@ def coverage_warnings(problem: Problem, table: Table) -> list[str]:
 def memory(model: NeuralSde, table: Table) -> float | None:
     """Return the share of the model's forecast error that the past explains, and the present not.
 
-    For a Markov state it is near 0. Boosted trees predict the error five steps ahead, with and
-    without earlier states and controls, cross-validated over contiguous blocks. The lags start at
-    two steps, which leaves out most of what the past says merely about observation noise.
-    None means that the trajectories are too short to tell.
+    For a Markov state it is near 0. It is measured on all times, and again on the largest changes
+    of the controls, and the larger share counts: two hidden conditions may look alike while the
+    controls rest, and part only when they move. None means that the data is too short to tell.
     """
-    from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to import.
+    kept = [(t, x, u) for t, x, u in zip(table.t, table.x, table.u, strict=True) if len(u) > _SPAN]
+    if sum(len(u) - _SPAN for _, _, u in kept) < _MIN_STARTS:
+        return None
+    t, x, u, past = (
+        np.concatenate(part) for part in zip(*(_stretches(*each) for each in kept), strict=True)
+    )
+    spread = np.where(u.std((0, 1)) > 0, u.std((0, 1)), 1.0)
+    change = np.linalg.norm((u[:, 1:].mean(1) - u[:, 0]) / spread, axis=1)
+    count = int(np.clip(_LARGEST * len(t), _MIN_STARTS, _MAX_STARTS))
+    everywhere = np.unique(np.linspace(0, len(t) - 1, _MAX_STARTS).astype(int))
+    shares = []
+    for chosen in everywhere, np.sort(np.argsort(-change)[:count]):
+        now, end, held = x[chosen, 1], x[chosen, -1], u[chosen, 1:]
+        move = _mean_path_end(model, t[chosen, 1:], now, held) - now
+        present = np.hstack([now, x[chosen, :2].mean(1), held.mean(1), held[:, -1], move])
+        shares.append(_share_explained(end - now - move, present, past[chosen]))
+    return max(*shares, 0.0)
+
+
+def _stretches(t: np.ndarray, x: np.ndarray, u: np.ndarray) -> list[np.ndarray]:
+    """Return t, x and u from one step before each start to the forecast's end, and the past.
+
+    The past is running means that end two steps before the start. That leaves out most of what
+    it says merely about observation noise.
+    """
+    starts = np.arange(_SPAN - _LEAD + 1, len(t) - _LEAD)
+    steps = starts[:, None] + np.arange(-1, _LEAD + 1)
+    both = np.hstack([x[:-1], u])
+    means = [
+        lfilter([1 - keep], [1, -keep], both - both[0], axis=0) + both[0]
+        for keep in np.exp(-1 / np.array(_MEMORIES))
+    ]
+    return [t[steps], x[steps], u[steps[:, :-1]], np.hstack(means)[starts - 2]]
+
+
+def _mean_path_end(model: NeuralSde, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    times, state, controls = (torch.as_tensor(part) for part in (t, x, u))
+    substeps = model.architecture.substeps
+    for k, dt in enumerate(times.diff().T / substeps):
+        for substep in range(substeps):
+            now = times[:, k] + substep * dt
+            state = state + dt[:, None] * model.drift(now, state, controls[:, k])
+    return state.numpy()
+
+
+def _share_explained(errors: np.ndarray, present: np.ndarray, past: np.ndarray) -> float:
+    """Predict the errors by random trees, cross-validated over contiguous blocks."""
+    from sklearn.ensemble import ExtraTreesRegressor  # Slow to import.
     from sklearn.model_selection import cross_val_predict
 
-    source, back = WindowSource(table), max(_LAGS)
-    first = np.unique(np.linspace(0, len(source) - 1, _MAX_STARTS).astype(int))
-    windows = source.cut(first, back + _LEAD)
-    t, x, u = (part[windows.valid[:, -1] > 0] for part in windows[:3])
-    if len(t) < 200:
-        return None
-    forecast, substeps = x[:, back], model.architecture.substeps
-    for k in range(back, back + _LEAD):
-        dt = (t[:, k + 1] - t[:, k]) / substeps
-        for substep in range(substeps):
-            forecast = forecast + dt[:, None] * model.drift(
-                t[:, k] + substep * dt, forecast, u[:, k]
-            )
-    errors = (x[:, -1] - forecast).numpy()
-    errors = errors / errors.std(0)
-    # Large errors would make the share a matter of a few rare events.
-    errors = np.arcsinh(errors / np.median(np.abs(errors), axis=0))
-
-    present = torch.cat([x[:, back], x[:, back - 1 : back + 1].mean(1), u[:, back:].mean(1)], 1)
-    past = [part[:, back - lag] - part[:, back] for lag in _LAGS for part in (x, u)]
+    errors = errors / np.where(errors.std(0) > 0, errors.std(0), 1.0)
+    trees = ExtraTreesRegressor(40, min_samples_leaf=3, max_features=0.6, random_state=0)
     left = []
-    for features in present, torch.cat([present, *past, *(u[:, back - lag] for lag in _LAGS)], 1):
-        trees = HistGradientBoostingRegressor(max_iter=60, max_leaf_nodes=12, early_stopping=False)
-        fitted = [
-            cross_val_predict(trees, features.numpy(), error, cv=_FOLDS) for error in errors.T
-        ]
-        left.append(((errors - np.column_stack(fitted)) ** 2).mean(0))
-    return float(max((1 - left[1] / np.minimum(left[0], errors.var(0))).max(), 0))
+    for features in present, np.hstack([present, past]):
+        fitted = cross_val_predict(trees, features, errors.squeeze(), cv=_FOLDS)
+        left.append(((errors - fitted.reshape(errors.shape)) ** 2).mean(0))
+    return float((1 - left[1] / left[0].clip(1e-12, 1)).max())

@@ -46,6 +46,15 @@ def test_a_state_that_hides_a_lag_is_called_not_markov(tmp_path, capsys):
     assert "The state is not Markov" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(("state", "warned"), [("[C10,C12]", True), ("[C6,C10,C12]", False)])
+def test_the_colloids_are_markov_only_with_c6(tmp_path, capsys, state, warned):
+    keys = "data.path=shipped:bcc", f"data.state={state}", "data.control=[temperature,pressure]"
+    target = [0.56, 0.4, 0.375][-state.count("C") :]
+    problem = "problem.horizon=200", f"problem.target.mean={target}", "stages=[dynamics]"
+    run_job("train", tmp_path, "+experiment=custom", *keys, *problem, "learning.budget.epochs=2")
+    assert ("The state is not Markov" in capsys.readouterr().out) == warned
+
+
 def test_an_idle_control_and_a_far_target_are_warned_of(tmp_path, caplog):
     table = relaxation(10, 20)
     idle = replace(table, u=[np.ones_like(u) for u in table.u])
