@@ -7,7 +7,7 @@ run: ???
 paths: null
 seed: null
 runs: 32
-first_seed: 10000
+first_seed: 20000
 baselines: false
 workers: null
 trust: false
@@ -22,7 +22,7 @@ hydra:
       On the model:
         paths=N  seed=N             default: the run's own
       On the particles (resumable; the runs go to DIR/plants):
-        runs=32  first_seed=10000   the MD seeds
+        runs=32  first_seed=20000   the MD seeds
         baselines=true              also run the experiment's baselines, on the same seeds
         workers=N                   default: one for each core
 

@@ -36,3 +36,6 @@ where_present:
   particles.batches.reheated.count: 0
   particles.batches.jumps.count: 0
   particles.batches.ramps.count: 1
+  particles.batches.hand_rule.count: 0
+  particles.batches.open_loop.count: 0
+  particles.batches.no_control.count: 0

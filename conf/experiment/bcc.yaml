@@ -7,6 +7,9 @@ defaults:
   - /protocol@particles.batches.reheated.protocol: reheated
   - /protocol@particles.batches.jumps.protocol: jumps
   - /protocol@particles.batches.ramps.protocol: ramps
+  - /protocol@particles.batches.hand_rule.protocol: hand_rule
+  - /protocol@particles.batches.open_loop.protocol: open_loop
+  - /protocol@particles.batches.no_control.protocol: no_control
   - /protocol@particles.baselines.hand_rule.protocol: hand_rule
   - /protocol@particles.baselines.open_loop.protocol: open_loop
   - /protocol@particles.baselines.no_control.protocol: no_control
@@ -68,6 +71,9 @@ particles:
     reheated: {first_seed: 100, count: 6}
     jumps: {first_seed: 300, count: 5}
     ramps: {first_seed: 500, count: 2}
+    hand_rule: {first_seed: 10000, count: 32}
+    open_loop: {first_seed: 10000, count: 6}
+    no_control: {first_seed: 10000, count: 2}
   baselines:
     hand_rule: {runs: 32}
     open_loop: {runs: 6}

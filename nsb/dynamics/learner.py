@@ -8,9 +8,11 @@ import torch
 from torch import Tensor
 
 from nsb.data.windows import Split, TrajectoryData, Windows
+from nsb.dynamics.behaviour import Behaviour, learn_behaviour
+from nsb.dynamics.energy import energy_score
 from nsb.dynamics.likelihood import negative_log_likelihood
 from nsb.dynamics.neural import Architecture, NeuralSde
-from nsb.dynamics.paths import energy_score, sample_paths
+from nsb.dynamics.paths import sample_paths
 from nsb.errors import ConfigError, DataError
 from nsb.training.checkpoint import read_checkpoint, restore
 from nsb.training.fit import Workspace, fit
@@ -51,8 +53,16 @@ class Learning:
 class DynamicsLearner(Learner):
     network: NeuralSde
 
-    def __init__(self, network: NeuralSde, optimizer: OptimizerFactory, settings: Learning) -> None:
+    def __init__(
+        self,
+        network: NeuralSde,
+        optimizer: OptimizerFactory,
+        settings: Learning,
+        behaviour: Behaviour | None,
+    ) -> None:
         super().__init__(network, optimizer, settings.budget)
+        # In a tuple, so that it is no submodule: checkpoints leave it out, and a resume refits it.
+        self._behaviour = (behaviour,)
         self.settings, self._weights = settings, {"forecast": settings.forecast_weight}
 
     def scores(self, windows: Windows, seed: int) -> dict[str, Tensor]:
@@ -64,8 +74,9 @@ class DynamicsLearner(Learner):
             return {"mse": weighted_mean(squared, windows.valid)}
         short = windows.split(_LIKELIHOOD_WINDOW)
         scores = {"likelihood": negative_log_likelihood(network, short, _EMPHASIS * self.training)}
-        if settings.forecast_weight:
-            scores["forecast"] = energy_score(network, windows, seed)
+        (behaviour,) = self._behaviour
+        if behaviour is not None:
+            scores["forecast"] = energy_score(network, behaviour.to(self.device), windows, seed)
         return scores
 
     def training_step(self, windows: Windows) -> Tensor:
@@ -107,7 +118,9 @@ def learn_dynamics(
     if settings.batch_size % workspace.hardware.devices:
         raise ConfigError("learning.batch_size must be a multiple of hardware.devices.")
     data = TrajectoryData(split, count, settings.window, settings.budget.steps, seed)
-    learner = DynamicsLearner(network, optimizer, settings)
+    scored = settings.loss == "likelihood" and settings.forecast_weight > 0
+    behaviour = learn_behaviour(network, table, optimizer) if scored else None
+    learner = DynamicsLearner(network, optimizer, settings, behaviour)
     fit(learner, data, workspace, NAME)
     network.requires_grad_(False)
     return learner

@@ -1,4 +1,4 @@
-"""Sample paths of a model under recorded controls, integrated by torchsde, and their score."""
+"""Sample paths of a model under recorded controls, integrated by torchsde."""
 
 import torch
 import torchsde
@@ -7,9 +7,6 @@ from torch import Tensor
 from nsb.data.windows import Windows
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.neural import NeuralSde
-from nsb.training.ranks import weighted_mean
-
-_PATHS = 4
 
 
 class _Replay:
@@ -55,30 +52,19 @@ def sample_observations(model: NeuralSde, windows: Windows, paths: int, seed: in
     The shape is (windows, paths, length + 1, d).
     """
     generator = torch.Generator().manual_seed(seed)
-
-    def blur(x: Tensor) -> Tensor:
-        root = model.observation_noise(x.detach())
-        white = torch.randn(*x.shape, 1, generator=generator, dtype=x.dtype).to(x)
-        return x if root is None else x + (root @ white)[..., 0]
-
     repeated = Windows(*(part.repeat_interleave(paths, 0) for part in windows))
-    x = sample_paths(model, repeated, blur(repeated.x[:, 0]), model.architecture.substeps, seed)
-    return blur(x.flatten(0, 1)).reshape(-1, paths, *x.shape[1:])
+    start = blur(model, repeated.x[:, 0], generator)
+    x = sample_paths(model, repeated, start, model.architecture.substeps, seed)
+    return blur(model, x.flatten(0, 1), generator).reshape(-1, paths, *x.shape[1:])
 
 
-def energy_score(model: NeuralSde, windows: Windows, seed: int) -> Tensor:
-    """Return E‖X − y‖ − ½E‖X − X′‖ over every lead, in whitened states. It is a proper score.
+def blur(model: NeuralSde, x: Tensor, generator: torch.Generator) -> Tensor:
+    """Add the model's observation noise to x (n, d)."""
+    root = model.observation_noise(x.detach())
+    return x if root is None else x + kick(root, generator)
 
-    One-step errors too small for the likelihood to see can add up to a wrong rate of rare
-    events, and this sees them. Controls that change at most steps may be feedback, and replaying
-    those would teach the model that they cause what they only reacted to. Such windows count only
-    in a batch that has no others.
-    """
-    d = model.states
-    whitening = model.whitening[:d, :d].to(windows.x)
-    errors = (sample_observations(model, windows, _PATHS, seed) - windows.x[:, None]) @ whitening
-    first, second = torch.triu_indices(_PATHS, _PATHS, 1)
-    spread = (errors[:, first] - errors[:, second]).norm(dim=-1).mean(1)
-    scores = (errors.norm(dim=-1).mean(1) - spread / 2)[:, 1:]
-    held = (windows.u.diff(dim=1) != 0).any(-1).sum(1) < windows.valid.sum(1) / 2
-    return weighted_mean(scores, windows.valid * (held[:, None] + 1e-6))
+
+def kick(root: Tensor, generator: torch.Generator) -> Tensor:
+    """Return Gaussian vectors (n, d) whose covariances have these roots, (n, d, p)."""
+    white = torch.randn(len(root), root.shape[2], 1, generator=generator, dtype=root.dtype)
+    return (root @ white.to(root))[..., 0]

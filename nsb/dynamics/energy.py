@@ -1,0 +1,57 @@
+"""The energy score of whole windows, simulated in closed loop.
+
+One-step errors too small for the likelihood to see can add up to a wrong rate of rare events,
+and this score sees them. But recorded controls may have reacted to the state. Replaying those
+would teach the model that they cause what they only followed. So each simulated path gets the
+recorded control, plus the difference that its own observations make to the data's `Behaviour`.
+"""
+
+import torch
+from torch import Tensor
+
+from nsb.data.windows import Windows
+from nsb.dynamics.behaviour import Behaviour
+from nsb.dynamics.neural import NeuralSde
+from nsb.dynamics.paths import blur, kick
+from nsb.training.ranks import weighted_mean
+
+_PATHS = 4
+
+
+def energy_score(model: NeuralSde, behaviour: Behaviour, windows: Windows, seed: int) -> Tensor:
+    """Return E‖X − y‖ − ½E‖X − X′‖ over every lead, in whitened states. It is a proper score."""
+    d = model.states
+    whitening = model.whitening[:d, :d].to(windows.x)
+    paths = sample_closed_loop(model, behaviour, windows, _PATHS, seed)
+    errors = (paths - windows.x[:, None, 1:]) @ whitening
+    first, second = torch.triu_indices(_PATHS, _PATHS, 1)
+    spread = (errors[:, first] - errors[:, second]).norm(dim=-1).mean(1)
+    return weighted_mean(errors.norm(dim=-1).mean(1) - spread / 2, windows.valid)
+
+
+def sample_closed_loop(
+    model: NeuralSde, behaviour: Behaviour, windows: Windows, paths: int, seed: int
+) -> Tensor:
+    """Return the observations after each window's first, (windows, paths, length, d).
+
+    No gradient passes through the controls. The true model is still a fixed point of the descent,
+    which is spared the chaos of a high-gain loop.
+    """
+    generator, substeps = torch.Generator().manual_seed(seed), model.architecture.substeps
+    inputs = windows.t[:, 1:-1], windows.x[:, 1:-1], windows.u[:, :-1]
+    typical = behaviour(*(part.flatten(0, 1) for part in inputs))
+    unexplained = windows.u[:, 1:] - typical.view_as(windows.u[:, 1:])
+    parts = windows.t, windows.x[:, 0], windows.u[:, 0], unexplained
+    t, start, u, unexplained = (part.repeat_interleave(paths, 0) for part in parts)
+
+    x, observed = blur(model, start, generator), list[Tensor]()
+    for k, dt in enumerate(t.diff().T / substeps):
+        if observed:
+            u = behaviour(t[:, k], observed[-1].detach(), u) + unexplained[:, k - 1]
+            u = u.clamp(behaviour.low, behaviour.high)
+        for substep in range(substeps):
+            now = t[:, k] + substep * dt
+            f, g = model.drift(now, x, u), model.noise(now, x, u)
+            x = x + f * dt[:, None] + (2 * dt[:, None]).sqrt() * kick(g, generator)
+        observed.append(blur(model, x, generator))
+    return torch.stack(observed, 1).unflatten(0, (-1, paths))
