@@ -35,6 +35,7 @@ where_present:
   particles.batches.cycled.count: 0
   particles.batches.reheated.count: 0
   particles.batches.jumps.count: 0
+  particles.batches.edges.count: 0
   particles.batches.ramps.count: 1
   particles.batches.hand_rule.count: 0
   particles.batches.open_loop.count: 0

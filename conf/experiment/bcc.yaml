@@ -6,6 +6,7 @@ defaults:
   - /protocol@particles.batches.cycled.protocol: cycled
   - /protocol@particles.batches.reheated.protocol: reheated
   - /protocol@particles.batches.jumps.protocol: jumps
+  - /protocol@particles.batches.edges.protocol: edges
   - /protocol@particles.batches.ramps.protocol: ramps
   - /protocol@particles.batches.hand_rule.protocol: hand_rule
   - /protocol@particles.batches.open_loop.protocol: open_loop
@@ -70,6 +71,7 @@ particles:
     cycled: {first_seed: 200, count: 10}
     reheated: {first_seed: 100, count: 6}
     jumps: {first_seed: 300, count: 5}
+    edges: {first_seed: 600, count: 12}
     ramps: {first_seed: 500, count: 2}
     hand_rule: {first_seed: 10000, count: 32}
     open_loop: {first_seed: 10000, count: 6}
