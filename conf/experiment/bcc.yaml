@@ -45,10 +45,13 @@ problem:
 learning:
   # A quench is over within one frame, and the rate of nucleation shows only over many.
   architecture: {substeps: 1}
-  budget: {epochs: 24}
+  budget: {epochs: 25}
   window: 32
-  batch_size: 8
+  batch_size: 12
   forecast_weight: 4.0
+
+# A smooth model offers the solver no islands of fast nucleation between the data.
+optimizer: {weight_decay: 0.2}
 
 # Nucleation takes longer at worst than the model believes, so the policy must not put it off.
 caution: {disagreement: 0.4, haste: 0.2, delay: 0.5}

@@ -34,6 +34,9 @@ def sample_closed_loop(
 ) -> Tensor:
     """Return the observations after each window's first, (windows, paths, length, d).
 
+    The windows are dealt out among the ensemble's members. Fitted apart, their errors partly cancel
+    in the mean, and show as disagreement.
+
     No gradient passes through the controls. The true model is still a fixed point of the descent,
     which is spared the chaos of a high-gain loop.
     """
@@ -51,7 +54,7 @@ def sample_closed_loop(
             u = u.clamp(behaviour.low, behaviour.high)
         for substep in range(substeps):
             now = t[:, k] + substep * dt
-            f, g = model.drift(now, x, u), model.noise(now, x, u)
+            f, g = model.dealt_drift(now, x, u), model.noise(now, x, u)
             x = x + f * dt[:, None] + (2 * dt[:, None]).sqrt() * kick(g, generator)
         observed.append(blur(model, x, generator))
     return torch.stack(observed, 1).unflatten(0, (-1, paths))

@@ -75,7 +75,9 @@ class DynamicsLearner(Learner):
         short = windows.split(_LIKELIHOOD_WINDOW)
         scores = {"likelihood": negative_log_likelihood(network, short, _EMPHASIS * self.training)}
         (behaviour,) = self._behaviour
-        if behaviour is not None:
+        # Long paths of a model that cannot yet make one step teach nothing.
+        early = self.training and self.current_epoch < settings.budget.epochs // 5
+        if behaviour is not None and not early:
             scores["forecast"] = energy_score(network, behaviour.to(self.device), windows, seed)
         return scores
 

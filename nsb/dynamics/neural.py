@@ -134,6 +134,11 @@ class NeuralSde(nn.Module, Dynamics):
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         return self._drifts(t, x, u).mean(0)
 
+    def dealt_drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return f (n, d), with the rows dealt out among the members in equal blocks."""
+        inputs = self._inputs(t, x, u).unflatten(0, (self.architecture.members, -1))
+        return self.drift_net(inputs).flatten(0, 1).to(x) * (self.increment / self.interval).to(x)
+
     def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         raw = self.noise_net(self._inputs(t, x, u)[None])[0]
         return self._root(raw, self.jitter / (2 * self.interval).sqrt()).to(x)

@@ -18,7 +18,7 @@ def loss_figure(histories: Mapping[str, History]) -> Figure:
     for (above, below), (phase, rows) in zip(axes.T, histories.items(), strict=True):
         steps = [row["step"] for row in rows]
         for name in list(rows[-1])[1:]:
-            values = np.array([row[name] for row in rows])
+            values = np.array([row.get(name, np.nan) for row in rows])
             if name == "closed_loop/effort":
                 values, name = values / (values[-1] or 1), "effort / its last value"
             axis = below if "/" in name else above
@@ -26,7 +26,7 @@ def loss_figure(histories: Mapping[str, History]) -> Figure:
             if name == "guide_density":
                 continue
             axis.plot(steps, values, ".-", lw=1, label=name.removeprefix("closed_loop/"))
-        if all(min(line.get_ydata()) > 0 for line in above.lines) and len(above.lines) > 1:
+        if all(np.nanmin(line.get_ydata()) > 0 for line in above.lines) and len(above.lines) > 1:
             above.set_yscale("log")
             above.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             above.yaxis.set_minor_formatter(NullFormatter())

@@ -16,7 +16,7 @@ STEP, KICK = 0.1, 0.1
 class Relaxation(NeuralSde):
     """dx = (u − x) dt + noise, by Euler steps."""
 
-    def drift(self, t, x, u):
+    def dealt_drift(self, t, x, u):
         return u - x
 
     def noise(self, t, x, u):
