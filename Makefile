@@ -12,8 +12,9 @@ setup: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test]'
 	touch $@
 
+# One thread, so that the policy does not depend on the number of cores.
 bcc: setup
-	$(BIN)/python -m nsb.train +experiment=bcc hydra.run.dir=$(RUN)
+	OMP_NUM_THREADS=1 $(BIN)/python -m nsb.train +experiment=bcc hydra.run.dir=$(RUN)
 
 crystal: bcc
 	$(BIN)/python -m nsb.evaluate run=$(RUN) plant=lammps baselines=true

@@ -9,7 +9,7 @@ defaults:
   - /protocol@particles.batches.edges.protocol: edges
   - /protocol@particles.batches.ramps.protocol: ramps
   - /protocol@particles.batches.hand_rule.protocol: hand_rule
-  - /protocol@particles.batches.open_loop.protocol: open_loop
+  - /protocol@particles.batches.open_loop.protocol: timed
   - /protocol@particles.batches.no_control.protocol: no_control
   - /protocol@particles.baselines.hand_rule.protocol: hand_rule
   - /protocol@particles.baselines.open_loop.protocol: open_loop

@@ -2,13 +2,13 @@
 _target_: nsb.md.protocols.staged.Staged
 stages:
   - _target_: nsb.md.protocols.staged.Stage
-    temperature: 0.4
+    temperature: 0.45
     pressure: 100.0
   - _target_: nsb.md.protocols.staged.Stage
-    at: 60.0
+    at: 100.0
     temperature: 0.7
     pressure: 100.0
   - _target_: nsb.md.protocols.staged.Stage
-    at: 194.0
+    at: 188.0
     temperature: 0.05
     pressure: 100.0

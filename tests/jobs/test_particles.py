@@ -31,7 +31,8 @@ def test_a_killed_campaign_resumes_to_the_same_runs_and_redoes_none(tmp_path):
 
 
 def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_particles(tmp_path):
-    keys = *SHORT, "solver=grid", "stages=[dynamics,bridge]"
+    budget = "learning.budget={epochs:5,steps:4}"
+    keys = *SHORT, budget, "solver=grid", "stages=[dynamics,bridge]"
     run_job("improve", tmp_path, *keys)
     final = tmp_path / "final"
     before, after = (nsb.load_run(folder) for folder in (tmp_path / "round-1", final))
@@ -42,11 +43,11 @@ def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_parti
     with pytest.raises(ConfigError, match="training data has the seeds"):
         run_job("evaluate", final, *plant, "first_seed=2000")
     run_job("evaluate", final, *plant, "baselines=true")
-    record = read_record(final / "plants/lammps/policy/10001.npz")
+    record = read_record(final / "plants/lammps/policy/20001.npz")
     states = record.x[:, [record.state_names.index(name) for name in after.state_names]]
     asked = [after.policy(t, [x])[0] for t, x in zip(record.t[:-1], states, strict=False)]
     assert record.u == pytest.approx(np.array(asked), rel=1e-3)
-    frames = read_frames(final / "plants/lammps/policy/10001.gsd")
+    frames = read_frames(final / "plants/lammps/policy/20001.gsd")
     assert [len(frame.positions) for _, frame in frames] == [256, 256]
     results = nsb.load_run(final).metrics["plants"]["lammps"]["results"]
     ruled = np.array([read_record(f).u for f in final.glob("plants/lammps/hand_rule/*.npz")])
