@@ -25,6 +25,7 @@ where_present:
   solver.alone.budget: {epochs: 1, steps: 3}
   solver.imitate.budget: {epochs: 1, steps: 10}
   solver.refine.budget: {epochs: 1, steps: 3}
+  solver.settle: 3
   solver.budget: {epochs: 2, steps: 3}
   solver.sinkhorn_points: 32
   particles.system.cells: 4

@@ -23,3 +23,4 @@ refine:
   budget: {epochs: 2, steps: 150}
   rate: 0.01
   residual_weight: 0.05
+settle: 1000

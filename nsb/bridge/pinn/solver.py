@@ -13,6 +13,7 @@ from nsb.bridge.pinn.guide import Guide
 from nsb.bridge.pinn.learner import Phase, PinnLearner
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.newton import MAX_WEIGHTS, SOLVED, NewtonLearner
+from nsb.bridge.pinn.settle import settle_density
 from nsb.bridge.pinn.start import cold_start, guided_start
 from nsb.errors import ConfigError
 from nsb.training.fit import fit
@@ -35,6 +36,7 @@ class Pinn:
     newton: Levenberg-Marquardt on the series, from a cold start.
     alone: Training every weight on the optimality conditions, if `newton` left a residual.
     imitate: Fitting the grid's solution, which `refine` then continues.
+    settle: Steps that then fit the density alone to the finished policy's paths.
     """
 
     optimizer: OptimizerFactory
@@ -48,15 +50,16 @@ class Pinn:
     alone: Phase
     imitate: Phase
     refine: Phase
+    settle: int = 1000
 
     def __post_init__(self) -> None:
         if (
             not self.hidden
-            or min(*self.hidden, self.components, self.branches) < 1
+            or min(*self.hidden, self.components, self.branches, self.settle) < 1
             or self.paths < 16
         ):
             raise ConfigError(
-                "hidden, components and branches must be positive, and paths at least 16."
+                "hidden, components, branches and settle must be positive, and paths at least 16."
             )
 
     def solve(self, task: Task) -> Outcome:
@@ -108,6 +111,8 @@ class Pinn:
         branches = 1 if task.survey.affine else self.branches
         network = guided_start(task.problem, guide, self.hidden, self.components, branches)
         train(network, "refine", guide, rival=train(network, "imitate", guide))
+        rollout = task.simulate(network.policy, 2 * self.paths, task.seed + 2)
+        settle_density(network, rollout, self.optimizer, self.settle, task.seed)
         return outcome(network)
 
     def _newton_points(self, network: BridgeNetwork) -> Collocation:
