@@ -1,5 +1,7 @@
 """The closed loop. One loop serves models and particles, data generation and evaluation."""
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -18,13 +20,27 @@ class Plant(Protocol):
         """Hold the controls u (n, m) from t to t + duration."""
 
 
-def close_loop(plant: Plant, policy: Policy, times: np.ndarray) -> Rollout:
-    """Measure, ask the policy and act, at each of `times` but the last."""
-    states, controls = [plant.observe()], []
-    for t, duration in zip(times[:-1].tolist(), np.diff(times).tolist(), strict=True):
-        controls.append(policy(t, states[-1]))
-        plant.advance(t, controls[-1], duration)
-        states.append(plant.observe())
-        if not np.isfinite(states[-1]).all():
-            raise DivergenceError(f"The plant's state is not finite at t = {t + duration:g}.")
-    return Rollout(times, np.stack(states, 1), np.stack(controls, 1))
+def close_loop(
+    plant: Plant,
+    policy: Policy,
+    times: np.ndarray,
+    truth: Callable[[], np.ndarray] | None = None,
+) -> Rollout:
+    """Measure, ask the policy and act, at each of `times` but the last.
+
+    The observations are recorded, or else the states that `truth` returns.
+    """
+    seen = plant.observe()
+    held = policy(float(times[0]), seen)
+    # Filled in place: thousands of small arrays among the temporaries would fragment the heap.
+    x = np.empty((len(seen), len(times), seen.shape[1]), np.result_type(seen, np.float32))
+    u = np.empty((len(seen), len(times) - 1, held.shape[1]), np.result_type(held, np.float32))
+    x[:, 0] = truth() if truth else seen
+    for k, (t, later) in enumerate(pairwise(times.tolist())):
+        held = policy(t, seen) if k else held
+        plant.advance(t, held, later - t)
+        seen = plant.observe()
+        if not np.isfinite(seen).all():
+            raise DivergenceError(f"The plant's state is not finite at t = {later:g}.")
+        u[:, k], x[:, k + 1] = held, truth() if truth else seen
+    return Rollout(times, x, u)

@@ -1,7 +1,6 @@
 """An SDE as a plant."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -16,11 +15,7 @@ _DEFAULT_STEPS = 500
 
 
 class ModelPlant:
-    """Euler-Maruyama paths (Itô, weak order 1) from `start` (n, d), reflected at the walls.
-
-    Attributes:
-        states: The true states at each observation, without the model's observation noise.
-    """
+    """Euler-Maruyama paths (Itô, weak order 1) from `start` (n, d), reflected at the walls."""
 
     def __init__(
         self, dynamics: Dynamics, domain: Domain, start: np.ndarray, step: float, seed: int
@@ -30,11 +25,13 @@ class ModelPlant:
         # Single precision is much faster, but cannot resolve a narrow domain far from zero.
         coarse = (np.abs([domain.low, domain.high]) < 20 * domain.width).all()
         self._x = torch.as_tensor(start, dtype=torch.float32 if coarse else torch.float64)
-        self.states: list[np.ndarray] = []
+
+    def truth(self) -> np.ndarray:
+        """Return the present states without the model's observation noise, (n, d)."""
+        return self._x.numpy()
 
     @torch.no_grad()
     def observe(self) -> np.ndarray:
-        self.states.append(self._x.numpy())
         root = self._dynamics.observation_noise(self._x)
         return (self._x if root is None else self._x + self._kick(root)).numpy()
 
@@ -65,4 +62,4 @@ def roll_out(
     """Run the policy on the model, from the initial distribution. The true states are returned."""
     start = problem.initial.sample(paths, np.random.default_rng(seed))
     plant = ModelPlant(dynamics, problem.domain, start, integration_step(problem, dynamics), seed)
-    return replace(close_loop(plant, policy, problem.times), x=np.stack(plant.states, 1))
+    return close_loop(plant, policy, problem.times, plant.truth)
