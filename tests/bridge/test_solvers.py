@@ -64,10 +64,11 @@ def test_the_pinn_finds_the_closed_form(tmp_path, diffusion, overrides):
 
 
 def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path):
-    keys = "solver=grid", "grid.cells=240", "grid.levels=33", "evaluate.paths=2000"
+    keys = "solver=grid", "grid.cells=240", "grid.levels=33", "evaluate.paths=8000"
     figures = run_job("train", tmp_path, "+experiment=colloid1d", *keys)
     assert figures["effort"] == pytest.approx(347.7, rel=0.025)
     assert figures["miss"] < 0.3
+    assert nsb.load_run(tmp_path).metrics["bridge"]["grid"]["reached"]
 
 
 @pytest.mark.parametrize("mean", [3.0, 4.0], ids=["dear to narrow", "looks free at first order"])

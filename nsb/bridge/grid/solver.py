@@ -23,6 +23,7 @@ MAX_ENTRIES = 2**28
 _CELLS = {1: 400, 2: 2500, 3: 24000}
 _LEVELS = {1: 49, 2: 9, 3: 5}
 _JUMP = 0.15
+_RESTARTS = 2
 _TRIAL_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.06, 15
 
 
@@ -33,7 +34,7 @@ class Resolution:
     Attributes:
         cells: Active nodes in all.
         levels: Of each control.
-        sweeps: The most passes over the chain on each mesh.
+        sweeps: The most passes over the chain in each ascent.
     """
 
     cells: int | None = None
@@ -119,6 +120,10 @@ def solve_on_grid(
     if price:
         coarse = follow(coarse, coarse_cells, coarse_levels, coarse_steps, price)
     stage = follow(coarse, cells, levels, steps, price)
+    for _ in range(_RESTARTS):
+        if stage.firm and coarse.reached and not stage.reached:
+            # The coarse mesh shows that the target can be met, so this ascent stopped too soon.
+            stage.restart()
     bounds = [each.dual.bound(each.sweep) for each in (coarse, stage)]
 
     certificate = Certificate(

@@ -29,6 +29,7 @@ class Stage:
     best: Iterate
     sweep: Sweep
     curvature: np.ndarray
+    reached: bool
     within_reach: bool
 
     def __init__(
@@ -51,21 +52,30 @@ class Stage:
         self._basis = basis = TargetBasis(target)
         self.dual = Dual(chain, basis, self.price, 0.0 if self.firm else _BLUR)
 
-        if earlier is not None and earlier.firm == self.firm:
-            start, curvature = earlier.best.coefficients, earlier.curvature
-        else:
-            size = 2 * (effort / distance**2 if self.firm else self.price)
-            start, curvature = np.zeros(basis.size), size * np.eye(basis.size)
+        size = 2 * (effort / distance**2 if self.firm else self.price)
+        self._first_curvature = size * np.eye(basis.size)
+        self._unit = np.maximum(target.sd, chain.mesh.spacing)
         lookups = len(nodes) * len(self.layout.controls) * self.layout.steps
         lookups *= 2 * problem.states * 2**problem.states
-        sweeps = sweeps or int(np.clip(_LOOKUPS / lookups, 8, 60))
+        self._sweeps = sweeps or int(np.clip(_LOOKUPS / lookups, 8, 60))
+        if earlier is not None and earlier.firm == self.firm:
+            self._ascend(earlier.best.coefficients, earlier.curvature)
+        else:
+            self._ascend(np.zeros(basis.size), self._first_curvature)
+
+    def restart(self) -> None:
+        """Ascend again from the best point, without the curvature that a rough dual has shrunk."""
+        self._ascend(self.best.coefficients, self._first_curvature)
+
+    def _ascend(self, start: np.ndarray, curvature: np.ndarray) -> None:
+        nodes, target = self._chain.mesh.nodes, self._chain.problem.target
+        sweeps = self.dual.sweeps + self._sweeps
         self.best, self.curvature = self.dual.ascend(start, curvature, sweeps)
         self.sweep = self.best.sweep
 
         end = self.sweep.masses[-1]
         mean = end @ nodes
         miss = np.hypot(mean - target.mean, np.sqrt(end @ (nodes - mean) ** 2) - target.sd)
-        self._unit = np.maximum(target.sd, chain.mesh.spacing)
         self.reached = bool((miss < 0.25 * self._unit).all())
         self.within_reach = bool((miss < self._unit).all())
         log.info(
