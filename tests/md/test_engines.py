@@ -86,6 +86,17 @@ def test_set_points_act_and_the_energy_is_the_sum_over_pairs(engine):
     assert densities[1] / densities[0] == pytest.approx(1.13, abs=0.03)
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_piston_does_not_ring_after_a_jump(engine):
+    keys = settings("simulate", "+experiment=bcc", "+debug=smoke", f"engine={engine}")
+    system, densities = instantiate(keys["particles"]["system"], "system"), []
+    with closing(instantiate(keys["engine"], "engine").start(system, 1)) as simulation:
+        for _ in range(12):
+            simulation.advance(45, 0.5, 85)
+            densities.append(simulation.frame().density)
+    assert densities[5:] == pytest.approx([1.069] * 7, abs=0.015)
+
+
 def test_asking_for_an_absent_hoomd_gives_the_install_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "hoomd", None)
     with pytest.raises(NsbError, match="conda install -c conda-forge hoomd"):

@@ -13,6 +13,8 @@ from nsb.md.system import System
 
 _OLDEST = (4, 3)
 """The first release whose Bussi thermostat has a time constant."""
+_DAMP_EVERY, _FRICTION = 10, 4.0
+"""In steps, and per barostat time."""
 _INSTALL = "Install it with: conda install -c conda-forge hoomd"
 
 
@@ -21,7 +23,8 @@ class Hoomd:
     """The Bussi thermostat with the Martyna-Tobias-Klein barostat.
 
     HOOMD-blue's Nosé-Hoover thermostat has no chain, and rings for long after a set point jumps.
-    The piston has no friction: with coupled axes, 4.8.2's `gamma` heats it to three times kT.
+    So does its piston. With coupled axes, 4.8.2's own friction, `gamma`, heats the piston to three
+    times kT, so nsb applies a Langevin friction itself, between short runs.
     """
 
     device: Literal["cpu", "gpu"] = "cpu"
@@ -45,6 +48,7 @@ class Hoomd:
 class HoomdSimulation:
     def __init__(self, hoomd: Any, device: Any, system: System, seed: int) -> None:
         frame, velocities = system.initial_state(seed)
+        self._system, self._random = system, np.random.default_rng([seed, 1])
         snapshot = hoomd.Snapshot(device.communicator)
         snapshot.configuration.box = [*frame.box.L, 0, 0, 0]
         snapshot.particles.N = len(velocities)
@@ -84,9 +88,22 @@ class HoomdSimulation:
     def advance(self, steps: int, temperature: float, pressure: float) -> None:
         self._thermostat.kT, self._method.S = temperature, pressure
         try:
-            self._simulation.run(steps)
+            for done in range(0, steps, _DAMP_EVERY):
+                stretch = min(_DAMP_EVERY, steps - done)
+                self._simulation.run(stretch)
+                self._damp_piston(stretch * self._system.time_step)
         except RuntimeError as error:
             raise DivergenceError(f"HOOMD-blue failed: {error}") from error
+
+    def _damp_piston(self, time: float) -> None:
+        """Take an exact Ornstein-Uhlenbeck step in the strain rate, which keeps the ensemble."""
+        tau, particles = self._system.barostat_time, self._simulation.state.N_particles
+        # Each of the three coupled axes has the mass N·kT·τ².
+        spread = 1 / (tau * np.sqrt(3 * particles))
+        kept = np.exp(-_FRICTION * time / tau)
+        rate = kept * self._method.barostat_dof[0]
+        rate += np.sqrt(1 - kept**2) * spread * self._random.standard_normal()
+        self._method.barostat_dof = (rate, 0, 0, rate, 0, rate)
 
     def frame(self) -> Frame:
         snapshot = self._simulation.state.get_snapshot()
