@@ -36,7 +36,7 @@ def judge(
         }
     if grid is not None:
         # Where the target is met, the miss is sampling noise, and pricing it would swamp the gap.
-        priced = problem.miss_price is not None or not grid["reached"]
+        priced = problem.miss_price is not None or not (grid["reached"] and verdict["reached"])
         cost = loop.effort + loop.distrust + priced * grid["price"] * loop.miss**2
         size = max(abs(grid["bound"]), 1e-300)
         verdict["gap"] = {
