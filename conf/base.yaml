@@ -32,6 +32,8 @@ data:
   encoding: null
   decimal: null
   time_format: null
+  period: null
+  missing: null
 
 # With no class named, the dynamics are learned from the data.
 dynamics:

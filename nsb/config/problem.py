@@ -21,12 +21,10 @@ _DEFAULT_WIDTH = 0.02
 
 def build_problem(config: Config, table: Table | None) -> Problem:
     keys = config.problem
-    state_names = tuple(
-        config.data.state or _numbered("x", _count(keys.domain.low, "problem.domain.low"))
+    state_names, control_names = (
+        _names(config) if table is None else (table.state_names, table.control_names)
     )
     d = len(state_names)
-    sizes = [len(v) for v in vars(keys.control).values() if isinstance(v, list)]
-    control_names = tuple(config.data.control or _numbered("u", sizes[0] if sizes else d))
     seen = None if table is None else np.concatenate(table.x)
 
     low = high = width = None
@@ -59,7 +57,8 @@ def build_problem(config: Config, table: Table | None) -> Problem:
         first = np.array([x[0] for x in table.x])
         start, spread = first.mean(0), np.atleast_2d(np.cov(first.T, ddof=0))
         spread = spread + (0.01 if len(first) > 2 * d else 1) * np.asarray(width)
-        duration, interval = float(np.median([t[-1] - t[0] for t in table.t])), table.interval
+        duration = float(np.median([t[-1] - t[0] for t in table.between_gaps().t]))
+        interval = table.interval
     horizon = _given(keys.horizon, duration, "problem.horizon")
     interval = keys.control_interval or min(interval or horizon / 500, horizon)
     if not 1 <= horizon / interval <= _MAX_UPDATES:
@@ -94,6 +93,15 @@ def build_problem(config: Config, table: Table | None) -> Problem:
         miss_price=keys.miss_price,
         units=units,
     )
+
+
+def _names(config: Config) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Name the states and the controls of a problem that has no data."""
+    keys = config.problem
+    states = config.data.state or _numbered("x", _count(keys.domain.low, "problem.domain.low"))
+    sizes = [len(v) for v in vars(keys.control).values() if isinstance(v, list)]
+    controls = config.data.control or _numbered("u", sizes[0] if sizes else len(states))
+    return tuple(map(str, states)), tuple(map(str, controls))
 
 
 def _control_set(keys: ControlKeys, m: int, table: Table | None) -> ControlSet:

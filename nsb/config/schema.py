@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictInt
 
 from nsb.bridge.grid.solver import Resolution
 from nsb.dynamics.caution import Caution
@@ -17,6 +17,8 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
+Column = StrictInt | str
+"""A column's position, from 0, or its name."""
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,15 @@ class ProblemKeys:
 @dataclass(frozen=True)
 class DataKeys:
     path: str | list[str] | None
-    time: str
-    trajectory: str | None
-    state: list[str] | None
-    control: list[str] | None
+    time: Column | None
+    trajectory: Column | None
+    state: list[Column] | None
+    control: list[Column] | None
     encoding: str | None
     decimal: Literal[".", ","] | None
     time_format: str | None
+    period: Positive | None = None
+    missing: float | list[float] | None = None
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import median_filter
+
+GAP = 20
+"""A time step is a gap if it is this many times as long as the median of those around it."""
+_AROUND = 5
+
+
+def find_gaps(t: np.ndarray) -> np.ndarray:
+    """Return each k for which the record pauses between `t[k]` and `t[k + 1]`.
+
+    Steps are compared with their neighbours, so a change of the sampling rate is no gap.
+    """
+    steps = np.diff(t)
+    if not steps.size or steps.max() <= GAP * steps.min():
+        return np.empty(0, int)
+    usual = median_filter(np.pad(steps, _AROUND, "reflect"), 2 * _AROUND + 1)[_AROUND:-_AROUND]
+    return np.flatnonzero(steps > GAP * usual)
 
 
 @dataclass(frozen=True)
@@ -31,6 +49,14 @@ class Table:
     def interval(self) -> float:
         """The median time step."""
         return float(np.median(np.concatenate([np.diff(t) for t in self.t])))
+
+    def between_gaps(self) -> "Table":
+        """Return the stretches between gaps as trajectories. A lone sample is left out."""
+        pieces = []
+        for index, t in enumerate(self.t):
+            ends = [-1, *find_gaps(t), len(t) - 1]
+            pieces += [(index, gap + 1, last) for gap, last in pairwise(ends) if last > gap + 1]
+        return self.take(pieces)
 
     def take(self, pieces: Sequence[tuple[int, int, int]]) -> "Table":
         """Return the pieces (trajectory, first sample, last sample) as trajectories."""

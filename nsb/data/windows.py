@@ -75,7 +75,11 @@ class Split:
 
 
 def split_trajectories(table: Table, seed: int) -> Split:
-    """Split 70/20/10 by trajectory. Fewer than ten trajectories are first cut into stretches."""
+    """Split 70/20/10 by trajectory. Fewer than ten trajectories are first cut into stretches.
+
+    No piece spans a gap in the record.
+    """
+    table = table.between_gaps()
     total = sum(len(u) for u in table.u)
     if total < MIN_TRANSITIONS:
         raise DataError(f"The data has {total} time steps; learning needs {MIN_TRANSITIONS}.")

@@ -97,11 +97,10 @@ def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
 
 
 def _read_data(config: Config) -> Table | None:
-    keys = asdict(config.data)
-    if keys["path"] is None:
+    if config.data.path is None:
         return None
-    keys |= {name: keys[name] or () for name in ("state", "control")}
-    return read_trajectories(**keys)
+    given = {key: value for key, value in asdict(config.data).items() if value is not None}
+    return read_trajectories(**given | {"time": config.data.time})
 
 
 def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -> dict[str, Any]:
@@ -114,7 +113,7 @@ def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -
         "validation_loss": learner.best_score,
         "last_epoch": learner.history[-1],
         "forecasts": asdict(assess_forecasts(learner.network, split, config.seed)),
-        "memory": memory(learner.network, table),
+        "memory": memory(learner.network, table.between_gaps()),
         "seconds": time.perf_counter() - started,
     }
 
