@@ -99,8 +99,8 @@ def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
 def _read_data(config: Config) -> Table | None:
     if config.data.path is None:
         return None
-    given = {key: value for key, value in asdict(config.data).items() if value is not None}
-    return read_trajectories(**given | {"time": config.data.time})
+    keys = asdict(config.data)
+    return read_trajectories(**{k: v for k, v in keys.items() if v is not None or k == "time"})
 
 
 def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -> dict[str, Any]:
