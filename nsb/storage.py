@@ -1,8 +1,14 @@
 """Atomic writes, and versioned archives of arrays that load without running code."""
 
+import bz2
+import gzip
+import io
 import json
+import lzma
 import math
 import os
+import struct
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -16,6 +22,11 @@ from nsb.errors import DataError, StorageError
 
 MAX_BYTES = 4 * 2**30
 """The most that one input file may hold, on disk or unpacked."""
+GSD_MAGIC = bytes.fromhex("df65df65df65df65")
+
+_PACKINGS = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
+_BAD_ARRAY = (*_DAMAGE, ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError)
 
 
 @contextmanager
@@ -54,20 +65,90 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def check_size(path: Path) -> None:
-    """Refuse a missing file, or one past `MAX_BYTES`, without reading its content."""
+    """Refuse a missing file, or one past `MAX_BYTES` on disk or unpacked, and keep none of it."""
     if not path.is_file():
         raise DataError(f"{path}: no such file.")
-    size = path.stat().st_size
-    if size <= MAX_BYTES and zipfile.is_zipfile(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-        except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
-            raise DataError(f"{path}: the archive is damaged ({error}).") from error
+    check_bytes(path, path.stat().st_size)
+    if _start(path).startswith(_PACKINGS):
+        with open_unpacked(path) as stream:
+            size = 0
+            while block := stream.read(2**20):
+                check_bytes(path, size := size + len(block))
+    elif zipfile.is_zipfile(path):
+        check_bytes(path, sum(member.file_size for member in _members(path)))
+
+
+def check_bytes(path: Path, size: int) -> None:
     if size > MAX_BYTES:
         raise DataError(
-            f"{path} holds {size / 2**30:.1f} GiB, past the limit of {MAX_BYTES / 2**30:g} GiB."
+            f"{path} holds {size / 2**30:.1f} GiB or more, "
+            f"past the limit of {MAX_BYTES / 2**30:g} GiB."
         )
+
+
+def check_gsd(path: Path) -> None:
+    """Refuse a GSD file whose index points outside it. The library trusts what it declares."""
+    size, entry = path.stat().st_size, np.dtype("<u8, <u8, <i8, <u4, <u2, u1, u1")
+    with path.open("rb") as stream:
+        _, start, count, names, blocks = struct.unpack("<5Q", stream.read(40).ljust(40, b"\xff"))
+        if max(start + count * entry.itemsize, names + 64 * blocks) > size:
+            raise DataError(f"{path} is truncated, or its header is damaged.")
+        stream.seek(start)
+        index = np.fromfile(stream, entry, count)
+    used = index[index["f2"] != 0]
+    frame, rows, place, columns, _, kind, _ = (used[f].astype(float) for f in entry.names or ())
+    widths = np.array([0, 1, 2, 4, 8, 1, 2, 4, 8, 4, 8, 1, 0])[kind.clip(0, 12).astype(int)]
+    inside = (widths > 0) & (place > 0) & (place + rows * columns * widths <= size)
+    if not (inside & (frame < count)).all():
+        raise DataError(f"{path} is truncated, or its index is damaged.")
+
+
+def is_packed(path: Path) -> bool:
+    """Tell whether this is one file under gzip, bzip2, xz, Zstandard or zip."""
+    if (start := _start(path)).startswith(b"PK\3\4") and path.suffix.lower() != ".npz":
+        return len(_members(path)) == 1
+    return start.startswith(_PACKINGS)
+
+
+@contextmanager
+def open_unpacked(path: Path) -> Iterator[Any]:
+    """Yield a stream of the file's bytes, which unpacks them if it `is_packed`."""
+    if not is_packed(path):
+        with path.open("rb") as stream:
+            yield stream
+        return
+    openers = dict(zip(_PACKINGS, (gzip.open, bz2.open, lzma.open, _open_zstd), strict=True))
+    opener: Any = next((f for mark, f in openers.items() if _start(path).startswith(mark)), _unzip)
+    try:
+        with opener(path) as stream:
+            yield stream
+    except _DAMAGE as error:
+        raise DataError(f"{path} is truncated or damaged ({error}).") from error
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(8)
+
+
+def _members(path: Path) -> list[zipfile.ZipInfo]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except (*_DAMAGE, ValueError) as error:
+        raise DataError(f"{path}: the archive is truncated or damaged ({error}).") from error
+    return [m for m in members if not m.filename.endswith("/") and "__MACOSX/" not in m.filename]
+
+
+def _unzip(path: Path) -> Any:
+    with zipfile.ZipFile(path) as archive:
+        return archive.open(_members(path)[0])
+
+
+def _open_zstd(path: Path) -> Any:
+    import pyarrow  # Slow to import.
+
+    return io.BufferedReader(pyarrow.CompressedInputStream(str(path), "zstd"))
 
 
 def check_version(path: Path, header: object, kind: str, newest: int) -> dict[str, Any]:
@@ -109,25 +190,33 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     arrays = {}
     try:
         with zipfile.ZipFile(path) as archive:
-            for member in archive.infolist():
+            for member in _members(path):
                 with archive.open(member) as stream:
-                    _check_declared_size(stream, member)
-                    stream.seek(0)
-                    name = member.filename.removesuffix(".npy")
-                    arrays[name] = np.lib.format.read_array(stream, allow_pickle=False)
-    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, RuntimeError) as error:
+                    arrays[member.filename.removesuffix(".npy")] = _array(stream, member.file_size)
+    except _BAD_ARRAY as error:
         raise DataError(f"{path} is truncated, damaged or not plain arrays ({error}).") from error
     return arrays
 
 
-def _check_declared_size(stream: Any, member: zipfile.ZipInfo) -> None:
+def read_array(path: Path) -> np.ndarray:
+    """Read an npy file, by the rules of `read_arrays`."""
+    try:
+        with path.open("rb") as stream:
+            return _array(stream, path.stat().st_size)
+    except _BAD_ARRAY as error:
+        raise DataError(f"{path} is truncated, damaged or no plain array ({error}).") from error
+
+
+def _array(stream: Any, size: int) -> np.ndarray:
     # NumPy allocates what an array's header declares before it reads any of it.
-    major, _ = np.lib.format.read_magic(stream)
     npy = np.lib.format
+    major, _ = npy.read_magic(stream)
     read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
-    if not dtype.hasobject and math.prod(shape) * dtype.itemsize > member.file_size:
-        raise ValueError(f"{member.filename} declares more values than it holds")
+    if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > size:
+        raise ValueError("an array declares more values than it holds")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
 
 
 def read_archive(

@@ -1,120 +1,224 @@
 """From the text cells below a header, in a file or a sheet, to columns of numbers."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+import re
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Literal
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from nsb.data.clock import is_packed_date, parse_clock
-from nsb.data.dialect import Dialect, Rows, locate, plain
-from nsb.data.numbers import decimal_mark, is_missing, is_number, parse_numbers
+from nsb.data.dialect import Column, Dialect, Rows, count_found, locate
+from nsb.data.header import UNIT_ROWS, is_comment, uncomment
+from nsb.data.numbers import (
+    decimal_mark,
+    is_missing,
+    is_number,
+    is_word,
+    parse_numbers,
+    without_unit,
+)
 from nsb.errors import DataError
 
-HEADER_ROWS = 500
-"""How far down a header is looked for."""
-
 Line = tuple[int, list[str]]
-_CHUNK = 20_000
+
+_NUMERIC = re.compile(r"^ *[+-]?[.,]?\d")
+_NOTE = re.compile(r"\s*(|Comment|Start|Increment|t0 *=.*|tInc *=.*)\s*")
+"""What LabVIEW and oscilloscopes put at the end of a header, with no cells below it."""
 
 
-def read_cells(
-    source: str,
-    header: list[str],
-    body: Callable[[], Iterator[Line]],
-    dialect: Dialect,
-    european: bool = False,
-) -> Rows:
-    """Convert the rows that `body` yields, a chunk at a time. It is called more than once."""
-    positions = locate(source, header, dialect.names)
-    numeric = 1 + len(dialect.state) + len(dialect.control)
-    cells = (
-        (line, cell)
-        for line, row in _data(source, header, positions, body())
-        for cell in row[:numeric]
-    )
-    mark = dialect.decimal or decimal_mark(source, cells, european)
+class Cells:
+    """Gathers the wanted columns of a table, whose header may return in another order."""
 
-    rows = _data(source, header, positions, body())
-    first = next(rows, None)
-    if (
-        first
-        and not any(is_number(cell) or is_missing(cell) for cell in first[1][1:numeric])
-        and not any(map(str.isdigit, first[1][0]))
-    ):
-        warnings.warn(
-            f"{source}, row {first[0]}: skipped {first[1]} as a row of units.", stacklevel=2
+    def __init__(self, source: str, header: Sequence[str], dialect: Dialect) -> None:
+        self.source, self._dialect = source, dialect
+        self._lines: list[np.ndarray] = []
+        self._chunks: list[list[pa.Array]] = []
+        self._wanted: Sequence[Column] = dialect.columns
+        self.begin(header)
+        found = [header[position] for position in self._positions]
+        self._value_names = dialect.value_names(found)
+        # Under a later header, a column that was given by position is followed by its name.
+        self._wanted = [
+            name if name.strip() and header.count(name) == 1 else column
+            for column, name in zip(dialect.columns, found, strict=True)
+        ]
+        self._names = [column for column in self._wanted if isinstance(column, str)]
+
+    def begin(self, header: Sequence[str], line: int | None = None) -> None:
+        """Read the rows that follow by this header."""
+        where = self.source if line is None else f"{self.source}, row {line}"
+        self._header, self._positions = header, locate(where, header, self._wanted)
+        named = (i for i, name in enumerate(header) if not _NOTE.fullmatch(name))
+        self._needed = max([*named, *self._positions]) + 1 if any(header) else len(header)
+        self._units, self._width = UNIT_ROWS, 0
+        self._commented: Line | None = None
+
+    def add_rows(self, rows: Iterable[Line]) -> None:
+        """Take any rows, and pass over blank ones, comments, headers and units."""
+        lines, picked = [], []
+        for line, row in rows:
+            ordinary = (
+                0 < len(row) == self._width <= len(self._header)
+                and _NUMERIC.match(row[self._positions[0]])
+                and row[0] != self._header[0]
+                and not is_comment(row)
+            )
+            if ordinary or self._is_data(line, row):
+                lines.append(line)
+                picked.append(itemgetter(*self._positions)(row))
+        if lines:
+            self._lines.append(np.array(lines))
+            self._chunks.append([pa.array(cells) for cells in zip(*picked, strict=True)])
+
+    def add_clean(self, text: bytes, lines: np.ndarray, delimiter: str) -> bool:
+        """Take these lines through Arrow's parser, if all are data like the last row."""
+        marks = [b"#", b"%", b' "' if delimiter != " " else b"\0"]
+        if is_number(self._header[self._positions[0]]):
+            marks.append(self._header[0].encode())
+        if not self._width or any(mark in text for mark in marks) or text.count(b'"') % 2:
+            return False
+        names = list(map(str, range(self._width)))
+        wanted, spare = [names[i] for i in self._positions], names[len(self._header) :]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(text),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False, block_size=len(text), column_names=names
+                ),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=wanted + spare,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return False
+        if (
+            len(table) != len(lines)
+            or not pc.all(pc.match_substring_regex(table[0], _NUMERIC.pattern)).as_py()
+            or any(pc.max(pc.binary_length(table[name])).as_py() for name in spare)
+        ):
+            return False
+        self._lines.append(lines)
+        self._chunks.append([table[name].combine_chunks() for name in wanted])
+        return True
+
+    def rows(self, european: bool = False) -> Rows:
+        """Convert what was gathered. `european` says that a point may group thousands."""
+        source, dialect, count = self.source, self._dialect, self._dialect.measured
+        if not self._lines:
+            raise DataError(f"{source}: there are no rows below the header.")
+        lines = np.concatenate(self._lines)
+        columns = [pa.chunked_array(chunks) for chunks in zip(*self._chunks, strict=True)]
+        self._chunks.clear()
+
+        groups, labels = np.zeros(len(lines), int), [""]
+        if dialect.trajectory is not None:
+            groups, labels = _label(source, columns.pop(), lines, dialect.trajectory)
+        t = np.arange(len(lines), dtype=float)
+        clock: Literal["number", "date", "daily"] = "number"
+        if dialect.time is not None and not _is_counted(source, columns[-1], lines, dialect):
+            t, clock = parse_clock(source, columns.pop().to_pylist(), lines, dialect.time_format)
+        columns = list(map(without_unit, columns))
+        mark = dialect.decimal or decimal_mark(source, columns, lines, european)
+        if len(columns) > count:
+            t = parse_numbers(source, str(dialect.time), columns.pop(), lines, mark)
+        values = np.empty((len(lines), count))
+        for index, name in enumerate(self._value_names):
+            values[:, index] = parse_numbers(source, name, columns.pop(0), lines, mark)
+        return Rows(source, lines, t, values, self._value_names, groups, labels, clock)
+
+    def _is_data(self, line: int, row: list[str]) -> bool:
+        if not any(map(str.strip, row)):
+            # With no time column, a row of empty cells still takes up a period.
+            return self._dialect.time is None and len(row) >= self._needed and not self._units
+        if is_comment(row) and not self._is_numbered(row):
+            if self._is_header(uncomment(row, self._names, 0)):
+                self._commented, self._width = (line, row), 0
+            return False
+        # A unit may be spelt like a name, as V is.
+        if self._is_header(row) and (not self._units or self._has_all(row)):
+            self.begin(uncomment(row, self._names, len(self._header)), line)
+            return False
+        if self._commented:
+            self._settle_comment(*self._commented, len(row))
+        if self._units and self._is_units(row):
+            self._units -= 1
+            return False
+        if len(row) < self._needed or any(map(str.strip, row[len(self._header) :])):
+            raise DataError(
+                f"{self.source}, row {line}: it has {len(row)} fields, "
+                f"but the table has {self._needed}."
+            )
+        self._units, self._width = 0, len(row)
+        return True
+
+    def _is_header(self, row: list[str]) -> bool:
+        words = [name for name in self._names if not is_number(name)]
+        found = count_found(row, self._names)
+        return 2 * found >= len(self._names) and count_found(row, words) > 0
+
+    def _has_all(self, row: list[str]) -> bool:
+        return count_found(row, self._names) == len(self._names)
+
+    def _settle_comment(self, line: int, row: list[str], width: int) -> None:
+        """A comment is a header if it fits the row below, or has the names in a new order."""
+        self._commented, cells = None, uncomment(row, self._names, width)
+        if not self._has_all(cells):
+            is_header = len(cells) == width
+        else:
+            order = np.argsort(locate(f"{self.source}, row {line}", cells, self._wanted))
+            is_header = len(cells) == width or (order != np.argsort(self._positions)).any()
+        if is_header:
+            self.begin(cells, line)
+
+    def _is_units(self, row: list[str]) -> bool:
+        count = self._dialect.measured
+        cells = [row[i] if i < len(row) else "" for i in self._positions]
+        time = cells[count] if self._dialect.time is not None else ""
+        if is_word(time):
+            return all(cell.strip() == "1" or not is_number(cell) for cell in cells[:count])
+        words = [cell for cell in cells[:count] if not is_missing(cell)]
+        return is_missing(time) and bool(words) and not any(map(_NUMERIC.match, words))
+
+    def _is_numbered(self, row: list[str]) -> bool:
+        """Tell a first cell like `#3` or `#N/A` from a row that was commented out."""
+        first, dialect = row[0].strip(), self._dialect
+        numeric = self._positions[: dialect.measured + (dialect.time is not None)]
+        labelled = 0 not in numeric and first[1:].isdigit()
+        return (
+            (labelled or first.upper().startswith(("#N/A", "#DIV", "#VALUE", "#REF", "#NUM")))
+            and len(row) >= self._needed
+            and any(map(is_number, row[1:]))
         )
-        first = next(rows, None)
-    if first is None:
-        raise DataError(f"{source}: there are no rows below the header.")
-    start = first[1][0]
-    if is_packed_date(start) and dialect.time_format is None:
+
+
+def _label(
+    source: str, cells: pa.ChunkedArray, lines: np.ndarray, name: Column
+) -> tuple[np.ndarray, list[str]]:
+    kinds = cells.unique()
+    labels: dict[str, int] = {}
+    merged = np.array([labels.setdefault(kind.strip(), len(labels)) for kind in kinds.to_pylist()])
+    groups = merged[np.asarray(pc.index_in(cells, kinds))]
+    if "" in labels:
+        line = lines[groups == labels[""]][0]
+        raise DataError(f"{source}, row {line}: column {name!r} has no value.")
+    return groups, list(labels)
+
+
+def _is_counted(source: str, cells: pa.ChunkedArray, lines: np.ndarray, dialect: Dialect) -> bool:
+    """Tell a time column of plain numbers from one of clock times or dates."""
+    if dialect.time_format is not None:
+        return dialect.time_format == "number"
+    start = without_unit(cells[:100])[0].as_py()
+    if is_packed_date(start):
         raise DataError(
-            f"{source}, row {first[0]}: the time {start!r} looks like a date. Set "
+            f"{source}, row {lines[0]}: the time {start!r} looks like a date. Set "
             "data.time_format, for example to '%Y%m%d', or to 'number'."
         )
-    counted = dialect.time_format == "number" or (
-        dialect.time_format is None and (is_number(start) or is_missing(start))
-    )
-
-    rows = chain([first], rows)
-    blocks, line_blocks, group_blocks = [], [], []
-    stamps: list[str] = []
-    labels: dict[str, int] = {}
-    while chunk := list(islice(rows, _CHUNK)):
-        lines, picked = zip(*chunk, strict=True)
-        columns = list(zip(*picked, strict=True))
-        if not counted:
-            stamps += columns[0]
-            columns[0] = ("0",) * len(lines)
-        named = zip(dialect.names[:numeric], columns, strict=False)
-        blocks.append(
-            np.column_stack([parse_numbers(source, *pair, lines, mark) for pair in named])
-        )
-        line_blocks.append(np.array(lines))
-        names = columns[numeric] if dialect.trajectory else ("",) * len(lines)
-        group_blocks.append(np.array([labels.setdefault(n.strip(), len(labels)) for n in names]))
-
-    values, numbers, groups = map(np.concatenate, (blocks, line_blocks, group_blocks))
-    if dialect.trajectory and "" in labels:
-        line = numbers[groups == labels[""]][0]
-        raise DataError(f"{source}, row {line}: column {dialect.trajectory!r} has no value.")
-    t = values[:, 0]
-    clock: Literal["number", "date", "daily"] = "number"
-    if not counted:
-        t, clock = parse_clock(source, stamps, numbers, dialect.time_format)
-    return Rows(source, numbers, t, values[:, 1:], groups, list(labels), clock)
-
-
-def _data(
-    source: str, header: list[str], positions: list[int], rows: Iterator[Line]
-) -> Iterator[tuple[int, Sequence[str]]]:
-    """Yield the wanted cells of each row that is not blank, a comment or the header again."""
-    pick, width = itemgetter(*positions), len(header)
-    named = max(i for i, name in enumerate(header) if name.strip()) + 1
-    again = pick(header)
-    for line, row in rows:
-        lead = row[0].lstrip()[:1] if row else ""
-        if lead == "#" and not (len(row) >= named and _is_data(row, positions)):
-            continue
-        if not lead and not any(map(str.strip, row)):
-            continue
-        if len(row) < named or (len(row) > width and any(map(str.strip, row[width:]))):
-            raise DataError(
-                f"{source}, row {line}: it has {len(row)} fields, but the header has {named}."
-            )
-        cells = pick(row)
-        if cells[1] != again[1] or list(map(plain, cells[1:])) != list(map(plain, again[1:])):
-            yield line, cells
-
-
-def _is_data(row: list[str], positions: list[int]) -> bool:
-    """Tell a first cell like `#3` or `#N/A` from a row that was commented out."""
-    first = row[0].strip()
-    labelled = positions[0] != 0 and 0 not in positions[1:-1] and first[1:].isdigit()
-    return (
-        labelled or first.upper().startswith(("#N/A", "#DIV", "#VALUE", "#REF", "#NUM"))
-    ) and any(map(is_number, row[1:]))
+    return is_number(start) or is_missing(start)

@@ -1,152 +1,151 @@
 """Reading trajectories from whatever files hold them."""
 
+import math
 import os
 import re
-import zipfile
+import warnings
 from collections.abc import Iterator, Sequence
 from importlib import resources
+from numbers import Integral, Real
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from nsb.data.arrays import read_npz
-from nsb.data.dialect import Dialect, Rows
+from nsb.data.detect import read_file
+from nsb.data.dialect import Column, Dialect, NoTableError, Rows
 from nsb.data.record import is_record, read_record
 from nsb.data.table import Table
-from nsb.data.text import read_text
-from nsb.data.workbook import read_workbook
-from nsb.errors import DataError
-from nsb.storage import check_size, read_arrays
+from nsb.data.trajectories import split_rows
+from nsb.errors import ConfigError, DataError
+from nsb.storage import read_arrays
 
 Location = str | os.PathLike[str]
 SHIPPED = "shipped:"
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".npz")
-_UNREAD = (".xls", ".ods", ".npy", ".parquet", ".gz", ".zip")
-_DAY = 86400
+_TABLE = re.compile(
+    r".*\.(csv|tsv|tab|txt|dat|xls[xm]?|ods|np[yz]|parquet|mat|lvm|xvg)(\.(gz|bz2|xz|zst|zip))?",
+    re.I,
+)
+"""In a folder, such a file is refused if it cannot be read, and not just passed over."""
 
 
 def read_trajectories(
     path: Location | Sequence[Location],
-    time: str = "t",
-    trajectory: str | None = None,
-    state: Sequence[str] = (),
-    control: Sequence[str] = (),
+    time: Column | None = "t",
+    trajectory: Column | None = None,
+    state: Sequence[Column] = (),
+    control: Sequence[Column] = (),
     *,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     time_format: str | None = None,
+    period: float | None = None,
+    missing: float | Sequence[float] | None = None,
 ) -> Table:
-    """Read delimited text, xlsx or npz: a file, a folder of files, or a list of those.
+    """Read a file, a folder of files, or a list of those. A column is a name, or a position from 0.
+
+    A blank control holds its last value. Rows with no state, which are dropped, gaps in time and
+    values that look like sentinels are each warned of.
 
     Args:
         time: The time column. Clock times and dates become seconds from each trajectory's start.
         trajectory: The column that tells trajectories apart. Without it, a file is one trajectory.
-        state: The names of the state columns, like `control`.
+        state: The state columns, like `control`.
         encoding: For text whose encoding is neither marked nor guessed right.
         decimal: The decimal mark, for a file that leaves it ambiguous.
         time_format: A `strptime` format for the time column, or "number".
+        period: The time between rows, where `time` is None.
+        missing: Numbers that stand for "no value".
 
     Raises:
         DataError: With the file, row and cause, for anything missing, repeated or ambiguous.
     """
-    states, controls = (
-        (names,) if isinstance(names, str) else tuple(names) for names in (state, control)
-    )
+    if (time is None) == (period is None):
+        raise ConfigError("Set data.time to a column, or set it to null and give data.period.")
+    if period is not None and not (isinstance(period, Real) and 0 < period < math.inf):
+        raise ConfigError(f"data.period must be a positive number, not {period!r}.")
+    (time, trajectory), states, controls = map(_columns, ((time, trajectory), state, control))
     dialect = Dialect(time, trajectory, states, controls, encoding, decimal, time_format)
-    table = Table([], [], [], states, controls, [])
-    for file in find_files(path):
-        for rows in _read_file(file, dialect):
-            for name, t, values in _trajectories(rows, dialect):
-                table.names.append(name)
-                table.t.append(t)
-                table.x.append(values[:, : len(states)])
-                table.u.append(values[:-1, len(states) :])
-    return table
-
-
-def find_files(path: Location | Sequence[Location]) -> list[Path]:
-    """List the tables at `path`. Those of a folder come in natural order: 2 before 10."""
-    if not isinstance(path, str | os.PathLike):
-        return [file for part in path for file in find_files(part)]
-    if str(path).startswith(SHIPPED):
-        path = str(resources.files("nsb.shipped") / str(path).removeprefix(SHIPPED))
-    folder = Path(path).expanduser()
-    if not folder.is_dir():
-        return [folder]
-    # A table that cannot be read is listed too, so that it is refused and not passed over.
-    visible = (file for file in folder.iterdir() if file.is_file() and file.name[0] not in ".~")
-    files = [file for file in visible if file.suffix.lower() in SUFFIXES + _UNREAD]
-    if not files:
-        raise DataError(f"{folder}: the folder has no file that ends in {', '.join(SUFFIXES)}.")
-    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
+    sentinels, d = _sentinels(missing), len(states)
+    runs: list[tuple[str, np.ndarray, np.ndarray]] = []
+    names: tuple[str, ...] = ()
+    for rows in _read_all(path, dialect):
+        if names and rows.names != names:
+            warnings.warn(
+                f"{rows.source}: the columns at these positions are {rows.names}, "
+                f"where earlier they were {names}.",
+                stacklevel=2,
+            )
+        names = names or rows.names
+        runs += split_rows(rows, dialect, period and float(period), sentinels)
+    if not runs:
+        raise ConfigError("data.path names no file.")
+    labels, times, values = map(list, zip(*runs, strict=True))
+    x, u = [part[:, :d] for part in values], [part[:-1, d:] for part in values]
+    return Table(times, x, u, names[:d], names[d:], labels)
 
 
 def recorded_seeds(path: Location | Sequence[Location]) -> list[int]:
     """Return the seeds of those files at `path` that are nsb's own trajectories."""
-    own = [
-        file for file in find_files(path) if file.suffix == ".npz" and is_record(read_arrays(file))
-    ]
+    files = [file for place in _places(path) for file in (_entries(place) or [place])]
+    own = [file for file in files if file.suffix == ".npz" and is_record(read_arrays(file))]
     return sorted({read_record(file).origin["seed"] for file in own})
 
 
-def _read_file(path: Path, dialect: Dialect) -> list[Rows]:
+def _columns(given: Any) -> tuple[Any, ...]:
+    listed = [given] if isinstance(given, str | Integral) else given
+    return tuple(int(column) if isinstance(column, np.integer) else column for column in listed)
+
+
+def _sentinels(missing: Any) -> np.ndarray:
     try:
-        check_size(path)
-        if path.suffix.lower() in _UNREAD:
-            raise DataError(
-                f"{path}: nsb reads delimited text, xlsx and npz. Save it as one of those."
-            )
-        if path.suffix.lower() == ".npz":
-            return read_npz(path, dialect)
-        if path.suffix.lower() in (".xlsx", ".xlsm") or zipfile.is_zipfile(path):
-            return read_workbook(path, dialect)
-        return read_text(path, dialect)
-    except OSError as error:
-        raise DataError(f"{path}: {error.strerror or error}.") from error
+        numbers = np.array([] if missing is None else missing, float).ravel()
+    except (TypeError, ValueError):
+        raise ConfigError(f"data.missing must be numbers, not {missing!r}.") from None
+    # A file in single precision holds -999.9 as its nearest number.
+    with np.errstate(over="ignore"):
+        single = numbers.astype(np.float32)
+    return np.append(numbers, single[np.isfinite(single)])
 
 
-def _trajectories(rows: Rows, dialect: Dialect) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    _require_values(rows, np.arange(len(rows.t)), rows.t[:, None], [dialect.time])
-    members = np.split(
-        np.argsort(rows.groups, kind="stable"), np.cumsum(np.bincount(rows.groups))[:-1]
-    )
-    for label, index in zip(rows.labels, members, strict=True):
-        name = f"{rows.source}, trajectory {label}" if label else rows.source
-        if len(index) < 2:
-            raise DataError(
-                f"{name}, row {rows.lines[index[0]]}: a trajectory needs two rows or more."
-            )
-        t = rows.t[index]
-        if rows.clock == "daily":
-            t = np.unwrap(t, period=_DAY) if t.max() < _DAY else t
-        order = np.argsort(t, kind="stable")
-        hint = (
-            ""
-            if label
-            else " If the file holds several runs, name their column in data.trajectory."
-        )
-        if (repeated := np.flatnonzero(np.diff(t[order]) == 0)).size:
-            first, second = rows.lines[index[order[repeated[0] : repeated[0] + 2]]]
-            raise DataError(f"{name}, row {second}: it repeats the time of row {first}.{hint}")
-        back = np.diff(t) < 0
-        # Sorting would silently weave together runs that were pasted one below the other.
-        if back.any() and not back.all() and (not label or rows.clock == "daily"):
-            line = rows.lines[index[back.argmax() + 1]]
-            raise DataError(f"{name}, row {line}: the time goes backwards.{hint}")
-        t, index = t[order], index[order]
-        values, states = rows.values[index], len(dialect.state)
-        _require_values(rows, index, values[:, :states], dialect.state)
-        _require_values(rows, index, values[:-1, states:], dialect.control)
-        yield name, t if rows.clock == "number" else (t - t[0]).round(6), values
+def _places(path: Location | Sequence[Location]) -> list[Path]:
+    if not isinstance(path, str | os.PathLike):
+        return [place for part in path for place in _places(part)]
+    if str(path).startswith(SHIPPED):
+        path = str(resources.files("nsb.shipped") / str(path).removeprefix(SHIPPED))
+    return [Path(path).expanduser()]
 
 
-def _require_values(
-    rows: Rows, index: np.ndarray, values: np.ndarray, names: Sequence[str]
-) -> None:
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        cause = "has a missing value" if np.isnan(values[row, column]) else "is infinite"
-        raise DataError(
-            f"{rows.source}, row {rows.lines[index[row]]}: column {names[column]!r} {cause}."
+def _entries(folder: Path) -> list[Path]:
+    """List what a folder shows, in natural order: 2 before 10."""
+    visible = (entry for entry in folder.glob("*") if entry.name[0] not in ".~")
+    return sorted(visible, key=lambda entry: re.sub(r"\d+", lambda n: n[0].zfill(20), entry.name))
+
+
+def _read_all(path: Location | Sequence[Location], dialect: Dialect) -> Iterator[Rows]:
+    for place in _places(path):
+        yield from _read_folder(place, dialect) if place.is_dir() else read_file(place, dialect)
+
+
+def _read_folder(folder: Path, dialect: Dialect) -> Iterator[Rows]:
+    skipped, found = [], False
+    for entry in _entries(folder):
+        if entry.suffix == ".gsd" and entry.with_suffix(".npz").exists():
+            continue  # The frames that nsb keeps beside one of its own trajectories.
+        try:
+            if not entry.is_file() or entry.name.endswith(("~", "#", ".bak")):
+                raise NoTableError
+            yield from read_file(entry, dialect)
+            found = True
+        except NoTableError:
+            if entry.is_file() and _TABLE.fullmatch(entry.name):
+                raise
+            skipped.append(entry.name)
+    listed = ", ".join(skipped[:20]) + f" and {len(skipped) - 20} more" * (len(skipped) > 20)
+    if not found:
+        held = f"It holds {listed}." if skipped else "It is empty."
+        raise DataError(f"{folder}: the folder has no table of these columns. {held}")
+    if skipped:
+        warnings.warn(
+            f"{folder}: skipped what is no table of these columns: {listed}.", stacklevel=2
         )

@@ -1,21 +1,23 @@
-"""Delimited text: its encoding, delimiter and header are found from the wanted column names."""
+"""Text in any encoding, packed or not, and the cells of its lines."""
 
 import codecs
 import csv
 import io
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from itertools import islice
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TextIO
 
-from nsb.data.cells import HEADER_ROWS, Line, read_cells
-from nsb.data.dialect import Dialect, Rows, count_found
-from nsb.data.numbers import is_number
+import numpy as np
+
+from nsb.data.cells import Cells, Line
+from nsb.data.dialect import NoTableError
 from nsb.errors import ConfigError, DataError
+from nsb.storage import open_unpacked
 
-_HEAD_BYTES = 2**19
-_DELIMITERS = ("\t", ";", ",", "|", " ")
+HEAD_BYTES = 2**19
+_MAX_LINE = 2**22
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -27,48 +29,8 @@ _MARKS = {
 _UNMARKED = ("utf-8", "cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gbk", "cp949")
 
 
-class _Header(NamedTuple):
-    """A guess. The best has the most names, then fits the rows below it, then comes first."""
-
-    found: int
-    fits: bool
-    earliness: int
-    line: int
-    cells: list[str]
-    encoding: str
-    delimiter: str
-
-
-def read_text(path: Path, dialect: Dialect) -> list[Rows]:
-    with path.open("rb") as stream:
-        head = stream.read(_HEAD_BYTES)
-    best = None
-    for encoding in _encodings(path, head, dialect.encoding):
-        lines = list(
-            islice(io.StringIO(head.decode(encoding, "replace"), newline=None), HEADER_ROWS + 5)
-        )
-        for guess in _guesses(lines, encoding, dialect):
-            best = guess if best is None or guess[:3] > best[:3] else best
-        if best and best.found == len(dialect.names):
-            break
-    if best is None:
-        raise DataError(f"{path}: the file is empty.")
-    header = best
-
-    def body() -> Iterator[Line]:
-        # An undecodable byte becomes a private code, which keeps labels apart and is no digit.
-        errors = (
-            "replace" if header.encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
-        )
-        with path.open(encoding=header.encoding, errors=errors) as stream:
-            yield from _split(
-                path, islice(stream, header.line, None), header.delimiter, header.line
-            )
-
-    return [read_cells(str(path), header.cells, body, dialect, european=header.delimiter == ";")]
-
-
-def _encodings(path: Path, head: bytes, given: str | None) -> Iterable[str]:
+def encodings(path: Path, head: bytes, given: str | None) -> list[str]:
+    """List the encodings that a file with this start may have, the likeliest first."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return [encoding]
@@ -81,49 +43,71 @@ def _encodings(path: Path, head: bytes, given: str | None) -> Iterable[str]:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return ["utf-16-le" if odd > even else "utf-16-be"]
     if b"\0" in head[:512]:
-        raise DataError(f"{path} is not text, xlsx or npz. Save it as one of those.")
-    return _UNMARKED[:1] if head.isascii() else _UNMARKED
+        raise NoTableError(f"{path} is in no format that nsb reads. Save it as CSV.")
+    return list(_UNMARKED[:1] if head.isascii() else _UNMARKED)
 
 
-def _guesses(lines: list[str], encoding: str, dialect: Dialect) -> Iterator[_Header]:
-    for index, line in enumerate(lines[:HEADER_ROWS]):
-        below = [text for text in lines[index + 1 : index + 6] if text.strip(" \t\n,;")]
-        for delimiter in _DELIMITERS if line.strip() else ():
-            with suppress(csv.Error):
-                cells = _cells(line, delimiter)
-                if count_found(cells, dialect.names) < len(dialect.names) or (
-                    cells[0] == "#" and delimiter == " "
-                ):
-                    cells = _cells(line.lstrip().lstrip("#%/ "), delimiter)
-                found = count_found(cells, dialect.names)
-                rows = [_cells(text, delimiter) for text in below[:2]] if found else []
-                fits = any(len(row) == len(cells) and any(map(is_number, row)) for row in rows)
-                # With no name found, the widest row of words is the one worth showing.
-                fits &= not any(count_found(row, dialect.names) >= found for row in rows)
-                words = sum(not is_number(cell) for cell in cells) * (delimiter != " ")
-                yield _Header(
-                    found, fits, -index if found else words, index + 1, cells, encoding, delimiter
-                )
+@contextmanager
+def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
+    # An undecodable byte becomes an escape, which keeps labels apart and is no number.
+    with open_unpacked(path) as stream:
+        yield io.TextIOWrapper(stream, encoding, "backslashreplace")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    return next(_reader([line], delimiter, strict=False), [])
+def read_lines(source: str, stream: TextIO) -> Iterator[str]:
+    while line := stream.readline(_MAX_LINE):
+        if len(line) == _MAX_LINE:
+            raise DataError(f"{source}: a line is longer than {_MAX_LINE} characters.")
+        yield line
 
 
-def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
-    if delimiter == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def split_lines(
+    source: str, lines: Iterable[str], numbers: np.ndarray, delimiter: str
+) -> Iterator[Line]:
+    """Yield the rows that start on these line `numbers`. A quoted cell may run on beyond them."""
+    reader = csv.reader(
+        (_tidy(line, delimiter) for line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=True,
+    )
+    while (index := reader.line_num) < len(numbers):
+        try:
+            yield numbers[index], next(reader)
+        except csv.Error as error:
+            raise DataError(
+                f"{source}, row {numbers[index]}: its quotes do not match ({error})."
+            ) from error
 
 
-def _split(path: Path, lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Line]:
-    reader = _reader((line.rstrip("\x1a") for line in lines), delimiter, strict=True)
-    last = 0
+def split_line(line: str, delimiter: str) -> list[str]:
+    """Split a line that may be no row of the table at all."""
     try:
-        for row in reader:
-            yield skipped + last + 1, row
-            last = reader.line_num
-    except csv.Error as error:
-        raise DataError(
-            f"{path}, row {skipped + last + 1}: its quotes do not match ({error})."
-        ) from error
+        return next(
+            csv.reader([_tidy(line, delimiter)], delimiter=delimiter, skipinitialspace=True)
+        )
+    except csv.Error:
+        return []
+
+
+def add_text(
+    cells: Cells, text: str, numbers: np.ndarray, delimiter: str, more: Iterable[str] = ()
+) -> None:
+    """Add whole lines to `cells`: at once if they are clean, and else one by one."""
+    clean = _squeeze(text.encode()) if delimiter == " " else text.encode()
+    if not cells.add_clean(clean, numbers, delimiter):
+        lines = chain(io.StringIO(text), more)
+        cells.add_rows(split_lines(cells.source, lines, numbers, delimiter))
+
+
+def _tidy(line: str, delimiter: str) -> str:
+    line = line.rstrip("\x1a")
+    return line.strip().replace("\t", " ") if delimiter == " " else line
+
+
+def _squeeze(text: bytes) -> bytes:
+    """Leave one space between cells, and none at the ends of a line."""
+    codes = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
+    spare = codes == ord(" ")
+    spare[1:] &= spare[:-1] | (codes[:-1] == ord("\n"))
+    return codes[~spare].tobytes().replace(b" \n", b"\n")

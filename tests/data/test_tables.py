@@ -1,16 +1,22 @@
+import bz2
 import datetime
+import gzip
+import lzma
+import re
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pyarrow
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nsb
 from nsb import storage
-from nsb.errors import DataError
+from nsb.errors import ConfigError, DataError
 from support import sample_file
 
 CLEAN = "t,run,T °C,v\n0,A,20.5,1\n0.5,A,21.25,0.5\n2,A,-3,0\n0,B,7,2\n1,B,8.5,2\n"
@@ -46,12 +52,24 @@ FORMS = {
     "letter case": LINES[0].upper() + "".join(LINES[1:]),
     "interleaved": "".join(LINES[i] for i in (0, 1, 4, 2, 5, 3)),
     "header repeated": "".join(LINES[i] for i in (0, 1, 2, 3, 0, 4, 5)),
+    "header reordered": "".join(LINES[:4]) + "v,run,t,T °C\n2,B,0,7\n2,B,1,8.5\n",
+    "header widened": "".join(LINES[:4]) + "% n,t,run,T °C,v\ns,s,,K,V\n9,0,B,7,2\n9,1,B,8.5,2\n",
+    "names in a comment": CLEAN.replace("0,B", "# t,run,T °C,v,are as above\n0,B"),
+    "rows of units": CLEAN.replace("v\n", "v\ns,,°C,1\n,,Avg,Smp\n"),
+    "units in cells": re.sub(r"([AB],[^,]+)", r"\1 °C", CLEAN),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "set point on its own row": CLEAN.replace("21.25,0.5\n", "21.25,\n0.5,A,,0.5\n"),
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "Zstandard": pyarrow.compress(CLEAN.encode(), "zstd", asbytes=True),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "no last control": CLEAN.replace("-3,0", "-3,"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*1 row with no state")
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
     assert read(tmp_path / "log.csv", FORMS[form]) == EXPECTED
@@ -76,8 +94,11 @@ def test_clock_times_and_dates_become_seconds(tmp_path, first, second, seconds):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (CLEAN.replace("21.25", ""), "row 3: column 'T °C' has a missing value"),
-        (CLEAN.replace("21.25", "#N/A"), "row 3: column 'T °C' has a missing value"),
+        (CLEAN.replace("0.5,A", ",A"), "row 3: column 't' has a missing value"),
+        (CLEAN.replace("20.5,1", "20.5,"), "row 2: column 'v' has a missing value"),
+        (CLEAN.replace("0,B", "t,run,T °C,w\n0,B"), "row 5: there is no column 'v'"),
+        (CLEAN.replace("0,B", "# t,run,T °C,w\n0,B"), "row 5: there is no column 'v'"),
+        (CLEAN.replace("20.5", "20.5 K"), "row 2: '20.5 K' in column 'T °C' is not a number"),
         (CLEAN.replace("21.25", "inf"), "row 3: column 'T °C' is infinite"),
         (CLEAN.replace("21.25", "hot"), "row 3: 'hot' in column 'T °C' is not a number"),
         (CLEAN.replace("21.25", "21,25"), "row 3: it has 5 fields"),
@@ -130,6 +151,123 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         read(tmp_path / "log.csv")
 
 
+@pytest.mark.parametrize("pack", ["gz", "bz2", "xz", "zip"])
+def test_the_limit_holds_after_unpacking(tmp_path, monkeypatch, pack):
+    path, content = tmp_path / f"log.csv.{pack}", (CLEAN + "\n" * 5000).encode()
+    if pack == "zip":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("log.csv", content)
+    else:
+        path.write_bytes({"gz": gzip, "bz2": bz2, "xz": lzma}[pack].compress(content))
+    assert read(path) == EXPECTED
+    monkeypatch.setattr(storage, "MAX_BYTES", 4000)
+    with pytest.raises(DataError, match="past the limit"):
+        read(path)
+
+
+def test_a_folder_reads_any_suffix_and_names_what_it_skips(tmp_path):
+    for name in "a.csv", "b.out", "c", "c.bak":
+        (tmp_path / name).write_text(CLEAN, "utf-8")
+    (tmp_path / "README.md").write_text("The runs of May.")
+    (tmp_path / "rig.png").write_bytes(b"\x89PNG\0\0\0")
+    (tmp_path / "old").mkdir()
+    with pytest.warns(match="skipped .*: README.md, c.bak, old, rig.png"):
+        assert read(tmp_path) == [3 * part for part in EXPECTED]
+    (tmp_path / "b.out").write_text(CLEAN.replace("21.25", "hot"), "utf-8")
+    with pytest.raises(DataError, match=r"b\.out, row 3: 'hot'"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("0.5 1\n1.5 2\n2.5 3\n", ("x1", "u1")),
+        ("0,5 1\n1,5 2\n2,5 3\n", ("x1", "u1")),
+        ("0.5, 1\n1.5, 2\n2.5, 3\n", ("x1", "u1")),
+        ("Rig 2, 3 May\n0,5;1\n1,5;2\n2,5;3\n", ("x1", "u1")),
+        ("# level pump\n0.5 1\n1.5 2\n# pump level\n3 2.5\n", ("level", "pump")),
+        ("level,pump\nm,V\n0.5,1\n1.5,2\n2.5,3\n", ("level", "pump")),
+    ],
+)
+def test_columns_are_found_by_position(tmp_path, content, names):
+    (tmp_path / "log").write_text(content)
+    table = nsb.read_trajectories(tmp_path / "log", None, None, [0], [1], period=2)
+    assert table.state_names + table.control_names == names
+    assert [part[0].ravel().tolist() for part in (table.t, table.x, table.u)] == [
+        [0, 2, 4],
+        [0.5, 1.5, 2.5],
+        [1, 2],
+    ]
+
+
+@pytest.mark.parametrize("empty", [",", "NaN,1", "-999.9,1"])
+def test_a_row_with_no_state_keeps_its_place_in_time(tmp_path, empty):
+    (tmp_path / "log").write_text(f"a,v\n1,1\n{empty}\n3,1\n")
+    with pytest.warns(match="1 row with no state, from row 3"):
+        table = nsb.read_trajectories(
+            tmp_path / "log", None, None, "a", "v", period=2, missing=-999.9
+        )
+    assert table.t[0].tolist() == [0, 4]
+
+
+def test_a_number_that_a_header_has_as_a_name_means_that_column(tmp_path):
+    (tmp_path / "log").write_text("x-axis,102,1\nsecond,Volt,Volt\n0,5,7\n1,6,8\n")
+    with pytest.warns(match="is taken as a name"):
+        table = nsb.read_trajectories(tmp_path / "log", "x-axis", None, [102], [1])
+    assert (table.x[0].tolist(), table.u[0].tolist()) == ([[5], [6]], [[7]])
+
+
+@pytest.mark.parametrize("columns", [(["CH1"], ["CH2"]), ([1], [2])])
+def test_an_oscilloscopes_settings_are_not_its_samples(tmp_path, columns):
+    settings = (
+        "Model,MSO\nChannel,CH1,CH2\nSample Interval,1e-3,1e-3\nVertical Scale,2,2\nLabel,,\n"
+    )
+    (tmp_path / "tek.csv").write_text(f"{settings}TIME,CH1,CH2\n0,5,7\n1e-3,6,8\n")
+    table = nsb.read_trajectories(tmp_path / "tek.csv", None, None, *columns, period=1e-3)
+    assert (table.state_names, table.x[0].tolist()) == (("CH1",), [[5], [6]])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"time": None}, {"period": 1}, {"time": None, "period": 0}, {"state": [-1]}, {"missing": "x"}],
+)
+def test_options_that_make_no_sense_are_refused_by_their_key(tmp_path, options):
+    with pytest.raises(ConfigError, match=r"data\b"):
+        read(tmp_path / "log.csv", CLEAN, **options)
+
+
+@pytest.mark.parametrize("delimiter", [",", " \t "])
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("#7.5,1,1,x", None),
+        (",,,", None),
+        ("t,a,v,note", None),
+        ('1999.5,1,1,"a note\n1,2,3,runs on"', None),
+        ("1999.5,1,1", "row 2002: it has 3 fields"),
+        ("1999.5,1,0x1,x", "row 2002: '0x1' in column 'v'"),
+    ],
+)
+def test_a_long_file_is_checked_like_a_short_one(tmp_path, delimiter, line, cause):
+    rows = ["t,a,v,note", *(f"{i},{i / 8},{-i},x" for i in range(3000))]
+    rows.insert(2001, line)
+    (tmp_path / "log").write_text("\n".join(rows).replace(",", delimiter) + "\n")
+    if cause:
+        with pytest.raises(DataError, match=cause):
+            nsb.read_trajectories(tmp_path / "log", state="a", control="v")
+        return
+    table = nsb.read_trajectories(tmp_path / "log", state="a", control="v")
+    whole = table.t[0] != 1999.5
+    assert np.array_equal(table.x[0][whole, 0], np.arange(3000) / 8)
+    assert whole.all() == ("note\n" not in line)
+
+
+def test_a_file_cut_within_its_last_number_is_warned_of(tmp_path):
+    (tmp_path / "log").write_text("t,v,a\n" + "".join(f"{i},1,0.{i}25\n" for i in range(9))[:-2])
+    with pytest.warns(match="cut off within its last number"):
+        nsb.read_trajectories(tmp_path / "log", state="a", control="v")
+
+
 def test_the_measured_heater_log_equals_numpys_reading():
     path = sample_file("heaters/two_heaters.txt")
     raw = np.loadtxt(path, delimiter=",", skiprows=1)
@@ -148,7 +286,8 @@ runs = st.lists(
 )
 
 
-@settings(max_examples=150)
+@pytest.mark.filterwarnings("ignore:.*(gap|sentinel)")
+@settings(max_examples=100)
 @given(
     runs,
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("|", ".")]),

@@ -2,9 +2,9 @@
 
 import datetime
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,13 @@ from xml.etree.ElementTree import ParseError
 
 import openpyxl
 
-from nsb.data.cells import HEADER_ROWS, Line, read_cells
-from nsb.data.dialect import Dialect, Rows, count_found, locate
-from nsb.errors import DataError
+from nsb.data.cells import Cells, Line
+from nsb.data.dialect import Dialect, Rows
+from nsb.data.header import HEADER_ROWS, find_header
+from nsb.errors import DataError, NsbError
+
+_CHUNK = 20_000
+_DAMAGE = (LookupError, OSError, EOFError, RuntimeError, TypeError, ValueError)
 
 
 def read_workbook(path: Path, dialect: Dialect) -> list[Rows]:
@@ -24,7 +28,9 @@ def read_workbook(path: Path, dialect: Dialect) -> list[Rows]:
             closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
         ):
             return _read_sheets(path, book.worksheets, dialect)
-    except (zipfile.BadZipFile, KeyError, ParseError, OSError) as error:
+    except NsbError:
+        raise
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error, ParseError) as error:
         raise DataError(f"{path} is truncated or is no xlsx workbook ({error}).") from error
 
 
@@ -32,26 +38,22 @@ def _read_sheets(path: Path, sheets: list[Any], dialect: Dialect) -> list[Rows]:
     headers = []
     for sheet in sheets:
         sheet.reset_dimensions()  # Some programs declare them wrongly, which would drop rows.
-        top = islice(_lines(sheet, 0, 0), HEADER_ROWS)
-        line, cells = max(top, key=lambda row: count_found(row[1], dialect.names), default=(0, []))
-        headers.append(
-            (
-                count_found(cells, dialect.names),
-                f"{path}, sheet {sheet.title!r}",
-                sheet,
-                line,
-                cells,
-            )
-        )
+        top = [row for _, row in islice(_lines(sheet, 0, 0), HEADER_ROWS)]
+        width = max(map(len, top), default=0)
+        header = find_header([row + [""] * (width - len(row)) for row in top], dialect)
+        headers.append((header, f"{path}, sheet {sheet.title!r}", sheet))
     # A sheet with most of the columns is a table with a fault, and must not be passed over.
-    tables = [header for header in headers if 2 * header[0] > len(dialect.names)]
-    if not tables:
-        _, source, _, _, cells = max(headers, key=lambda header: header[0])
-        locate(source, cells, dialect.names)
-    return [
-        read_cells(source, cells, partial(_lines, sheet, line, len(cells)), dialect)
-        for _, source, sheet, line, cells in tables
-    ]
+    tables = [entry for entry in headers if 2 * entry[0].found > len(dialect.names)]
+    found = []
+    for header, source, sheet in tables or [max(headers, key=lambda entry: entry[0].found)]:
+        cells, lines = (
+            Cells(source, header.cells, dialect),
+            _lines(sheet, header.line, len(header.cells)),
+        )
+        while chunk := list(islice(lines, _CHUNK)):
+            cells.add_rows(chunk)
+        found.append(cells.rows())
+    return found
 
 
 def _lines(sheet: Any, skipped: int, width: int) -> Iterator[Line]:
