@@ -13,9 +13,9 @@ from nsb.data.formats.matlab import read_mat
 from nsb.data.formats.numpy_files import read_npy, read_npz
 from nsb.data.formats.parquet import read_parquet
 from nsb.data.formats.workbook import read_workbook
-from nsb.data.text import HEAD_BYTES, encodings, open_text, read_lines
+from nsb.data.text import HEAD_BYTES, encodings, open_text
 from nsb.errors import DataError
-from nsb.storage import GSD_MAGIC, check_size, is_packed, open_unpacked
+from nsb.storage import GSD_MAGIC, check_size, is_packed, open_unpacked, read_lines
 
 _LOGS = {
     lvm.MARK: lvm.read_lvm,

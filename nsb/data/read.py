@@ -18,7 +18,7 @@ from nsb.data.record import is_record, read_record
 from nsb.data.table import Table
 from nsb.data.trajectories import split_rows
 from nsb.errors import ConfigError, DataError
-from nsb.storage import read_arrays
+from nsb.storage import list_folder, read_arrays
 
 Location = str | os.PathLike[str]
 SHIPPED = "shipped:"
@@ -87,7 +87,7 @@ def read_trajectories(
 
 def recorded_seeds(path: Location | Sequence[Location]) -> list[int]:
     """Return the seeds of those files at `path` that are nsb's own trajectories."""
-    files = [file for place in _places(path) for file in (_entries(place) or [place])]
+    files = [file for place in _places(path) for file in (list_folder(place) or [place])]
     own = [file for file in files if file.suffix == ".npz" and is_record(read_arrays(file))]
     return sorted({read_record(file).origin["seed"] for file in own})
 
@@ -116,12 +116,6 @@ def _places(path: Location | Sequence[Location]) -> list[Path]:
     return [Path(path).expanduser()]
 
 
-def _entries(folder: Path) -> list[Path]:
-    """List what a folder shows, in natural order: 2 before 10."""
-    visible = (entry for entry in folder.glob("*") if entry.name[0] not in ".~")
-    return sorted(visible, key=lambda entry: re.sub(r"\d+", lambda n: n[0].zfill(20), entry.name))
-
-
 def _read_all(path: Location | Sequence[Location], dialect: Dialect) -> Iterator[Rows]:
     for place in _places(path):
         yield from _read_folder(place, dialect) if place.is_dir() else read_file(place, dialect)
@@ -129,7 +123,7 @@ def _read_all(path: Location | Sequence[Location], dialect: Dialect) -> Iterator
 
 def _read_folder(folder: Path, dialect: Dialect) -> Iterator[Rows]:
     skipped, found = [], False
-    for entry in _entries(folder):
+    for entry in list_folder(folder):
         if entry.suffix == ".gsd" and entry.with_suffix(".npz").exists():
             continue  # The frames that nsb keeps beside one of its own trajectories.
         try:

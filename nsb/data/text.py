@@ -17,7 +17,6 @@ from nsb.errors import ConfigError, DataError
 from nsb.storage import open_unpacked
 
 HEAD_BYTES = 2**19
-_MAX_LINE = 2**22
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -52,13 +51,6 @@ def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
     # An undecodable byte becomes an escape, which keeps labels apart and is no number.
     with open_unpacked(path) as stream:
         yield io.TextIOWrapper(stream, encoding, "backslashreplace")
-
-
-def read_lines(source: str, stream: TextIO) -> Iterator[str]:
-    while line := stream.readline(_MAX_LINE):
-        if len(line) == _MAX_LINE:
-            raise DataError(f"{source}: a line is longer than {_MAX_LINE} characters.")
-        yield line
 
 
 def split_lines(

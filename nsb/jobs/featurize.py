@@ -3,15 +3,17 @@
 import csv
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from tqdm import tqdm
 
 from nsb.config.build import validate
-from nsb.errors import StorageError
+from nsb.errors import DataError, StorageError
+from nsb.md.frame import Frame
 from nsb.md.order import OrderParameters
+from nsb.md.planar import planar_order
 from nsb.md.readers import read_frames
-from nsb.md.structure import STRUCTURES, fractions
+from nsb.md.structure import fractions
 from nsb.storage import atomic_path
 
 
@@ -22,18 +24,36 @@ class Settings:
     degrees: list[int]
     weighted: bool
     overwrite: bool
+    dimensions: Literal[2, 3] | None
 
 
 def run(settings: dict[str, Any], _: Path) -> None:
     keys = validate(Settings, settings, "")
     order, source = OrderParameters(keys.degrees, keys.weighted), Path(keys.frames)
-    output = Path(keys.output or f"{source.stem}.order.csv")
+    output = Path(keys.output or f"{source.stem or source.resolve().name}.order.csv")
     if output.exists() and (not keys.overwrite or output.resolve() == source.resolve()):
         raise StorageError(f"{output} exists. Choose another output, or pass overwrite=true.")
     with atomic_path(output) as scratch, scratch.open("w", newline="") as stream:
-        table = csv.writer(stream)
-        table.writerow(["frame", "step", *order.names, "density", *STRUCTURES])
-        for index, (step, frame) in enumerate(tqdm(read_frames(source), unit="frame")):
-            values = *order(frame), frame.density, *fractions(frame).values()
-            table.writerow([index, step, *(f"{value:.7g}" for value in values)])
+        table, names = csv.writer(stream), None
+        frames = tqdm(read_frames(source, keys.dimensions), unit="frame")
+        for index, (step, frame) in enumerate(frames):
+            try:
+                figures = measure(frame, order)
+            except DataError as error:
+                raise DataError(f"{source}, frame {index + 1}: {error}.") from error
+            if names is None:
+                table.writerow(["frame", "step", *(names := list(figures))])
+            if list(figures) != names:
+                raise DataError(
+                    f"{source}, frame {index + 1}: some frames are one layer of particles and "
+                    "some are not. Set dimensions to 2 or 3."
+                )
+            table.writerow([index, step, *(f"{value:.7g}" for value in figures.values())])
     print(f"Wrote {output}")
+
+
+def measure(frame: Frame, order: OrderParameters) -> dict[str, float]:
+    density = {"density": frame.density}
+    if frame.box.is2D:
+        return planar_order(frame) | density
+    return dict(zip(order.names, order(frame), strict=True)) | density | fractions(frame)

@@ -8,6 +8,7 @@ import numpy as np
 
 from nsb.errors import ConfigError
 from nsb.md.frame import Frame
+from nsb.md.neighbours import voronoi_neighbours
 from nsb.md.voronoi import weighted_steinhardt
 
 MAX_DEGREE = 12
@@ -39,14 +40,13 @@ class OrderParameters:
         return tuple(f"C{degree}" for degree in self.degrees)
 
     def per_particle(self, frame: Frame) -> np.ndarray:
-        """Return C_l(i) from freud, (n, len(degrees))."""
-        system = (frame.box, frame.positions)
+        """Return C_l(i) from freud, (n, len(degrees)). Particles at an open side are left out."""
         # Runs go in parallel as processes, and freud would take every core in each.
         with freud.parallel.NumThreads(1):
-            neighbours = freud.locality.Voronoi().compute(system).nlist
+            neighbours, whole = voronoi_neighbours(frame)
             steinhardt = freud.order.Steinhardt(list(self.degrees), weighted=self.weighted)
-            steinhardt.compute(system, neighbours)
-        return np.array(steinhardt.particle_order, float).reshape(len(frame.positions), -1)
+            steinhardt.compute(frame.reduced, neighbours)
+        return np.array(steinhardt.particle_order, float).reshape(len(whole), -1)[whole]
 
     def __call__(self, frame: Frame) -> np.ndarray:
         """Return ⟨C_l⟩, the mean over particles, (len(degrees),)."""

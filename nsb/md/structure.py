@@ -43,12 +43,13 @@ def fractions(frame: Frame) -> dict[str, float]:
 
 def nearest_bonds(frame: Frame, count: int) -> np.ndarray:
     """Return the vectors to each particle's nearest neighbours, shortest first, (n, count, 3)."""
+    box, positions = frame.reduced
     with freud.parallel.NumThreads(1):
-        query = freud.locality.AABBQuery(frame.box, frame.positions).query(
-            frame.positions, {"num_neighbors": count, "exclude_ii": True}
+        query = freud.locality.AABBQuery(box, positions).query(
+            positions, {"num_neighbors": count, "exclude_ii": True}
         )
         neighbours = query.toNeighborList(sort_by_distance=True)
-    return np.array(neighbours.vectors, float).reshape(len(frame.positions), count, 3)
+    return frame.unit * np.array(neighbours.vectors, float).reshape(len(frame.positions), count, 3)
 
 
 def _signatures(bonds: np.ndarray, cutoff: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -19,8 +19,10 @@ _kernel = njit(cache=True, fastmath=True, error_model="numpy")
 def weighted_steinhardt(frame: Frame, max_degree: int) -> np.ndarray | None:
     """Return C_l(i) for l up to `max_degree`, (n, max_degree + 1).
 
-    None means that this frame needs freud: its box is tilted or small, or it has voids.
+    None means that this frame needs freud: its box is tilted, small or open, or it has voids.
     """
+    if frame.open_axes:
+        return None
     box, spacing = frame.box, frame.density ** (-1 / 3)
     lengths = np.array([box.Lx, box.Ly, box.Lz], float)
     if box.xy or box.xz or box.yz or lengths.min() < 3 * _SEARCH_RADII[0] * spacing:

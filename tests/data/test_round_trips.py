@@ -3,7 +3,6 @@
 import gzip
 import re
 import tempfile
-import tracemalloc
 from pathlib import Path
 
 import gsd.hoomd
@@ -16,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nsb
+from damage import check_damage
 from nsb.errors import DataError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -124,35 +124,11 @@ def test_a_reader_returns_what_was_written(name, values):
     assert np.allclose(found, table.T.ravel()[:-1], rtol=1e-15 * name.endswith("xlsx"), atol=0)
 
 
-def damaged(content, rng, count):
-    """Yield the file cut short, and with a few bytes changed, lost or doubled."""
-    used = np.flatnonzero(np.convolve(np.frombuffer(content, np.uint8), np.ones(8), "same"))
-    for _ in range(count):
-        at = int(rng.choice(used))
-        yield content[:at]
-        yield content[:at] + rng.bytes(1) + content[at + 1 :]
-        yield content[:at] + b"\xff\xff\xff\x7f" + content[at + 4 :]
-        yield content[:at] + content[max(at + int(rng.integers(-9, 9)), 0) :]
-
-
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_damaged_file_is_read_or_named_in_little_memory(tmp_path, name):
     table, path = np.arange(18).reshape(3, 6).T + 0.25, tmp_path / name
     WRITERS[name](path, table)
-    read(path)
-    messages = []
-    tracemalloc.start()
-    for content in damaged(path.read_bytes(), np.random.default_rng(0), 8):
-        path.write_bytes(content)
-        try:
-            assert np.isfinite(np.concatenate(read(path))).all()
-        except DataError as error:
-            messages.append(str(error))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**26
-    assert messages
-    assert all(message.startswith(str(path)) for message in messages)
+    check_damage(path, lambda: np.concatenate(read(path)), 8)
 
 
 @pytest.mark.parametrize("name", [n for n in WRITERS if re.search(r"\.(gz|xlsx|parquet|np.)$", n)])

@@ -16,8 +16,9 @@ import numpy as np
 from nsb.data.cells import Cells
 from nsb.data.dialect import Dialect, NoTableError, Rows, locate
 from nsb.data.header import HEADER_ROWS, Header, find_header
-from nsb.data.text import add_text, open_text, read_lines, split_line
+from nsb.data.text import add_text, open_text, split_line
 from nsb.errors import DataError
+from nsb.storage import read_lines
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _FIRST_CHUNK, _CHUNK = 2**12, 2**20
