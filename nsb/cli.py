@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from nsb.errors import ConfigError, NsbError, StorageError
+from nsb.overrides import quote_overrides
 from nsb.sweep import note_job
 
 log = logging.getLogger("nsb")
@@ -29,7 +30,10 @@ def launch(job: str) -> None:
     A job may return its headline figures by name, which a sweep then compares.
     """
     try:
+        sys.argv[1:] = quote_overrides(sys.argv[1:])
         hydra.main("pkg://nsb.conf", job, version_base="1.3")(_run)()
+    except ConfigError as error:
+        sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit("Interrupted. Repeat the command with the same folder to resume.")
 

@@ -1,21 +1,29 @@
 """Running a `Learner` to the end of its budget, from wherever it was interrupted."""
 
 import logging
+import multiprocessing
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 import torch
 from lightning import Callback, LightningDataModule, LightningModule, Trainer
+from lightning.fabric.plugins.environments.lightning import (
+    LightningEnvironment,
+    find_free_network_port,
+)
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities import rank_zero_only
 from tqdm import tqdm
 
 from nsb.errors import ConfigError, DivergenceError
 from nsb.training.checkpoint import SafeCheckpointIO, read_checkpoint
 from nsb.training.module import Learner
+from nsb.training.termination import StopAtSigterm
 
 
 @dataclass(frozen=True)
@@ -29,8 +37,14 @@ class Hardware:
     def __post_init__(self) -> None:
         if self.devices < 1:
             raise ConfigError("devices must be at least 1.")
-        if self.accelerator == "gpu" and torch.cuda.device_count() < self.devices:
-            raise ConfigError(f"accelerator is gpu, but torch sees {torch.cuda.device_count()}.")
+        if self.backend == "cuda" and (seen := torch.cuda.device_count()) < self.devices:
+            raise ConfigError(f"accelerator is {self.accelerator}, but torch sees {seen} GPUs.")
+
+    @property
+    def backend(self) -> str:
+        """CUDA or the CPU. Lightning would prefer Apple's MPS, which has no float64."""
+        found = self.accelerator == "auto" and torch.cuda.is_available()
+        return "cuda" if found or self.accelerator == "gpu" else "cpu"
 
 
 @dataclass(frozen=True)
@@ -54,8 +68,14 @@ def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name:
             logging.getLogger(library).setLevel(logging.WARNING)
         # Spawned ranks live only during `fit`, so the rest of a job runs once.
         ddp = DDPStrategy(start_method="spawn", find_unused_parameters=True)
+        if multiprocessing.get_start_method(allow_none=True) == "loky":
+            # A rank inherits joblib's start method by name, and dies of not knowing it.
+            multiprocessing.set_start_method("spawn", force=True)
+        # Lightning took this from Slurm's variables when it was imported, and only rank 0 logs.
+        rank_zero_only.rank = 0  # type: ignore[attr-defined]
+        stop = StopAtSigterm()
         trainer = Trainer(
-            accelerator=hardware.accelerator,
+            accelerator=hardware.backend,
             devices=hardware.devices,
             strategy=ddp if hardware.devices > 1 else "auto",
             precision="64-true" if hardware.precision == 64 else "32-true",
@@ -63,8 +83,8 @@ def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name:
             logger=TensorBoardLogger(
                 workspace.folder, "tensorboard", name, default_hp_metric=False
             ),
-            callbacks=[*workspace.callbacks, _Progress(name), _SaveEachEpoch(path)],
-            plugins=[SafeCheckpointIO()],
+            callbacks=[*workspace.callbacks, _Progress(name), _SaveEachEpoch(path), stop],
+            plugins=[SafeCheckpointIO(), _OneMachine()],
             default_root_dir=workspace.folder,
             enable_checkpointing=False,
             enable_progress_bar=False,
@@ -74,7 +94,7 @@ def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name:
             use_distributed_sampler=False,
         )
         try:
-            with warnings.catch_warnings():
+            with stop.watch(trainer), warnings.catch_warnings():
                 # Batches are made in the training process on purpose.
                 warnings.filterwarnings("ignore", ".*(many workers|logging interval|LeafSpec).*")
                 trainer.fit(learner, data, ckpt_path=path if done else None, weights_only=True)
@@ -83,6 +103,20 @@ def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name:
             raise DivergenceError(f"Training `{name}` stopped. {error} {kept}") from error
     learner.on_load_checkpoint(read_checkpoint(path))
     learner.network.cpu().load_state_dict(learner.best)
+
+
+class _OneMachine(LightningEnvironment):
+    """nsb starts its own ranks here, whatever a scheduler's variables say of tasks and nodes."""
+
+    creates_processes_externally = False
+    main_address = "127.0.0.1"
+
+    @cached_property
+    def main_port(self) -> int:
+        return find_free_network_port()
+
+    def node_rank(self) -> int:
+        return 0
 
 
 class _SaveEachEpoch(Callback):
