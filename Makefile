@@ -2,14 +2,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
 RUN := outputs/bcc/main
+# TORCH=cpu takes PyTorch's build for the CPU, from PyTorch's own index.
+TORCH ?= default
+PLATFORM ?= $(shell $(PYTHON) -c 'import platform as p; print(p.system(), p.machine(), sep="-")')
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: setup bcc crystal test lint
 
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
+ifeq ($(PLATFORM),Darwin-x86_64)
+	$(error PyTorch has no wheel for Intel Macs, or for an Intel Python on Apple silicon. Use an arm64 Python, or Linux)
+endif
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test]'
+ifeq ($(TORCH),cpu)
+	$(PIP) --index-url https://download.pytorch.org/whl/cpu torch
+else ifneq ($(filter Linux-%,$(PLATFORM)),)
+	@$(BIN)/python -m pip show --quiet torch 2> /dev/null || { \
+		echo "On Linux, PyTorch comes with about 3 GB of CUDA libraries, which only a GPU needs."; \
+		echo "To do without them, press Ctrl-C and run: make setup TORCH=cpu"; \
+		[ ! -t 0 ] || sleep 5; }
+endif
+	$(PIP) --editable '.[test]'
 	touch $@
 
 # One thread, so that the policy does not depend on the number of cores.

@@ -3,6 +3,7 @@
 import sys
 from contextlib import closing
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from nsb.config.build import instantiate
 from nsb.data.record import read_record
 from nsb.errors import NsbError
 from nsb.md.engines.hoomd import Hoomd
-from support import STORED, run_job, settings
+from support import SMOKE, STORED, run_job, settings
 
 no_hoomd = pytest.mark.skipif(not find_spec("hoomd"), reason="HOOMD-blue is not installed")
 ENGINES = ["lammps", pytest.param("hoomd", marks=no_hoomd)]
@@ -101,3 +102,12 @@ def test_asking_for_an_absent_hoomd_gives_the_install_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "hoomd", None)
     with pytest.raises(NsbError, match="conda install -c conda-forge hoomd"):
         Hoomd().version()
+
+
+def test_where_lammps_cannot_load_molecular_dynamics_names_the_cause(tmp_path, monkeypatch):
+    def refuse(**_):
+        raise OSError("libmpi.so.12: cannot open shared object file")
+
+    monkeypatch.setitem(sys.modules, "lammps", SimpleNamespace(lammps=refuse))
+    with pytest.raises(NsbError, match=r"cannot be loaded \(libmpi.*pip install"):
+        run_job("simulate", tmp_path, "+experiment=bcc", SMOKE, f"simulate.output={tmp_path}")

@@ -100,13 +100,21 @@ class LammpsSimulation:
 
 
 def _launch() -> Any:
-    # The wheel links to the `mpich` wheel's library, which is not on the loader's path.
+    try:
+        _load_mpi()
+        import lammps
+
+        return lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    except (ImportError, OSError, AttributeError) as error:
+        raise NsbError(
+            f"LAMMPS cannot be loaded ({error}). Only molecular dynamics needs it. Install it "
+            "with: pip install 'lammps[mpi]', or: conda install -c conda-forge lammps"
+        ) from error
+
+
+def _load_mpi() -> None:
+    """The wheel links to the `mpich` wheel's library, which is not on the loader's path."""
     with suppress(importlib.metadata.PackageNotFoundError):
         for file in importlib.metadata.files("mpich") or []:
             if file.name in ("libmpi.so.12", "libmpi.12.dylib"):
                 ctypes.CDLL(str(file.locate()), mode=ctypes.RTLD_GLOBAL)
-    try:
-        import lammps
-    except ImportError as error:
-        raise NsbError("LAMMPS is not installed. Run: pip install 'lammps[mpi]'") from error
-    return lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])

@@ -1,0 +1,24 @@
+import subprocess
+
+from support import ROOT
+
+
+def plan(*variables):
+    arguments = ["make", "--dry-run", "--always-make", "setup", *variables]
+    done = subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_linux_is_told_of_cuda_before_the_download_and_has_a_way_round_it():
+    _, usual = plan("PLATFORM=Linux-x86_64", "TORCH=default")
+    assert usual.index("3 GB of CUDA") < usual.index("TORCH=cpu") < usual.index("pip install")
+    _, lean = plan("PLATFORM=Linux-x86_64", "TORCH=cpu")
+    assert lean.index("whl/cpu torch") < lean.index("--editable")
+    assert "CUDA" not in lean + plan("PLATFORM=Darwin-arm64")[1]
+
+
+def test_an_intel_mac_is_refused_before_any_download():
+    status, output = plan("PLATFORM=Darwin-x86_64")
+    assert status != 0
+    assert "no wheel for Intel Macs" in output
+    assert "pip install" not in output
