@@ -1,14 +1,34 @@
-"""Time and peak memory of reading a CSV file of interleaved runs, up to ten million rows."""
+"""Reading a CSV file of interleaved runs, up to ten million rows, beside `pandas.read_csv`.
 
+Each reading has a process of its own. The time is that of the call, the best of `REPEATS`.
+"""
+
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from harness import measure
+BLOCK, RUNS, REPEATS = 100_000, 100, 2
+READERS = {
+    "nsb": ("from nsb import read_trajectories as read", "'t', 'run', ['a', 'b'], ['v']"),
+    "pandas": ("from pandas import read_csv as read", ""),
+}
+SCRIPT = """
+import resource, sys, time
+{}
+started = time.perf_counter()
+read(sys.argv[1], {})
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
 
-BLOCK, RUNS = 100_000, 100
-READ = "import nsb; nsb.read_trajectories({!r}, 't', 'run', ['a', 'b'], ['v'])"
+
+def read(reader, path):
+    """Return the seconds and the peak memory in GiB."""
+    command = [sys.executable, "-c", SCRIPT.format(*READERS[reader]), path]
+    return min(tuple(map(float, subprocess.check_output(command).split())) for _ in range(REPEATS))
+
 
 if __name__ == "__main__":
     values = np.random.default_rng(0).normal(size=(BLOCK, 3))
@@ -19,6 +39,13 @@ if __name__ == "__main__":
         for rows in 10**5, 10**6, 3 * 10**6, 10**7:
             with path.open("a") as stream:
                 stream.writelines(f"{i // RUNS}{tails[i % BLOCK]}" for i in range(written, rows))
-            written, (seconds, memory) = rows, measure("-c", READ.format(str(path)))
-            size = path.stat().st_size / 2**20
-            print(f"{rows} rows, {size:.0f} MiB: {seconds:.1f} s, {memory:.2f} GiB", flush=True)
+            written = rows
+            results = (
+                "{} {:.2f} s, {:.2f} GiB".format(name, *read(name, path)) for name in READERS
+            )
+            print(
+                f"{rows} rows, {path.stat().st_size / 2**20:.0f} MiB:",
+                *results,
+                sep="  ",
+                flush=True,
+            )

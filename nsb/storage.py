@@ -15,7 +15,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +23,9 @@ from nsb.errors import DataError, StorageError
 
 MAX_BYTES = 4 * 2**30
 """The most that one input file may hold, on disk or unpacked."""
+MAX_LINE = 2**22
 GSD_MAGIC = bytes.fromhex("df65df65df65df65")
 
-_MAX_LINE = 2**22
 _PACKINGS = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
 _BAD_ARRAY = (*_DAMAGE, ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError)
@@ -126,13 +126,6 @@ def open_unpacked(path: Path) -> Iterator[Any]:
             yield stream
     except _DAMAGE as error:
         raise DataError(f"{path} is truncated or damaged ({error}).") from error
-
-
-def read_lines(source: str, stream: TextIO) -> Iterator[str]:
-    while line := stream.readline(_MAX_LINE):
-        if len(line) == _MAX_LINE:
-            raise DataError(f"{source}: a line is longer than {_MAX_LINE} characters.")
-        yield line
 
 
 def list_folder(folder: Path) -> list[Path]:

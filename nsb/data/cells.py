@@ -1,25 +1,20 @@
-"""From the text cells below a header, in a file or a sheet, to columns of numbers."""
+"""Telling the rows of data below a header, in a file or a sheet, from all else."""
 
 import re
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
-from nsb.data.clock import is_packed_date, parse_clock
+from nsb.data.chunks import Chunks
+from nsb.data.clean import parse_clean
 from nsb.data.dialect import Column, Dialect, Rows, count_found, locate
 from nsb.data.header import UNIT_ROWS, is_comment, uncomment
 from nsb.data.numbers import (
-    decimal_mark,
     is_missing,
     is_number,
     is_word,
-    parse_numbers,
-    without_unit,
 )
 from nsb.errors import DataError
 
@@ -33,14 +28,14 @@ _NOTE = re.compile(r"\s*(|Comment|Start|Increment|t0 *=.*|tInc *=.*)\s*")
 class Cells:
     """Gathers the wanted columns of a table, whose header may return in another order."""
 
-    def __init__(self, source: str, header: Sequence[str], dialect: Dialect) -> None:
+    def __init__(
+        self, source: str, header: Sequence[str], dialect: Dialect, european: bool = False
+    ) -> None:
         self.source, self._dialect = source, dialect
-        self._lines: list[np.ndarray] = []
-        self._chunks: list[list[pa.Array]] = []
         self._wanted: Sequence[Column] = dialect.columns
         self.begin(header)
         found = [header[position] for position in self._positions]
-        self._value_names = dialect.value_names(found)
+        self._chunks = Chunks(source, dialect, dialect.value_names(found), european)
         # Under a later header, a column that was given by position is followed by its name.
         self._wanted = [
             name if name.strip() and header.count(name) == 1 else column
@@ -71,67 +66,33 @@ class Cells:
                 lines.append(line)
                 picked.append(itemgetter(*self._positions)(row))
         if lines:
-            self._lines.append(np.array(lines))
-            self._chunks.append([pa.array(cells) for cells in zip(*picked, strict=True)])
+            self._chunks.add(np.array(lines), list(map(pa.array, zip(*picked, strict=True))))
 
     def add_clean(self, text: bytes, lines: np.ndarray, delimiter: str) -> bool:
         """Take these lines through Arrow's parser, if all are data like the last row."""
-        marks = [b"#", b"%", b' "' if delimiter != " " else b"\0"]
+        marks = [b"#", b"%"]
         if is_number(self._header[self._positions[0]]):
             marks.append(self._header[0].encode())
-        if not self._width or any(mark in text for mark in marks) or text.count(b'"') % 2:
+        if not self._width or any(mark in text for mark in marks):
             return False
-        names = list(map(str, range(self._width)))
-        wanted, spare = [names[i] for i in self._positions], names[len(self._header) :]
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(text),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False, block_size=len(text), column_names=names
-                ),
-                pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=dict.fromkeys(names, pa.string()),
-                    include_columns=wanted + spare,
-                ),
-            )
-        except pa.ArrowInvalid:
+        count, spare = self._dialect.measured, range(len(self._header), self._width)
+        numeric = count + self._chunks.counted
+        numbers, words = self._positions[:numeric], [*self._positions[numeric:], *spare]
+        pieces = parse_clean(text, delimiter, self._chunks.mark(), self._width, numbers, words)
+        if sum(len(piece[0]) for piece in pieces) != len(lines):
             return False
-        if (
-            len(table) != len(lines)
-            or not pc.all(pc.match_substring_regex(table[0], _NUMERIC.pattern)).as_py()
-            or any(pc.max(pc.binary_length(table[name])).as_py() for name in spare)
-        ):
-            return False
-        self._lines.append(lines)
-        self._chunks.append([table[name].combine_chunks() for name in wanted])
+        wanted = len(self._positions)
+        for piece in pieces:
+            may_be_blank = all(column.null_count for column in piece[:count])
+            if may_be_blank or any(any(c.dictionary.to_pylist()) for c in piece[wanted:]):
+                return False
+        for piece in pieces:
+            self._chunks.add(lines[: len(piece[0])], piece[:wanted])
+            lines = lines[len(piece[0]) :]
         return True
 
-    def rows(self, european: bool = False) -> Rows:
-        """Convert what was gathered. `european` says that a point may group thousands."""
-        source, dialect, count = self.source, self._dialect, self._dialect.measured
-        if not self._lines:
-            raise DataError(f"{source}: there are no rows below the header.")
-        lines = np.concatenate(self._lines)
-        columns = [pa.chunked_array(chunks) for chunks in zip(*self._chunks, strict=True)]
-        self._chunks.clear()
-
-        groups, labels = np.zeros(len(lines), int), [""]
-        if dialect.trajectory is not None:
-            groups, labels = _label(source, columns.pop(), lines, dialect.trajectory)
-        t = np.arange(len(lines), dtype=float)
-        clock: Literal["number", "date", "daily"] = "number"
-        if dialect.time is not None and not _is_counted(source, columns[-1], lines, dialect):
-            t, clock = parse_clock(source, columns.pop().to_pylist(), lines, dialect.time_format)
-        columns = list(map(without_unit, columns))
-        mark = dialect.decimal or decimal_mark(source, columns, lines, european)
-        if len(columns) > count:
-            t = parse_numbers(source, str(dialect.time), columns.pop(), lines, mark)
-        values = np.empty((len(lines), count))
-        for index, name in enumerate(self._value_names):
-            values[:, index] = parse_numbers(source, name, columns.pop(0), lines, mark)
-        return Rows(source, lines, t, values, self._value_names, groups, labels, clock)
+    def rows(self) -> Rows:
+        return self._chunks.rows()
 
     def _is_data(self, line: int, row: list[str]) -> bool:
         if not any(map(str.strip, row)):
@@ -196,29 +157,3 @@ class Cells:
             and len(row) >= self._needed
             and any(map(is_number, row[1:]))
         )
-
-
-def _label(
-    source: str, cells: pa.ChunkedArray, lines: np.ndarray, name: Column
-) -> tuple[np.ndarray, list[str]]:
-    kinds = cells.unique()
-    labels: dict[str, int] = {}
-    merged = np.array([labels.setdefault(kind.strip(), len(labels)) for kind in kinds.to_pylist()])
-    groups = merged[np.asarray(pc.index_in(cells, kinds))]
-    if "" in labels:
-        line = lines[groups == labels[""]][0]
-        raise DataError(f"{source}, row {line}: column {name!r} has no value.")
-    return groups, list(labels)
-
-
-def _is_counted(source: str, cells: pa.ChunkedArray, lines: np.ndarray, dialect: Dialect) -> bool:
-    """Tell a time column of plain numbers from one of clock times or dates."""
-    if dialect.time_format is not None:
-        return dialect.time_format == "number"
-    start = without_unit(cells[:100])[0].as_py()
-    if is_packed_date(start):
-        raise DataError(
-            f"{source}, row {lines[0]}: the time {start!r} looks like a date. Set "
-            "data.time_format, for example to '%Y%m%d', or to 'number'."
-        )
-    return is_number(start) or is_missing(start)

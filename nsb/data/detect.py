@@ -1,7 +1,9 @@
 """Telling a file's format from its content, and calling that format's reader."""
 
+import io
 import re
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 from nsb.data.dialect import Dialect, NoTableError, Rows, plain
@@ -13,9 +15,9 @@ from nsb.data.formats.matlab import read_mat
 from nsb.data.formats.numpy_files import read_npy, read_npz
 from nsb.data.formats.parquet import read_parquet
 from nsb.data.formats.workbook import read_workbook
-from nsb.data.text import HEAD_BYTES, encodings, open_text
+from nsb.data.text import HEAD_BYTES, encodings, read_blocks
 from nsb.errors import DataError
-from nsb.storage import GSD_MAGIC, check_size, is_packed, open_unpacked, read_lines
+from nsb.storage import GSD_MAGIC, check_size, is_packed, open_unpacked
 
 _LOGS = {
     lvm.MARK: lvm.read_lvm,
@@ -69,6 +71,6 @@ def _read_text(path: Path, head: bytes, dialect: Dialect) -> list[Rows]:
     text = re.sub("\r\n?", "\n", texts[encoding])
     for mark, reader in _LOGS.items():
         if re.search(mark, text, re.M):
-            with open_text(path, encoding) as stream:
-                return reader(str(path), read_lines(str(path), stream), dialect)
+            blocks = (io.StringIO(block.decode()) for block in read_blocks(path, encoding))
+            return reader(str(path), chain.from_iterable(blocks), dialect)
     return read_delimited(path, text, encoding, dialect)

@@ -105,7 +105,9 @@ class Rows:
     clock: Literal["number", "date", "daily"] = "number"
 
     def take(self, index: np.ndarray) -> "Rows":
-        parts = {name: getattr(self, name)[index] for name in ("lines", "t", "values", "groups")}
+        parts = {
+            name: getattr(self, name).take(index, 0) for name in ("lines", "t", "values", "groups")
+        }
         return replace(self, **parts)
 
 

@@ -49,12 +49,12 @@ def without_unit(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def decimal_mark(
     source: str, columns: Sequence[pa.ChunkedArray], lines: np.ndarray, european: bool
-) -> str:
-    """Return the mark of the first cell that can be read in only one way.
+) -> str | None:
+    """Return the mark of the first cell that can be read in only one way, or None if none has one.
 
     `european` says that even a point may be grouping thousands, as it may beside semicolons.
     """
-    doubt = None
+    doubt, pointed = None, False
     for start in range(0, len(lines), 2**16):
         for cells in (column[start : start + 2**16] for column in columns):
             either = pc.match_substring_regex(cells, _EITHER)
@@ -63,6 +63,7 @@ def decimal_mark(
                 fitting = [mark for mark, form in _PATTERNS.items() if form.fullmatch(_tidy(cell))]
                 if len(fitting) == 1:
                     return fitting[0]
+            pointed |= bool(pc.any(either).as_py())
             doubtful = either if european else pc.and_(either, pc.match_substring(cells, ","))
             if (index := pc.index(doubtful, True).as_py()) >= 0:
                 doubt = doubt or (lines[start + index], cells[index].as_py())
@@ -71,7 +72,7 @@ def decimal_mark(
             f"{source}, row {doubt[0]}: {doubt[1]!r} may be a decimal or a number of thousands. "
             "Set data.decimal to '.' or ','."
         )
-    return "."
+    return "." if pointed else None
 
 
 def parse_numbers(

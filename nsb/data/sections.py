@@ -48,7 +48,7 @@ def read_sections(
                 cells = Cells(source, header, dialect)
             elif size == _FIRST_CHUNK:
                 cells.begin(header, numbers[0])
-            add_text(cells, "\n".join(lines) + "\n", np.array(numbers), delimiter)
+            add_text(cells, "\n".join([*lines, ""]).encode(), np.array(numbers), delimiter)
             size = _CHUNK
     if cells is None:
         raise NoTableError(f"{source}: it holds no rows of data.")

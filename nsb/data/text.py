@@ -3,20 +3,18 @@
 import codecs
 import csv
 import io
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from nsb.data.cells import Cells, Line
 from nsb.data.dialect import NoTableError
 from nsb.errors import ConfigError, DataError
-from nsb.storage import open_unpacked
+from nsb.storage import MAX_LINE, open_unpacked
 
 HEAD_BYTES = 2**19
+_FIRST_BLOCK, _BLOCK = 2**14, 2**22
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -46,23 +44,32 @@ def encodings(path: Path, head: bytes, given: str | None) -> list[str]:
     return list(_UNMARKED[:1] if head.isascii() else _UNMARKED)
 
 
-@contextmanager
-def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
+def read_blocks(path: Path, encoding: str) -> Iterator[bytes]:
+    """Yield whole lines in UTF-8, each ending in LF but the last. The first block is short."""
     # An undecodable byte becomes an escape, which keeps labels apart and is no number.
+    inner = codecs.getincrementaldecoder(encoding)("backslashreplace")
+    decoder, size, rest = io.IncrementalNewlineDecoder(inner, True), _FIRST_BLOCK, b""
     with open_unpacked(path) as stream:
-        yield io.TextIOWrapper(stream, encoding, "backslashreplace")
+        while block := stream.read(size):
+            ready = encoding == "utf-8" and decoder.getstate() == (b"", 0)
+            if not (ready and block.isascii() and b"\r" not in block):
+                block = decoder.decode(block).encode()
+            end, size = block.rfind(b"\n") + 1, _BLOCK
+            text = rest + memoryview(block)[:end]
+            # A cell in quotes may run on into the next block.
+            if end and not (b'"' in text and text.count(b'"') % 2 and len(rest) < MAX_LINE):
+                yield text
+                rest = block[end:]
+            elif len(rest := rest + block) - rest.rfind(b"\n") > MAX_LINE:
+                raise DataError(f"{path}: a line is longer than {MAX_LINE} characters.")
+    if rest := rest + decoder.decode(b"", True).encode():
+        yield rest
 
 
-def split_lines(
-    source: str, lines: Iterable[str], numbers: np.ndarray, delimiter: str
-) -> Iterator[Line]:
-    """Yield the rows that start on these line `numbers`. A quoted cell may run on beyond them."""
-    reader = csv.reader(
-        (_tidy(line, delimiter) for line in lines),
-        delimiter=delimiter,
-        skipinitialspace=True,
-        strict=True,
-    )
+def split_lines(source: str, text: str, numbers: np.ndarray, delimiter: str) -> Iterator[Line]:
+    """Yield each row with the number of the line on which it starts."""
+    lines = (_tidy(line, delimiter) for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     while (index := reader.line_num) < len(numbers):
         try:
             yield numbers[index], next(reader)
@@ -82,14 +89,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def add_text(
-    cells: Cells, text: str, numbers: np.ndarray, delimiter: str, more: Iterable[str] = ()
-) -> None:
+def add_text(cells: Cells, text: bytes, numbers: np.ndarray, delimiter: str) -> None:
     """Add whole lines to `cells`: at once if they are clean, and else one by one."""
-    clean = _squeeze(text.encode()) if delimiter == " " else text.encode()
-    if not cells.add_clean(clean, numbers, delimiter):
-        lines = chain(io.StringIO(text), more)
-        cells.add_rows(split_lines(cells.source, lines, numbers, delimiter))
+    if not cells.add_clean(_squeeze(text) if delimiter == " " else text, numbers, delimiter):
+        cells.add_rows(split_lines(cells.source, text.decode(), numbers, delimiter))
 
 
 def _tidy(line: str, delimiter: str) -> str:

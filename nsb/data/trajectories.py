@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -27,22 +28,15 @@ def split_rows(
         if period is None and rows.clock == "number":
             rows = replace(rows, t=np.where(np.isin(rows.t, missing), np.nan, rows.t))
     _warn_of_sentinels(rows, states)
-    # Narrow whole numbers are sorted by radix, in linear time.
-    order = np.argsort(rows.groups.astype(np.min_scalar_type(len(rows.labels))), kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(rows.groups))[:-1])
-    for label, index in zip(rows.labels, members, strict=False):
-        if not index.size:
-            continue
-        name = f"{rows.source}, trajectory {label}" if label else rows.source
-        run = replace(rows.take(index), source=name, labels=[label])
+    for run in _by_label(rows):
         if period is not None:
-            run = replace(run, t=period * np.arange(len(index)))
+            run = replace(run, t=period * np.arange(len(run.t)))
         kept = _checked(rows.source, run, states, str(dialect.time))
         if len(kept.t) < len(run.t):
             dropped += np.setdiff1d(run.lines, kept.lines, True).tolist()
         gaps += kept.lines[find_gaps(kept.t) + 1].tolist()
         t = kept.t if rows.clock == "number" else (kept.t - kept.t[0]).round(6)
-        yield name, t, kept.values
+        yield run.source, t, kept.values
     if dropped:
         warnings.warn(
             f"{rows.source}: dropped {count(len(dropped), 'row')} with no state, "
@@ -61,8 +55,27 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
+def _by_label(rows: Rows) -> Iterator[Rows]:
+    parts = [rows]
+    if len(rows.labels) > 1:
+        # Narrow whole numbers are sorted by radix, in linear time.
+        groups = rows.groups.astype(np.min_scalar_type(len(rows.labels)), copy=False)
+        order = np.argsort(groups, kind="stable")
+        members = np.split(order, np.cumsum(np.bincount(groups))[:-1])
+        with ThreadPoolExecutor(4) as pool:
+            parts = list(pool.map(rows.take, filter(len, members)))
+    for part in parts:
+        label = rows.labels[part.groups[0]]
+        name = f"{rows.source}, trajectory {label}" if label else rows.source
+        yield replace(part, source=name, labels=[label])
+
+
 def _checked(source: str, run: Rows, states: int, time: str) -> Rows:
     """Return one trajectory in order of time, with held controls and no rows that lack a state."""
+    steps = np.diff(run.t)
+    rising = steps.size and 0 < steps.min() <= steps.max() < np.inf
+    if rising and run.clock != "daily" and np.isfinite(run.values).all():
+        return run
     lacking = np.isnan(run.values[:, :states]).any(1)
     if lacking.all():
         column = run.names[int(np.isnan(run.values[:, :states]).sum(0).argmax())]
@@ -116,23 +129,12 @@ def _require_values(
 
 
 def _warn_of_sentinels(rows: Rows, states: int) -> None:
-    for index, name in enumerate(rows.names):
-        column = np.ascontiguousarray(rows.values[:, index])
-        values = column[np.isfinite(column)]
-        if not values.size:
-            continue
-        ends = np.array([values.min(), values.max()])
-        usual = _is_usual(ends)
-        # A controller may well jump between a few values that lie far apart.
-        suspects = usual if index >= states else np.ones(2, bool)
-        plain = values[~_is_usual(values)] if usual.any() else values
-        for end, is_usual in zip(ends[suspects], usual[suspects], strict=True):
-            if not (rest := plain[plain != end]).size:
-                continue
-            low, high = float(rest.min()), float(rest.max())
-            distance, extent = max(low - end, end - high), high - low
-            varied = (is_usual and (end < 0 or index < states)) or (extent > 0 and len(rest) > 4)
-            if varied and distance > extent * (_FAR if is_usual else _VERY_FAR):
+    lows, highs = _extremes(np.fmin, rows.values), _extremes(np.fmax, rows.values)
+    for index, (name, column) in enumerate(zip(rows.names, rows.values.T, strict=True)):
+        for end in lows[index], highs[index]:
+            # What is near a sample of the values is near them all, which is quicker to see.
+            tries = column[:: len(column) // 1000 + 1], column
+            if np.isfinite(end) and all(_is_far(end, v, index < states) for v in tries):
                 warnings.warn(
                     f"{rows.source}, row {rows.lines[(column == end).argmax()]}: {end:g} in column "
                     f"{name!r} lies far from the other values, and looks like a sentinel. If it "
@@ -141,6 +143,29 @@ def _warn_of_sentinels(rows: Rows, states: int) -> None:
                 )
 
 
+def _extremes(choose: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Reduce each column. NumPy is far quicker on rows that are folded to be long."""
+    width, whole = values.shape[1], len(values) // 256 * 256
+    folded = choose.reduce(values[:whole].reshape(-1, 256 * width), initial=np.nan)
+    return np.asarray(choose.reduce(np.vstack([folded.reshape(-1, width), values[whole:]])))
+
+
+def _is_far(end: float, values: np.ndarray, is_state: bool) -> bool:
+    usual = _is_usual(np.array(end))
+    # A controller may well jump between a few values that lie far apart.
+    if not usual and not is_state:
+        return False
+    rest = values[np.isfinite(values) & (values != end) & ~_is_usual(values)]
+    if not rest.size:
+        return False
+    low, high = float(rest.min()), float(rest.max())
+    varied = (usual and (end < 0 or is_state)) or (high > low and len(rest) > 4)
+    return bool(
+        varied and max(low - end, end - high) > (high - low) * (_FAR if usual else _VERY_FAR)
+    )
+
+
 def _is_usual(values: np.ndarray) -> np.ndarray:
     sizes = np.abs(values)
-    return (sizes >= 1e30) | np.isin(sizes, np.append(_SENTINELS, _SENTINELS.astype(np.float32)))
+    listed = np.append(_SENTINELS, _SENTINELS.astype(np.float32))
+    return np.asarray((sizes >= 1e30) | np.isin(sizes, listed))

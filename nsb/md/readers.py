@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import gsd.fl
 import numpy as np
@@ -19,12 +19,12 @@ from nsb.md.snapshot import Snapshot, check_count, to_frame
 from nsb.md.xyz import read_xyz
 from nsb.storage import (
     GSD_MAGIC,
+    MAX_LINE,
     check_gsd,
     check_size,
     is_packed,
     list_folder,
     open_unpacked,
-    read_lines,
 )
 
 _FORMATS = "GSD, LAMMPS text dump or XYZ"
@@ -82,8 +82,14 @@ def _text(path: Path, encoding: str, parse: Any) -> Iterator[Snapshot]:
     if is_packed(path):
         check_size(path)
     with open_unpacked(path) as stream:
-        lines = read_lines(str(path), io.TextIOWrapper(stream, encoding, "replace"))
-        yield from parse(str(path), lines)
+        yield from parse(str(path), _lines(io.TextIOWrapper(stream, encoding, "replace")))
+
+
+def _lines(text: TextIO) -> Iterator[str]:
+    while line := text.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise ValueError(f"a line is longer than {MAX_LINE} characters")
+        yield line
 
 
 def _gsd(path: Path) -> Iterator[Snapshot]:

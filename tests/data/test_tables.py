@@ -262,6 +262,18 @@ def test_a_long_file_is_checked_like_a_short_one(tmp_path, delimiter, line, caus
     assert whole.all() == ("note\n" not in line)
 
 
+@pytest.mark.filterwarnings("ignore:.*sentinel")
+def test_a_decimal_comma_that_first_shows_far_down_is_heeded(tmp_path):
+    def states(cells):
+        (tmp_path / "log").write_text("a\tv\n" + "".join(f"{cell}\t12345\n" for cell in cells))
+        return nsb.read_trajectories(tmp_path / "log", None, None, "a", "v", period=1).x[0][-2:, 0]
+
+    assert states(["7"] * 3000 + ["1.000", "2,5"]).tolist() == [1000, 2.5]
+    assert states(["7,5"] * 3000 + ["1,000", "2,5"]).tolist() == [1, 2.5]
+    with pytest.raises(DataError, match=r"row 3002: '2,5' .* does not fit"):
+        states(["7.5"] * 3000 + ["2,5"])
+
+
 def test_a_file_cut_within_its_last_number_is_warned_of(tmp_path):
     (tmp_path / "log").write_text("t,v,a\n" + "".join(f"{i},1,0.{i}25\n" for i in range(9))[:-2])
     with pytest.warns(match="cut off within its last number"):

@@ -5,23 +5,19 @@ Data loggers' and oscilloscopes' files are such text, with settings above and un
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from nsb.data.cells import Cells
 from nsb.data.dialect import Dialect, NoTableError, Rows, locate
 from nsb.data.header import HEADER_ROWS, Header, find_header
-from nsb.data.text import add_text, open_text, split_line
+from nsb.data.text import add_text, read_blocks, split_line
 from nsb.errors import DataError
-from nsb.storage import read_lines
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_FIRST_CHUNK, _CHUNK = 2**12, 2**20
 
 
 def read_delimited(path: Path, head: str, encoding: str, dialect: Dialect) -> list[Rows]:
@@ -40,31 +36,25 @@ def read_delimited(path: Path, head: str, encoding: str, dialect: Dialect) -> li
     )
     below = [split_line(line, delimiter) for line in lines[header.line : header.line + 2]]
     header = _numbered_header(source, header, below)
-    cells = Cells(source, header.cells, dialect)
-    with open_text(path, encoding) as stream:
-        _add_body(cells, stream, header.line, delimiter)
-    rows = cells.rows(european=delimiter == ";")
+    cells = Cells(source, header.cells, dialect, european=delimiter == ";")
+    _add_body(cells, read_blocks(path, encoding), header.line, delimiter)
+    rows = cells.rows()
     return [_scale_sequence(rows, lines[0].split(","), lines[1].split(","), dialect)]
 
 
-def _add_body(cells: Cells, stream: TextIO, skipped: int, delimiter: str) -> None:
-    line, size, ending = skipped + 1, _FIRST_CHUNK, ""
-
-    def counted(lines: Iterable[str]) -> Iterator[str]:
-        nonlocal line
-        for text in lines:
-            line += 1
-            yield text
-
-    list(islice(read_lines(cells.source, stream), skipped))
-    while text := stream.read(size) + next(read_lines(cells.source, stream), ""):
-        numbers = np.arange(line, line := line + text.count("\n") + (text[-1] != "\n"))
-        add_text(cells, text, numbers, delimiter, counted(read_lines(cells.source, stream)))
-        size, ending = _CHUNK, (ending + text[-_FIRST_CHUNK:])[-_FIRST_CHUNK:]
-    warn_if_cut(cells.source, ending.split("\n")[-5:])
+def _add_body(cells: Cells, blocks: Iterable[bytes], skipped: int, delimiter: str) -> None:
+    line, ending = 1, b""
+    for text in blocks:
+        while text and line <= skipped:
+            line, text = line + 1, text.partition(b"\n")[2]
+        if text:
+            count = np.count_nonzero(np.frombuffer(text, np.uint8)[:-1] == ord("\n")) + 1
+            add_text(cells, text, np.arange(line, line + count, dtype="I"), delimiter)
+            line, ending = line + int(count), ending[-4096:] + text[-4096:]
+    _warn_if_cut(cells.source, ending.decode(errors="replace").split("\n")[-5:])
 
 
-def warn_if_cut(source: str, lines: Sequence[str]) -> None:
+def _warn_if_cut(source: str, lines: Sequence[str]) -> None:
     """Warn of an unfinished last line whose last number is shorter than all of those above."""
     ends = [re.search(r"(\.\d*([eE][+-]?\d*)?)?\s*$", line[-40:]) for line in lines]
     *above, last = (len(end[0].strip()) if end else 0 for end in ends)
