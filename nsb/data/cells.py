@@ -1,6 +1,7 @@
 """Telling the rows of data below a header, in a file or a sheet, from all else."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
@@ -11,18 +12,15 @@ from nsb.data.chunks import Chunks
 from nsb.data.clean import parse_clean
 from nsb.data.dialect import Column, Dialect, Rows, count_found, locate
 from nsb.data.header import UNIT_ROWS, is_comment, uncomment
-from nsb.data.numbers import (
-    is_missing,
-    is_number,
-    is_word,
-)
+from nsb.data.numbers import has_unit, is_missing, is_number, is_word
 from nsb.errors import DataError
 
 Line = tuple[int, list[str]]
 
 _NUMERIC = re.compile(r"^ *[+-]?[.,]?\d")
-_NOTE = re.compile(r"\s*(|Comment|Start|Increment|t0 *=.*|tInc *=.*)\s*")
+_NOTE = re.compile(r"(?i)\s*(|Comment\b.*|Start|Increment|t0 *=.*|tInc *=.*)\s*")
 """What LabVIEW and oscilloscopes put at the end of a header, with no cells below it."""
+_TOTALS = ("Total", "TOTAL", "Sum")
 
 
 class Cells:
@@ -59,7 +57,7 @@ class Cells:
             ordinary = (
                 0 < len(row) == self._width <= len(self._header)
                 and _NUMERIC.match(row[self._positions[0]])
-                and row[0] != self._header[0]
+                and row[0] not in (self._header[0], *_TOTALS)
                 and not is_comment(row)
             )
             if ordinary or self._is_data(line, row):
@@ -73,7 +71,8 @@ class Cells:
         marks = [b"#", b"%"]
         if is_number(self._header[self._positions[0]]):
             marks.append(self._header[0].encode())
-        if not self._width or any(mark in text for mark in marks):
+        summed = any(word.encode() in text[-1000:] for word in _TOTALS)
+        if not self._width or summed or any(mark in text for mark in marks):
             return False
         count, spare = self._dialect.measured, range(len(self._header), self._width)
         numeric = count + self._chunks.counted
@@ -101,6 +100,9 @@ class Cells:
         if is_comment(row) and not self._is_numbered(row):
             if self._is_header(uncomment(row, self._names, 0)):
                 self._commented, self._width = (line, row), 0
+            return False
+        if row[0] in _TOTALS and (self._dialect.trajectory is None or self._positions[-1]):
+            warnings.warn(f"{self.source}, row {line}: skipped a row of totals.", stacklevel=2)
             return False
         # A unit may be spelt like a name, as V is.
         if self._is_header(row) and (not self._units or self._has_all(row)):
@@ -145,7 +147,8 @@ class Cells:
         if is_word(time):
             return all(cell.strip() == "1" or not is_number(cell) for cell in cells[:count])
         words = [cell for cell in cells[:count] if not is_missing(cell)]
-        return is_missing(time) and bool(words) and not any(map(_NUMERIC.match, words))
+        numeric = any(is_number(word) or has_unit(word) for word in words)
+        return is_missing(time) and not numeric and (bool(words) or self._dialect.time is not None)
 
     def _is_numbered(self, row: list[str]) -> bool:
         """Tell a first cell like `#3` or `#N/A` from a row that was commented out."""

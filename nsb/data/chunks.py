@@ -1,5 +1,6 @@
 """From the wanted cells of a table, a chunk of rows at a time, to columns of numbers."""
 
+import warnings
 from array import array
 from contextlib import suppress
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from nsb.data.clock import is_packed_date, parse_clock
+from nsb.data.clock import is_day_count, is_packed_date, parse_clock
 from nsb.data.dialect import Dialect, Rows
 from nsb.data.numbers import decimal_mark, is_missing, is_number, parse_numbers, without_unit
 from nsb.errors import DataError
@@ -83,6 +84,12 @@ class Chunks:
         if self._stamps:
             stamps = pa.chunked_array(self._stamps).to_pylist()
             t, clock = parse_clock(source, stamps, lines, dialect.time_format)
+        elif self.counted and dialect.time_format is None and is_day_count(t[:100]):
+            warnings.warn(
+                f"{source}: the times look like a spreadsheet's dates, so their unit is the day. "
+                "If they are right as they are, set data.time_format=number.",
+                stacklevel=2,
+            )
         groups = np.concatenate(self._groups or [np.zeros(len(lines), np.uint8)])
         return Rows(
             source, lines, t, values, self._names, groups, list(self._labels) or [""], clock

@@ -21,6 +21,13 @@ def is_packed_date(cell: str) -> bool:
     return _PACKED_DATE.fullmatch(cell.strip()) is not None
 
 
+def is_day_count(t: np.ndarray) -> bool:
+    """Tell whether times are the days since 1900, in this century, at whole seconds."""
+    if not ((t > 36526) & (t < 73051)).all() or np.allclose(t, t.round(2), 0, 1e-7):
+        return False
+    return np.allclose(t * 86400, (t * 86400).round(), 0, 0.05)
+
+
 def parse_clock(
     source: str, cells: Sequence[str], lines: np.ndarray, time_format: str | None
 ) -> tuple[np.ndarray, Literal["date", "daily"]]:
@@ -34,6 +41,9 @@ def parse_clock(
             [_seconds(source, *pair) for pair in zip(texts, lines, strict=True)]
         ), "daily"
     texts = texts.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    # Data loggers may write midnight as the end of the day before.
+    late = texts.str.contains("[ T]24:00").to_numpy(bool)
+    texts[late] = texts[late].str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
     if re.match(r"\d{4}[-/.]\d", texts[0]):
         readings = [["ISO8601", *(f"%Y/%m/%d{time}" for time in _TIMES)]]
     elif match := _DATE.match(texts[0]):
@@ -44,7 +54,7 @@ def parse_clock(
     else:
         with warnings.catch_warnings(action="ignore"):
             readings = [[guess_datetime_format(texts[0]) or "ISO8601"]]
-    return _dates(source, texts, lines, readings), "date"
+    return _dates(source, texts, lines, readings) + 86400 * late, "date"
 
 
 def _seconds(source: str, text: str, line: int) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
-from nsb.data.dialect import Dialect, NoTableError, Rows, plain
+from nsb.data.dialect import Dialect, NoTableError, Rows, loose
 from nsb.data.formats import lammps_log, lvm, plumed, xvg
 from nsb.data.formats.delimited import read_delimited
 from nsb.data.formats.gsd_log import read_gsd_log
@@ -29,7 +29,6 @@ _BINARY = {
     b"\x93NUMPY": read_npy,
     b"PAR1": read_parquet,
     b"\x89HDF": read_hdf5,
-    b"MATLAB 7.3 MAT": read_hdf5,
     b"MATLAB 5.0 MAT": read_mat,
     GSD_MAGIC: read_gsd_log,
 }
@@ -57,6 +56,8 @@ def _binary_reader(path: Path, head: bytes) -> Callable[[Path, Dialect], list[Ro
         if b"xl/" not in head and b"[Content_Types]" not in head:
             raise NoTableError(f"{path} is cut off, or is an archive of several files. Unpack it.")
         return read_workbook
+    if head.startswith(b"MATLAB") and head[512:516] == b"\x89HDF":
+        return read_hdf5
     # Version 4 has no mark, and Octave and others write their own words in that of version 5.
     unmarked = path.suffix.lower() == ".mat" and b"\0" in head[:136]
     marked = (reader for mark, reader in _BINARY.items() if head.startswith(mark))
@@ -65,9 +66,12 @@ def _binary_reader(path: Path, head: bytes) -> Callable[[Path, Dialect], list[Ro
 
 def _read_text(path: Path, head: bytes, dialect: Dialect) -> list[Rows]:
     texts = {name: head.decode(name, "replace") for name in encodings(path, head, dialect.encoding)}
-    spelt = [plain(name).casefold() for name in dialect.names if not name.isascii()]
-    folded = {name: plain(text).casefold() if spelt else "" for name, text in texts.items()}
-    encoding = max(folded, key=lambda name: sum(word in folded[name] for word in spelt))
+    spelt = [loose(name) for name in dialect.names if not name.isascii()]
+    folded = {name: loose(text) if spelt else "" for name, text in texts.items()}
+    encoding = max(
+        texts,
+        key=lambda e: (sum(word in folded[e] for word in spelt), "\ufffd" not in texts[e][:-1]),
+    )
     text = re.sub("\r\n?", "\n", texts[encoding])
     for mark, reader in _LOGS.items():
         if re.search(mark, text, re.M):

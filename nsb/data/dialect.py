@@ -116,9 +116,14 @@ def plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").split())
 
 
+def loose(name: str) -> str:
+    """Return a name without letter case, and with a space for `_`."""
+    return plain(name).casefold().replace("_", " ")
+
+
 def count_found(header: Sequence[str], names: Sequence[str]) -> int:
-    present = {plain(cell).casefold() for cell in header}
-    return sum(plain(name).casefold() in present for name in names)
+    present = set(map(loose, header))
+    return sum(loose(name) in present for name in names)
 
 
 def locate(source: str, header: Sequence[str], columns: Sequence[Column]) -> list[int]:
@@ -129,7 +134,7 @@ def locate(source: str, header: Sequence[str], columns: Sequence[Column]) -> lis
     for column in columns:
         name = plain(str(column))
         matches = [i for i, cell in enumerate(cells) if cell == name] or [
-            i for i, cell in enumerate(cells) if cell.casefold() == name.casefold()
+            i for i, cell in enumerate(cells) if cell and loose(cell) == loose(name)
         ]
         if isinstance(column, int) and (not matches or column in matches):
             matches = [column] if column < len(cells) else []

@@ -62,7 +62,7 @@ def find_header(rows: Sequence[list[str]], dialect: Dialect, blanks: bool = Fals
 
 
 def is_comment(row: Sequence[str]) -> bool:
-    return bool(row) and row[0].lstrip().startswith(("#", "%", "```", "TOA5"))
+    return bool(row) and (row[0].lstrip().startswith(("#", "%", "```")) or row[0] == "TOA5")
 
 
 def uncomment(row: list[str], names: Sequence[str], width: int) -> list[str]:

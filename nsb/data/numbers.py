@@ -20,6 +20,8 @@ _PATTERNS = {
     )
     for mark, other in _OTHER.items()
 }
+_TYPOGRAPHY = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
+"""The minus sign, and the full-width forms."""
 _UNIT = re.compile(r"[-+−.,\d\s]*\d(\s*(?:[%‰°℃]|[^\W\d_])\D*)")
 
 
@@ -34,6 +36,10 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Tell a name from a number, a date or a missing value."""
     return not is_missing(cell) and not any(map(str.isdigit, cell))
+
+
+def has_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
 
 
 def without_unit(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -109,4 +115,5 @@ def parse_numbers(
 
 
 def _tidy(cell: str) -> str:
-    return " ".join(cell.replace("\u2212", "-").split())
+    cell = " ".join(cell.translate(_TYPOGRAPHY).split())
+    return f"-{cell[:-1]}" if cell[-1:] == "-" and cell[:1].isdigit() else cell

@@ -39,7 +39,7 @@ def encodings(path: Path, head: bytes, given: str | None) -> list[str]:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return ["utf-16-le" if odd > even else "utf-16-be"]
-    if b"\0" in head[:512]:
+    if head[:512].count(0) > 2:
         raise NoTableError(f"{path} is in no format that nsb reads. Save it as CSV.")
     return list(_UNMARKED[:1] if head.isascii() else _UNMARKED)
 
@@ -96,7 +96,7 @@ def add_text(cells: Cells, text: bytes, numbers: np.ndarray, delimiter: str) -> 
 
 
 def _tidy(line: str, delimiter: str) -> str:
-    line = line.rstrip("\x1a")
+    line = line.rstrip("\x1a \n") + "\n"
     return line.strip().replace("\t", " ") if delimiter == " " else line
 
 

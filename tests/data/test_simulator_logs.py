@@ -87,6 +87,11 @@ def test_a_lammps_run_that_lacks_a_column_is_named_and_parts_its_neighbours(tmp_
         read(tmp_path / "log", log, "Step", "b", "v")
 
 
+def test_messages_within_a_lammps_run_lose_no_row(tmp_path):
+    log = run("Step a v", "kT is set", "0 1 1", "run on in Time", "1 2 0", "WARNING: late", "2 3 0")
+    assert read(tmp_path / "log", log, "Step", "a", "v")[1] == [[1, 2, 3]]
+
+
 def test_a_killed_lammps_job_loses_only_its_unfinished_row(tmp_path):
     log = run("Step v a", "0 1 0.25", "1 1 0.5") + "2 1 0.7"
     with pytest.warns(match="row 5: dropped, since it is cut off"):

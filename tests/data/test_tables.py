@@ -56,7 +56,12 @@ FORMS = {
     "header widened": "".join(LINES[:4]) + "% n,t,run,T °C,v\ns,s,,K,V\n9,0,B,7,2\n9,1,B,8.5,2\n",
     "names in a comment": CLEAN.replace("0,B", "# t,run,T °C,v,are as above\n0,B"),
     "rows of units": CLEAN.replace("v\n", "v\ns,,°C,1\n,,Avg,Smp\n"),
+    "no units": CLEAN.replace("v\n", "v\n,,-,-\n"),
     "units in cells": re.sub(r"([AB],[^,]+)", r"\1 °C", CLEAN),
+    "full-width digits": CLEAN.replace("20.5", "２０．５"),
+    "trailing minus": CLEAN.replace("-3", "3-"),
+    "space after a quote": CLEAN.replace(",1\n", ',"1" \n'),
+    "row of totals": CLEAN + "Total,,54.25,5.5\n",
     "code fence": f"```csv\n{CLEAN}```\n",
     "set point on its own row": CLEAN.replace("21.25,0.5\n", "21.25,\n0.5,A,,0.5\n"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -69,7 +74,7 @@ FORMS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*1 row with no state")
+@pytest.mark.filterwarnings("ignore:.*(1 row with no state|row of totals)")
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
     assert read(tmp_path / "log.csv", FORMS[form]) == EXPECTED
@@ -82,6 +87,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
         ("11:59:00 AM", "12:01:00 PM", 120),
         ("2024-02-28 23:00:00", "2024-03-01T00:00:00", 90000),
         ("2024-03-31T01:30:00+01:00", "2024-03-31T03:30:00+02:00", 3600),
+        ("2024-02-28 23:59:00", "2024-02-28 24:00:00", 60),
         ("01.02.2024 10:00", "02.02.2024 10:00", 86400),
         ("12/31/2023 23:00", "1/1/2024 0:00", 3600),
     ],
@@ -117,6 +123,12 @@ def test_clock_times_and_dates_become_seconds(tmp_path, first, second, seconds):
 )
 def test_a_fault_is_refused_with_its_file_row_and_cause(tmp_path, content, cause):
     with pytest.raises(DataError, match=rf"log\.csv.*{cause}"):
+        read(tmp_path / "log.csv", content)
+
+
+def test_a_spreadsheets_count_of_days_is_warned_of(tmp_path):
+    content = f"{LINES[0]}45364.4170138889,A,1,0\n45364.4239583333,A,2,0\n"
+    with pytest.warns(match="their unit is the day"):
         read(tmp_path / "log.csv", content)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from nsb.data.cells import Cells
 from nsb.data.dialect import Dialect, NoTableError, Rows, locate
 from nsb.data.header import HEADER_ROWS, Header, find_header
+from nsb.data.numbers import is_number
 from nsb.data.text import add_text, read_blocks, split_line
 from nsb.errors import DataError
 
@@ -36,6 +37,9 @@ def read_delimited(path: Path, head: str, encoding: str, dialect: Dialect) -> li
     )
     below = [split_line(line, delimiter) for line in lines[header.line : header.line + 2]]
     header = _numbered_header(source, header, below)
+    above = split_line(lines[header.line - 1], delimiter) if header.line else []
+    if above and all(map(is_number, above)) and len(above) < len(header.cells):
+        warnings.warn(f"{source}, row {header.line}: skipped, since it is short.", stacklevel=2)
     cells = Cells(source, header.cells, dialect, european=delimiter == ";")
     _add_body(cells, read_blocks(path, encoding), header.line, delimiter)
     rows = cells.rows()
@@ -77,7 +81,7 @@ def _numbered_header(source: str, header: Header, below: list[list[str]]) -> Hea
 
 def _scale_sequence(rows: Rows, header: Sequence[str], units: list[str], dialect: Dialect) -> Rows:
     """Rigol's oscilloscopes number the rows, and give their times beside the units."""
-    if units[:1] != ["Sequence"] or dialect.time not in (0, "X", "x"):
+    if units[0].casefold() != "sequence" or dialect.time not in (0, "X", "x"):
         return rows
     positions = locate(rows.source, header, ["Start", "Increment"])
     try:

@@ -16,6 +16,8 @@ MARK = (
 _NUMBER = r"[-+]?(?:\d[\d.e+-]*|\.\d[\d.e+-]*|nan|inf)"
 _ROW = re.compile(rf"\s*{_NUMBER}(?:\s+{_NUMBER})*\s*", re.I)
 _MULTI = re.compile(r"-+ Step +(\d+) -+ CPU = *(\S+)")
+_SETUP = ("Per MPI rank", "Memory usage per", "---")
+_BOUNDARY = re.compile(rf"Loop time of|LAMMPS \(|({'|'.join(_SETUP)})(?!-)")
 _PAIR = re.compile(r"(\S+) += +(\S+)")
 
 
@@ -26,8 +28,8 @@ class _Run(Section):
 
 def read_lammps_log(source: str, lines: Iterable[str], dialect: Dialect) -> list[Rows]:
     """Runs that follow on in time are one trajectory. Minimisations are no dynamics."""
-    runs = [run for run in _runs(source, lines) if run.rows]
     dialect = replace(dialect.timed_by("Step"), decimal=".")
+    runs = [run for run in _runs(source, lines, ["Step", *dialect.names]) if run.rows]
     moving = [run for run in runs if not run.minimises]
     if runs and not moving:
         raise DataError(f"{source}: it holds minimisations only, which are no dynamics.")
@@ -44,7 +46,7 @@ def read_lammps_log(source: str, lines: Iterable[str], dialect: Dialect) -> list
     return join_restarts(rows, overwrite=False, breaks=[run.rows[0][0] for run in skipped])
 
 
-def _runs(source: str, lines: Iterable[str]) -> Iterator[_Run]:
+def _runs(source: str, lines: Iterable[str], names: list[str]) -> Iterator[_Run]:
     run, running, minimising = _Run([]), False, False
     above: list[str] = []
     for number, line in _one_line_each(source, lines):
@@ -57,18 +59,14 @@ def _runs(source: str, lines: Iterable[str]) -> Iterator[_Run]:
             # Other numbers come from `print`, `fix print` and the like.
             if running and len(words) == len(run.header):
                 run.rows.append((number, line.rstrip()))
-        elif words[0] in ("minimize", "minimize/kk", "run"):
-            running, minimising = False, words[0] != "run"
         elif line.startswith("Minimization stats"):
             run.minimises = True
-        elif line.startswith(("Loop time of", "LAMMPS (", "Per MPI rank", "Memory usage per")):
-            running, minimising = False, minimising and not line.startswith(("Loop", "LAMMPS"))
-        elif not line.startswith("WARNING"):
-            is_header = not any(map(_ROW.fullmatch, words))
-            # A new header may follow a run that was killed, or each row of the style multi.
-            if is_header and words != run.header and {"Step", "Time"} & set(words):
-                running = False
-            above = words if is_header or not running else above
+        elif _BOUNDARY.match(line) or (not running and words[0] in ("run", "minimize")):
+            running, above = False, []
+            minimising = words[0] == "minimize" or (minimising and line.startswith(_SETUP))
+        elif not running and count_found(words, names) >= count_found(above, names):
+            # A message may stand between a header and its first row.
+            above = above if line.startswith("WARNING") else words
     yield run
 
 
