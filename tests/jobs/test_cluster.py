@@ -57,9 +57,10 @@ def learning(path, count):
     return *keys, SMOKE, "stages=[dynamics]", f"learning.budget.epochs={count}"
 
 
-def wait_until(ready, output):
+def wait_until(ready, output, process=None):
     deadline = time.monotonic() + 200
     while not ready():
+        assert process is None or process.poll() is None, output.read_text()
         assert "Traceback" not in output.read_text()
         assert time.monotonic() < deadline, output.read_text()
         time.sleep(0.01)
@@ -75,7 +76,7 @@ def test_a_pre_empted_slurm_job_saves_fails_and_resumes_to_the_same_weights(tmp_
     paths = "data.path=T=300 (Müller).npz", "hydra.run.dir=kT=1/größe"
     with started(*keys, *paths, cwd=tmp_path, environment=SLURM) as process:
         run = tmp_path / "kT=1" / "größe"
-        wait_until((run / "dynamics.ckpt").exists, tmp_path / "output")
+        wait_until((run / "dynamics.ckpt").exists, tmp_path / "output", process)
         process.terminate()
         assert process.wait(100) == 143
     assert "Terminated. Repeat the command" in (tmp_path / "output").read_text()
@@ -92,7 +93,7 @@ def test_two_ranks_of_a_joblib_job_under_slurm_train_once_and_stop_together(tmp_
     keys = *learning(tmp_path / "log.npz", 1000), "hardware.devices=2", "hydra.sweep.dir=sweep"
     launcher, output = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2"), tmp_path / "output"
     with started("-m", *keys, *launcher, cwd=tmp_path, environment=SLURM) as process:
-        wait_until((tmp_path / "sweep/0/dynamics.ckpt").exists, output)
+        wait_until((tmp_path / "sweep/0/dynamics.ckpt").exists, output, process)
         os.killpg(process.pid, signal.SIGTERM)  # Slurm signals every process of a job.
         assert process.wait(100) != 0
         wait_until(lambda: "Terminated" in output.read_text(), output)
