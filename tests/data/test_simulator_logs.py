@@ -92,6 +92,11 @@ def test_messages_within_a_lammps_run_lose_no_row(tmp_path):
     assert read(tmp_path / "log", log, "Step", "a", "v")[1] == [[1, 2, 3]]
 
 
+def test_a_new_lammps_header_is_heeded_where_the_end_of_a_run_is_missing(tmp_path):
+    log = run("Step a v", "0 1 5", "1 2 5", "Step v a", "1 6 2", "2 6 3")
+    assert read(tmp_path / "log", log, "Step", "a", "v")[1:] == [[[1, 2, 3]], [[5, 6]]]
+
+
 def test_a_killed_lammps_job_loses_only_its_unfinished_row(tmp_path):
     log = run("Step v a", "0 1 0.25", "1 1 0.5") + "2 1 0.7"
     with pytest.warns(match="row 5: dropped, since it is cut off"):

@@ -16,8 +16,7 @@ MARK = (
 _NUMBER = r"[-+]?(?:\d[\d.e+-]*|\.\d[\d.e+-]*|nan|inf)"
 _ROW = re.compile(rf"\s*{_NUMBER}(?:\s+{_NUMBER})*\s*", re.I)
 _MULTI = re.compile(r"-+ Step +(\d+) -+ CPU = *(\S+)")
-_SETUP = ("Per MPI rank", "Memory usage per", "---")
-_BOUNDARY = re.compile(rf"Loop time of|LAMMPS \(|({'|'.join(_SETUP)})(?!-)")
+_BOUNDARY = re.compile(r"Loop time of|LAMMPS \(|Per MPI rank|Memory usage per|---$")
 _PAIR = re.compile(r"(\S+) += +(\S+)")
 
 
@@ -29,7 +28,7 @@ class _Run(Section):
 def read_lammps_log(source: str, lines: Iterable[str], dialect: Dialect) -> list[Rows]:
     """Runs that follow on in time are one trajectory. Minimisations are no dynamics."""
     dialect = replace(dialect.timed_by("Step"), decimal=".")
-    runs = [run for run in _runs(source, lines, ["Step", *dialect.names]) if run.rows]
+    runs = [run for run in _runs(source, lines, dialect.names or ["Step"]) if run.rows]
     moving = [run for run in runs if not run.minimises]
     if runs and not moving:
         raise DataError(f"{source}: it holds minimisations only, which are no dynamics.")
@@ -53,20 +52,23 @@ def _runs(source: str, lines: Iterable[str], names: list[str]) -> Iterator[_Run]
         if not (words := line.split()):
             continue
         if _ROW.fullmatch(line):
-            if not running and len(above) == len(words):
+            if len(above) == len(words) and not (running and above == run.header):
                 yield run
-                run, running = _Run(above, [], minimising), True
+                run, running, minimising = _Run(above, [], minimising), True, False
             # Other numbers come from `print`, `fix print` and the like.
             if running and len(words) == len(run.header):
                 run.rows.append((number, line.rstrip()))
+                above = []
         elif line.startswith("Minimization stats"):
             run.minimises = True
-        elif _BOUNDARY.match(line) or (not running and words[0] in ("run", "minimize")):
+        elif words[0] in ("run", "minimize"):
+            minimising, above = words[0] == "minimize", []
+        elif _BOUNDARY.match(line):
             running, above = False, []
-            minimising = words[0] == "minimize" or (minimising and line.startswith(_SETUP))
-        elif not running and count_found(words, names) >= count_found(above, names):
-            # A message may stand between a header and its first row.
-            above = above if line.startswith("WARNING") else words
+        elif not line.startswith("WARNING"):
+            # Messages may follow a header, and only a whole header ends a run that is under way.
+            least = len(names) if running else count_found(above, names)
+            above = words if count_found(words, names) >= least else above
     yield run
 
 
