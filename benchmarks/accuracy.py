@@ -38,7 +38,8 @@ CASES = {
 
 
 def report(case, seed):
-    folder, seconds, memory = train(f"{case}-{seed}", *CASES[case], f"seed={seed}")
+    judged = [] if case in ("affine", "two_peaks") else ["grid.judge=false"]
+    folder, seconds, memory = train(f"{case}-{seed}", *CASES[case], f"seed={seed}", *judged)
     run, dynamics = nsb.load_run(folder), RunFolder(folder).config()["dynamics"]
     loop, grid = run.metrics["closed_loop"], run.metrics["bridge"]["grid"]
     line = f"{case} seed {seed}: {seconds:.0f} s, {memory:.2f} GiB, effort {loop['effort']:.4g}"
@@ -46,6 +47,8 @@ def report(case, seed):
     line += f", density gap {max(loop['density_gap']):.2f}"
     if grid:
         line += f", grid bound {grid['bound']:.4g} ± {grid['error']:.2g}"
+        line += f" (effort {grid['effort']:.4g}, converged: {grid['converged']})"
+    line += f", solver {run.metrics['bridge']['solver_seconds']:.0f} s"
     if "diffusion" in dynamics:
         exact = GaussianBridge(read_problem(folder / "problem.npz"), dynamics["diffusion"])
         line += f", exact {exact.effort():.4g}, policy error {exact.policy_error(run.policy):.1e}"

@@ -16,13 +16,14 @@ from paper_on_deepxde import Baseline
 
 ALLOWANCE = {"gaussian": 20, "colloid1d": 1}
 """The baseline's time, as a multiple of nsb's."""
+ALONE = "stages=[bridge]", "grid.judge=false"
 
 
 def compare(case, seed):
-    path, _, _ = train(f"race-{case}", f"+experiment={case}", f"seed={seed}", "stages=[bridge]")
+    path, _, _ = train(f"race-{case}", f"+experiment={case}", f"seed={seed}", *ALONE)
     run, folder, problem = load_run(path), RunFolder(path), read_problem(path / "problem.npz")
-    dynamics, bridge = open_dynamics(folder, problem, trusted=False), run.metrics["bridge"]
-    seconds = bridge["grid_seconds"] + bridge["solver_seconds"]
+    dynamics, bridge = open_dynamics(folder, trusted=False), run.metrics["bridge"]
+    seconds = bridge["solver_seconds"]
 
     def judge(policy):
         if case == "gaussian":
@@ -37,7 +38,7 @@ def compare(case, seed):
         text = ", ".join(f"{name} {value:.3g}" for name, value in figures.items())
         print(f"{case} seed {seed}: {who} after {spent:.1f} s: {text}", flush=True)
 
-    show(f"nsb (of which the grid {bridge['grid_seconds']:.1f} s)", seconds, judge(run.policy))
+    show("nsb", seconds, judge(run.policy))
     baseline, allowed, seen = Baseline(problem, dynamics, seed), ALLOWANCE[case] * seconds, []
     for optimizer, spent in baseline.train(allowed):
         if spent >= allowed * (len(seen) + 1) / 10:

@@ -13,8 +13,8 @@ import deepxde as dde
 import numpy as np
 import torch
 
-from nsb.bridge.sinkhorn import sinkhorn
 from nsb.bridge.survey import survey
+from nsb.problem.sinkhorn import sinkhorn
 
 POINTS, END_POINTS, END_WEIGHT = 3000, 256, 10.0
 
@@ -83,7 +83,7 @@ class Baseline:
 
         def loss(_, rho):
             # Sinkhorn sees only the shape, and ρ = 0 would satisfy Fokker-Planck.
-            shape = sinkhorn(rho[:, 0] + 1e-12, x, wanted, x, epsilon, 0.5)[0]
+            shape = sinkhorn(rho[:, 0] + 1e-12, x, wanted, x, epsilon, 0.5)
             return 10 * shape + 0.1 * (rho.mean() - 1) ** 2
 
         return loss

@@ -16,9 +16,16 @@ problem:
   control_interval: null
   miss_price: null
   initial: {mean: null, cov: null, weights: null, samples: null}
-  target: {mean: null, cov: null, weights: null, samples: null}
+  target:
+    mean: null
+    cov: null
+    weights: null
+    samples: null
+    region: {low: null, high: null}
+    probability: 0.95
   domain: {low: null, high: null}
   control: {low: null, high: null, rest: null, scale: null}
+  running_cost: {_target_: null}
   time_unit: null
   state_units: null
   control_units: null
@@ -53,9 +60,9 @@ learning:
   batch_size: 32
   forecast_weight: 0.0
 
-caution: {disagreement: 0.05, haste: 0.0, delay: 0.0}
+caution: {disagreement: 0.05, haste: 0.0, delay: 0.0, chatter: 0.0}
 
-grid: {cells: null, levels: null, steps: null, sweeps: null}
+grid: {cells: null, levels: null, steps: null, sweeps: null, judge: null}
 
 evaluate:
   paths: 10000

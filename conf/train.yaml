@@ -20,6 +20,7 @@ hydra:
         hydra.run.dir=DIR                   the run folder; name it again to resume
         overwrite=true                      redo what the folder holds
         problem.horizon=T  problem.target.mean=[..]  problem.target.cov=[[..],[..]]
+        problem.target.region.low=[..]  problem.target.region.high=[..]
         data.path=FILE  data.time=COL  data.trajectory=COL  data.state=[..]  data.control=[..]
 
       Add `--cfg job` to list every key with its value.

@@ -14,7 +14,7 @@ from nsb.errors import DataError, StorageError
 from nsb.storage import check_size, check_version, read_json, write_json, write_text
 
 FORMAT, METRICS_FORMAT = "nsb-run", "nsb-metrics"
-VERSION = 1
+VERSION = 2
 STAGES = ("dynamics", "bridge", "evaluate")
 
 _KEYS = {
@@ -78,7 +78,7 @@ class RunFolder:
         return read_json(path, METRICS_FORMAT, VERSION) if path.exists() else blank
 
     def record(self, **sections: Any) -> None:
-        write_json(self / "metrics.json", self.metrics() | sections)
+        write_json(self / "metrics.json", self.metrics() | sections | {"version": VERSION})
 
     def done(self, stage: str) -> bool:
         finished = _SECTIONS[stage][0] in self.metrics()
@@ -92,7 +92,15 @@ class RunFolder:
     def adopt(self, config: Mapping[str, Any], stages: Sequence[str], overwrite: bool) -> None:
         """Store `config`. Work that it outdates is refused, or deleted if `overwrite`."""
         if (self / "config.yaml").exists():
-            changes = {stage: _changed(self.config(), config, stage) for stage in STAGES}
+            stored = self.config()
+            if "newton" in stored["solver"] and "budget" not in stored["solver"]:
+                # The PINN of version 1. Its policy stays until it is overwritten.
+                same = stored["solver"]["_target_"] == config["solver"]["_target_"]
+                if same and self.done("bridge") and not overwrite:
+                    config = {**config, "solver": stored["solver"]}
+                elif same and not self.done("bridge"):
+                    stored["solver"] = config["solver"]
+            changes = {stage: _changed(stored, config, stage) for stage in STAGES}
             first = next((s for s in STAGES if changes[s] or (overwrite and s in stages)), None)
             outdated = STAGES[STAGES.index(first) :] if first else ()
             if first and not overwrite and any(self._files(s) or self.done(s) for s in outdated):
@@ -131,10 +139,14 @@ class RunFolder:
 
 def _changed(old: Mapping[str, Any], new: Mapping[str, Any], stage: str) -> list[str]:
     before, after = flatten(old), flatten(new)
-    # A key that a later release added is no change: its default keeps the old behaviour.
+    # A key that a later release added is no change while it is off.
     keys = [key for key in before if before[key] != after.get(key)]
-    keys += [key for key in after if key not in before and key.startswith("dynamics.")]
+    keys += [key for key in after if key not in before and _is_on(key, after[key])]
     return [k for k in keys if any(k == p or k.startswith(f"{p}.") for p in _KEYS[stage])]
+
+
+def _is_on(key: str, value: Any) -> bool:
+    return key.startswith("dynamics.") or (bool(value) and key != "problem.target.probability")
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -11,13 +11,11 @@ import torch
 from numpy.typing import ArrayLike
 
 from nsb.bridge.stored import read_solution
-from nsb.config.build import instantiate, validate
+from nsb.config.build import instantiate
 from nsb.dynamics.base import Dynamics, Supplied
-from nsb.dynamics.caution import Caution
 from nsb.dynamics.learner import load_dynamics
 from nsb.errors import ConfigError, DataError
 from nsb.folder import RunFolder
-from nsb.problem.problem import Problem
 from nsb.problem.stored import read_problem
 
 
@@ -37,14 +35,9 @@ def supplied_dynamics(node: dict[str, Any], trusted: bool) -> Dynamics | None:
     return model if isinstance(model, Dynamics) else Supplied(model)
 
 
-def open_dynamics(folder: RunFolder, problem: Problem, trusted: bool) -> Dynamics:
-    config = folder.config()
-    supplied = supplied_dynamics(config["dynamics"], trusted)
-    if supplied is not None:
-        return supplied
-    model = load_dynamics(folder / "dynamics.ckpt")
-    model.beware(validate(Caution, config["caution"], "caution"), problem)
-    return model
+def open_dynamics(folder: RunFolder, trusted: bool) -> Dynamics:
+    supplied = supplied_dynamics(folder.config()["dynamics"], trusted)
+    return supplied or load_dynamics(folder / "dynamics.ckpt")
 
 
 class Run:
@@ -60,7 +53,7 @@ class Run:
         if not folder.done("dynamics"):
             raise DataError(f"{folder.path} is unfinished. Run its command again to resume it.")
         self._problem = read_problem(folder / "problem.npz")
-        self._dynamics = open_dynamics(folder, self._problem, trusted)
+        self._dynamics = open_dynamics(folder, trusted)
         self._outcome = None
         if folder.done("bridge"):
             self._outcome = read_solution(

@@ -18,9 +18,11 @@ from hypothesis.extra.numpy import arrays
 
 import nsb
 from nsb.data.record import Record, read_record, write_record
-from nsb.errors import ConfigError, DataError
+from nsb.errors import ConfigError, DataError, StorageError
+from nsb.folder import STAGES, RunFolder
+from nsb.report.wording import sentences
 from nsb.storage import read_archive, read_json, write_archive
-from support import STORED, run_job
+from support import STORED, run_job, settings
 
 V1 = STORED / "v1"
 ANSWERS = json.loads((V1 / "answers.json").read_text())
@@ -46,6 +48,30 @@ def test_a_version_1_run_can_be_evaluated_and_exported_after_it_has_moved(stored
             assert found == pytest.approx(np.array(ANSWERS["run"]["policy"]), abs=1e-5)
 
 
+def test_a_version_2_run_and_its_exports_give_the_answers_they_gave():
+    folder = STORED / "v2"
+    run, answers = nsb.load_run(folder / "run"), json.loads((folder / "answers.json").read_text())
+    t, x = answers.pop("query")
+    for method, expected in answers.items():
+        assert getattr(run, method)(t, x) == pytest.approx(np.array(expected), rel=1e-6)
+    session = onnxruntime.InferenceSession(folder / "export" / "policy.onnx")
+    by_onnx = session.run(None, {"t": np.array(t), "x": np.array(x)})[0]
+    for found in by_onnx, runpy.run_path(str(folder / "export" / "policy.py"))["policy"](t, x):
+        assert found == pytest.approx(np.array(answers["policy"]), abs=1e-5)
+
+
+def test_repeating_the_command_of_a_finished_version_1_run_keeps_its_policy(stored_run):
+    folder, today = RunFolder(stored_run), settings("train", "+experiment=gaussian")
+    before, stored = (stored_run / "solution.ckpt").read_bytes(), folder.config()
+    config = stored | {"solver": today["solver"], "grid": stored["grid"] | {"judge": None}}
+    folder.adopt(config, STAGES, overwrite=False)
+    assert (stored_run / "solution.ckpt").read_bytes() == before
+    assert folder.config()["solver"] == stored["solver"]
+    assert sentences(folder.metrics())[0].startswith("Target")
+    with pytest.raises(StorageError, match=r"caution\.chatter"):
+        folder.adopt(config | {"caution": stored["caution"] | {"chatter": 1}}, STAGES, False)
+
+
 def test_version_1_trajectories_and_sweep_notes_open():
     table = nsb.read_trajectories(V1 / "trajectory.npz", state=["C6"], control=["temperature"])
     assert [a[0].ravel().tolist() for a in (table.t, table.x, table.u)] == ANSWERS["trajectory"]
@@ -65,12 +91,12 @@ def test_a_truncated_file_is_named(stored_run, name, kept):
 def test_a_newer_file_asks_for_an_upgrade(stored_run, name):
     path = stored_run / name
     if path.suffix == ".ckpt":
-        torch.save(torch.load(path) | {"version": 2}, path)
+        torch.save(torch.load(path) | {"version": 3}, path)
     elif path.suffix == ".npz":
-        write_archive(path, "nsb-problem", 2, {}, {})
+        write_archive(path, "nsb-problem", 3, {}, {})
     else:
-        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 2}))
-    with pytest.raises(DataError, match=rf"{name} has .* version 2.*Upgrade"):
+        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 3}))
+    with pytest.raises(DataError, match=rf"{name} has .* version 3.*Upgrade"):
         nsb.load_run(stored_run)
 
 

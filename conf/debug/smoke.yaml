@@ -20,12 +20,6 @@ where_present:
   solver.paths: 32
   solver.collocation.points: 64
   solver.collocation.batch_size: 32
-  solver.oversampling: 0.5
-  solver.newton.budget: {epochs: 1, steps: 1}
-  solver.alone.budget: {epochs: 1, steps: 3}
-  solver.imitate.budget: {epochs: 1, steps: 10}
-  solver.refine.budget: {epochs: 1, steps: 3}
-  solver.settle: 3
   solver.budget: {epochs: 2, steps: 3}
   solver.sinkhorn_points: 32
   particles.system.cells: 4

@@ -11,7 +11,7 @@ defaults:
   - /protocol@particles.batches.hand_rule.protocol: hand_rule
   - /protocol@particles.batches.open_loop.protocol: timed
   - /protocol@particles.batches.no_control.protocol: no_control
-  - /protocol@particles.baselines.hand_rule.protocol: hand_rule
+  - /protocol@particles.baselines.hand_rule.protocol: tuned_rule
   - /protocol@particles.baselines.open_loop.protocol: open_loop
   - /protocol@particles.baselines.no_control.protocol: no_control
   - _self_
@@ -26,13 +26,16 @@ data:
 problem:
   horizon: 200.0
   control_interval: 2.0
-  miss_price: 0.6
+  miss_price: 0.3
   initial:
     mean: [0.371, 0.288, 0.314]
     cov: [[2.25e-6, 0, 0], [0, 2.25e-6, 0], [0, 0, 2.25e-6]]
   target:
     mean: [0.56, 0.4, 0.375]
     cov: [[1.0e-4, 0, 0], [0, 1.0e-4, 0], [0, 0, 1.0e-4]]
+    # The density is the paper's ideal crystal. Good crystals of this system end in the region.
+    region:
+      low: ${by_name:${data.state},{C6:0.53,C10:0.365}}
   domain:
     low: [0.355, 0.24, 0.3]
     high: [0.6, 0.44, 0.415]
@@ -53,11 +56,11 @@ learning:
 # A smooth model offers the solver no islands of fast nucleation between the data.
 optimizer: {weight_decay: 0.2}
 
-# Nucleation takes longer at worst than the model believes, so the policy must not put it off.
-caution: {disagreement: 0.4, haste: 0.2, delay: 0.5}
+# Nucleation takes longer at worst than the model believes, so the policy must not put it off. And
+# the particles' temperature lags its set point, so chattering would fool the model.
+caution: {disagreement: 0.2, haste: 0.1, delay: 0.1, chatter: 0.1}
 
-# The particles' temperature lags its set point, so chattering would fool the model. A plan whose
-# controls are held for four updates cannot rely on it.
+# For solver=grid, which has no cost on chatter, and so holds each control for four updates.
 grid: {cells: 20000, levels: 8, steps: 25, sweeps: 3}
 
 evaluate:
@@ -80,6 +83,6 @@ particles:
     open_loop: {first_seed: 10000, count: 6}
     no_control: {first_seed: 10000, count: 2}
   baselines:
-    hand_rule: {runs: 32}
+    hand_rule: {runs: 64}
     open_loop: {runs: 6}
     no_control: {runs: 2}

@@ -1,4 +1,4 @@
-# The baseline that a policy has to beat.
+# A rule set by hand, whose runs are part of the training data.
 _target_: nsb.md.protocols.staged.Staged
 stages:
   - _target_: nsb.md.protocols.staged.Stage

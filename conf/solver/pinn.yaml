@@ -2,25 +2,22 @@ _target_: nsb.bridge.pinn.solver.Pinn
 optimizer:
   _target_: pytorch_optimizer.SOAP
   _partial_: true
-  lr: 0.01
+  lr: 0.015
+  betas: [0.9, 0.98]
   weight_decay: 0.0
-  precondition_frequency: 10
-hidden: [64, 64, 64]
-components: 12
-branches: 4
-paths: 2048
+  precondition_frequency: 20
+hidden: [64, 64]
+components: 6
+budget: {epochs: 8, steps: null, decay: null}
+batch_size: null
+paths: 256
 collocation: {points: 16384, batch_size: 256, resample_every: 64}
-oversampling: 3.0
-newton:
-  budget: {epochs: 2, steps: 16}
-alone:
-  budget: {epochs: 6, steps: 250}
-  rate: 0.03
-imitate:
-  budget: {epochs: 3, steps: 1000}
-  residual_weight: 0.0
-refine:
-  budget: {epochs: 2, steps: 150}
-  rate: 0.01
-  residual_weight: 0.05
-settle: 1000
+
+# Retired: setting one only gives a warning.
+branches: null
+oversampling: null
+newton: {budget: {epochs: null, steps: null}}
+alone: {budget: {epochs: null, steps: null}, rate: null}
+imitate: {budget: {epochs: null, steps: null}, residual_weight: null}
+refine: {budget: {epochs: null, steps: null}, rate: null, residual_weight: null}
+settle: null

@@ -1,15 +1,16 @@
 """What a solver is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from nsb.bridge.grid.solution import GridSolution
+from nsb.bridge.grid.solver import Resolution
 from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
-from nsb.problem.distance import excess_wasserstein
+from nsb.problem.distance import miss
+from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.training.fit import Workspace
@@ -33,10 +34,7 @@ class Solution(Protocol):
 
 @dataclass(frozen=True)
 class Trial:
-    """A policy's closed loop on the model: mean effort, its standard error, and the miss.
-
-    The miss is W2 to the target, with each state in the target's standard deviation.
-    """
+    """A policy's closed loop on the model: mean effort, its standard error, and the miss."""
 
     effort: float
     effort_error: float
@@ -47,25 +45,28 @@ class Trial:
 @dataclass(frozen=True)
 class Task:
     """Attributes:
-    grid: The grid's solution, for problems small enough to have one.
     simulate: Runs a policy on the model, given the number of paths and a seed.
+    grid: The mesh, for a solver or a judge that needs one.
     """
 
-    problem: Problem
+    objective: Objective
     dynamics: Dynamics
     survey: Survey
-    grid: GridSolution | None
     simulate: Callable[[Policy, int, int], Rollout]
     workspace: Workspace
     seed: int
+    grid: Resolution = field(default_factory=Resolution)
+
+    @property
+    def problem(self) -> Problem:
+        return self.objective.problem
 
     def try_out(self, policy: Policy, paths: int) -> Trial:
         """Every call meets the same noise, so trials of two policies compare closely."""
-        rollout, target = self.simulate(policy, paths, self.seed), self.problem.target
+        rollout, target = self.simulate(policy, paths, self.seed), self.problem.aim
         effort, rng = self.problem.effort(rollout.t, rollout.u), np.random.default_rng(self.seed)
-        wanted, twin = (target.sample(paths, rng) / target.sd for _ in range(2))
-        miss = excess_wasserstein(rollout.x[:, -1] / target.sd, wanted, twin, cells=512)
-        return Trial(float(effort.mean()), float(effort.std() / paths**0.5), miss, rollout)
+        missed = miss(rollout.x[:, -1].astype(float), target, rng)
+        return Trial(float(effort.mean()), float(effort.std() / paths**0.5), missed, rollout)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""The DataModule that streams Sobol collocation points, and the guide's labels if there are any."""
+"""Sobol collocation points, and the DataModule that streams them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,38 +30,33 @@ class Collocation:
             )
 
 
-class Batch(NamedTuple):
-    """Points in the unit cube, which the learner maps to (t, x), and the fields of `Labels`."""
+class SobolPool:
+    """Points in the unit cube. They depend on the step alone, and on `rng` of a few keys."""
 
+    def __init__(
+        self, settings: Collocation, dimensions: int, rng: Callable[..., np.random.Generator]
+    ) -> None:
+        self._settings, self._dimensions, self._rng = settings, dimensions, rng
+        self._round, self._points = -1, torch.empty(0)
+
+    def batch(self, step: int) -> Tensor:
+        settings = self._settings
+        current, offset = divmod(step, settings.resample_every)
+        if current != self._round:
+            points = sobol(settings.points, self._dimensions, self._rng(0, current))
+            self._round, self._points = current, torch.as_tensor(points)
+        rows = offset * settings.batch_size + torch.arange(settings.batch_size)
+        return self._points[rows % settings.points]
+
+
+class Batch(NamedTuple):
     points: Tensor
-    t: Tensor = torch.empty(0)
-    visited: Tensor = torch.empty(0)
-    x: Tensor = torch.empty(0)
-    u: Tensor = torch.empty(0)
-    value: Tensor = torch.empty(0)
 
 
 class CollocationData(SeededBatches):
-    def __init__(
-        self,
-        collocation: Collocation,
-        dimensions: int,
-        labels: Sequence[np.ndarray],
-        steps: int,
-        seed: int,
-    ) -> None:
+    def __init__(self, collocation: Collocation, dimensions: int, steps: int, seed: int) -> None:
         super().__init__(steps, seed)
-        self._collocation, self._dimensions, self._labels = collocation, dimensions, labels
-        self._round, self._pool = -1, torch.empty(0)
+        self._pool = SobolPool(collocation, dimensions, self.rng)
 
     def batch(self, step: int) -> Batch:
-        settings = self._collocation
-        current, offset = divmod(step, settings.resample_every)
-        if current != self._round:
-            pool = sobol(settings.points, self._dimensions, self.rng(0, current))
-            self._round, self._pool = current, torch.as_tensor(pool)
-        rows = (offset * settings.batch_size + torch.arange(settings.batch_size)) % settings.points
-        if not self._labels:
-            return Batch(self._pool[rows])
-        chosen = self.rng(1, step).integers(len(self._labels[0]), size=4 * settings.batch_size)
-        return Batch(self._pool[rows], *(torch.as_tensor(part[chosen]) for part in self._labels))
+        return Batch(self._pool.batch(step))

@@ -25,7 +25,7 @@ class GaussianBridge:
     def moments(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         first, last, s = (
             self.problem.initial.mixture,
-            self.problem.target.mixture,
+            self.problem.aim.mixture,
             t / self.problem.horizon,
         )
         mixed = self._coupling + self._coupling.T + self._noise
@@ -36,7 +36,7 @@ class GaussianBridge:
         """Return ∂u/∂x, which is also ψ's Hessian."""
         first, last, s = (
             self.problem.initial.mixture,
-            self.problem.target.mixture,
+            self.problem.aim.mixture,
             t / self.problem.horizon,
         )
         ahead = s * last.covs[0] + (1 - s) * self._coupling.T
@@ -45,7 +45,7 @@ class GaussianBridge:
         return np.asarray(drift @ np.linalg.inv(self.moments(t)[1]))
 
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        travel = self.problem.target.mixture.means[0] - self.problem.initial.mixture.means[0]
+        travel = self.problem.aim.mixture.means[0] - self.problem.initial.mixture.means[0]
         return np.asarray(travel / self.problem.horizon + (x - self.moments(t)[0]) @ self.gain(t).T)
 
     def effort(self) -> float:
@@ -76,7 +76,7 @@ class GaussianBridge:
         """Cov(x(0), x(T)), that of entropic optimal transport."""
         root, last = (
             sqrtm(self.problem.initial.mixture.covs[0]),
-            self.problem.target.mixture.covs[0],
+            self.problem.aim.mixture.covs[0],
         )
         middle = sqrtm(root @ last @ root + self._noise**2 / 4)
         return np.asarray(root @ middle @ np.linalg.inv(root) - self._noise / 2).real

@@ -6,8 +6,6 @@ from nsb.bridge.base import Task, Trial
 from nsb.problem.rollout import Rollout
 from nsb.training.module import Budget, Learner, OptimizerFactory
 
-# The dual price is far too steep to rank policies whose miss is within sampling noise.
-_RANKING_PRICE = 1.0
 _MISS_NOISE = 0.1
 
 
@@ -27,14 +25,15 @@ class ClosedLoopLearner(Learner):
         trial = self.task.try_out(self.network.policy, self.paths)
         self.latest = trial.rollout
         figures = {"closed_loop/effort": trial.effort, "closed_loop/miss": trial.miss}
-        self.conclude_epoch(figures, *rank(self.task, trial))
+        if (region := self.task.problem.region) is not None:
+            figures["closed_loop/in_region"] = float(region.contains(trial.rollout.x[:, -1]).mean())
+            if self.task.problem.target is None:
+                del figures["closed_loop/miss"]
+        self.conclude_epoch(figures, *self.rank(trial))
 
-
-def rank(task: Task, trial: Trial) -> tuple[float, float]:
-    """Return effort + price · miss², and the change in it that sampling noise could explain."""
-    effort = 0.5 * task.survey.control_size**2 * task.problem.horizon
-    if task.grid is not None:
-        effort = task.grid.certificate.effort
-    price = task.problem.miss_price or _RANKING_PRICE * effort
-    noise = trial.effort_error + price * _MISS_NOISE * (_MISS_NOISE + 0.2 * trial.miss)
-    return trial.effort + price * trial.miss**2, noise
+    def rank(self, trial: Trial) -> tuple[float, float]:
+        """Return effort + price · miss², and the change in it that sampling noise could explain."""
+        problem = self.task.problem
+        price = problem.miss_price or 0.5 * self.task.survey.control_size**2 * problem.horizon
+        noise = trial.effort_error + price * _MISS_NOISE * (_MISS_NOISE + 0.2 * trial.miss)
+        return trial.effort + price * trial.miss**2, noise

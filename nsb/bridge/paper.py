@@ -11,9 +11,9 @@ from nsb.bridge.collocation import Batch, Collocation, CollocationData
 from nsb.bridge.jet import Jet, TanhNetwork
 from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.residuals import Equations
-from nsb.bridge.sinkhorn import sinkhorn
 from nsb.problem.mixture import sobol
 from nsb.problem.problem import Problem
+from nsb.problem.sinkhorn import sinkhorn
 from nsb.training.fit import fit
 from nsb.training.module import Budget, OptimizerFactory
 
@@ -97,7 +97,7 @@ class Paper:
         network = PaperNetwork(task.problem, self.hidden)
         learner = PaperLearner(network, self, task)
         data = CollocationData(
-            self.collocation, 1 + task.problem.states, (), self.budget.steps, task.seed
+            self.collocation, 1 + task.problem.states, self.budget.steps, task.seed
         )
         fit(learner, data, task.workspace, "bridge_paper")
         stored = {"kind": "paper", "shape": network.shape, "weights": network.state_dict()}
@@ -110,9 +110,7 @@ class PaperLearner(ClosedLoopLearner):
     def __init__(self, network: PaperNetwork, settings: Paper, task: Task) -> None:
         super().__init__(network, settings.optimizer, settings.budget, task, settings.paths)
         self.settings = settings
-        self.equations = Equations(
-            task.dynamics, task.problem.control, task.survey.uniform_diffusion
-        )
+        self.equations = Equations(task.dynamics, task.objective, task.survey.uniform_diffusion)
 
     def training_step(self, batch: Batch) -> Tensor:
         problem, points = self.task.problem, batch.points
@@ -132,9 +130,9 @@ class PaperLearner(ClosedLoopLearner):
         x = points.new_tensor(nodes)
         for name, time, end in (
             ("initial", 0.0, problem.initial),
-            ("terminal", problem.horizon, problem.target),
+            ("terminal", problem.horizon, problem.aim),
         ):
             wanted = x.new_tensor(end.mixture.log_density(nodes)).softmax(0) + _FLOOR
             rho = self.network(x.new_tensor([time]), x)[1] + _FLOOR
-            losses[f"{name}_sinkhorn"] = sinkhorn(rho, x, wanted, x, self.settings.epsilon, 0.7)[0]
+            losses[f"{name}_sinkhorn"] = sinkhorn(rho, x, wanted, x, self.settings.epsilon, 0.7)
         return self.total(losses, {})

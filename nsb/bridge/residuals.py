@@ -9,7 +9,7 @@ from torch import Tensor
 from nsb.bridge import conditions
 from nsb.bridge.jet import Jet
 from nsb.dynamics.base import Dynamics
-from nsb.problem.sets import ControlSet
+from nsb.problem.objective import Objective
 
 
 class Residuals(NamedTuple):
@@ -30,13 +30,14 @@ class Equations:
     """
 
     dynamics: Dynamics
-    control: ControlSet
+    objective: Objective
     uniform_diffusion: bool = False
 
     def residuals(self, t: Tensor, x: Tensor, psi: Jet, rho: Jet, u: Jet) -> Residuals:
         """Evaluate at t (n,) and x (n, d). `u` is the policy before it is clipped to its box."""
         low, high, scale = (
-            x.new_tensor(getattr(self.control, k)) for k in ("low", "high", "scale")
+            x.new_tensor(getattr(self.objective.problem.control, k))
+            for k in ("low", "high", "scale")
         )
         nudge = torch.zeros_like(u.value, requires_grad=True)
         applied = u.value.clamp(low, high)
@@ -60,8 +61,7 @@ class Equations:
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Return f, G and the Hamiltonian at the controls u (n, m)."""
         f, diffusion = self.dynamics.drift(t, x, u), self.dynamics.diffusion(t, x, u)
-        effort = (u - x.new_tensor(self.control.rest)) / x.new_tensor(self.control.scale)
-        cost = 0.5 * effort.square().sum(-1) + self.dynamics.distrust(t, x, u)
+        cost = self.objective.rate(t, x, u)
         return f, diffusion, conditions.hamiltonian(f, diffusion, cost, psi)
 
     def _divergences(

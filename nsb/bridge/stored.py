@@ -6,6 +6,7 @@ from nsb.bridge.base import Outcome, Solution
 from nsb.bridge.grid.solution import read_grid
 from nsb.bridge.paper import PaperNetwork
 from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.version1 import Version1Network
 from nsb.errors import DataError
 from nsb.problem.problem import Problem
 from nsb.training.checkpoint import read_checkpoint, restore, write_checkpoint
@@ -24,7 +25,8 @@ def read_solution(path: Path, grid_path: Path, problem: Problem) -> Outcome:
         if stored["kind"] == "grid":
             solution = read_grid(grid_path)
         else:
-            kind = _NETWORKS[stored["kind"]]
+            early = (stored["kind"], stored["version"]) == ("pinn", 1)
+            kind = Version1Network if early else _NETWORKS[stored["kind"]]
             solution = restore(lambda: kind(problem, **stored["shape"]), stored["weights"])
         return Outcome(solution, stored, stored["histories"])
     except (KeyError, TypeError, RuntimeError, IndexError) as error:

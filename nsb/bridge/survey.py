@@ -21,7 +21,7 @@ class Survey:
         affine: Whether f is affine in u and G is free of u. The Hamiltonian then has one maximum.
         autonomous: Whether f and G are free of t.
         uniform_diffusion: Whether G is free of x and u.
-        relaxation_rate: A typical ‖∂f/∂x‖, with states in the target's standard deviations.
+        relaxation_rate: A typical size of the largest eigenvalue of ∂f/∂x.
         noise_rate: The fastest growth of a variance, in the target's variances per unit time.
     """
 
@@ -31,16 +31,17 @@ class Survey:
     uniform_diffusion: bool
     relaxation_rate: float
     noise_rate: float
+    noise_sources: int
 
 
 @torch.no_grad()
 def survey(problem: Problem, dynamics: Dynamics) -> Survey:
     """Probe the dynamics, and refuse them if their shapes are wrong or their values not finite."""
     rng = np.random.default_rng(0)
-    control, sd = problem.control, problem.target.sd
+    control, sd = problem.control, problem.aim.sd
     share = rng.random((_PROBES, 1))
     white = rng.normal(size=(_PROBES, problem.states))
-    start, end = (e.mean + e.sd * white for e in (problem.initial, problem.target))
+    start, end = (e.mean + e.sd * white for e in (problem.initial, problem.aim))
     t, x = share[:, 0] * problem.horizon, problem.domain.reflect(start + share * (end - start))
     rest = np.tile(control.rest.clip(control.low, control.high), (_PROBES, 1))
 
@@ -71,8 +72,9 @@ def survey(problem: Problem, dynamics: Dynamics) -> Survey:
         affine=free_of_control and _same(probe(t, x, (u + other) / 2)[0], (f + f_other) / 2),
         autonomous=_same(f, f_later) and _same(diffusion, diffusion_later),
         uniform_diffusion=free_of_control and _same(diffusion, probe(t, x[::-1].copy(), u)[1]),
-        relaxation_rate=float(np.linalg.norm(slopes / sd[:, None], 2, axis=(1, 2)).mean()),
+        relaxation_rate=float(np.abs(np.linalg.eigvals(slopes / sd[:, None])).max(1).mean()),
         noise_rate=float((2 * np.diagonal(diffusion, axis1=1, axis2=2) / sd**2).max()),
+        noise_sources=dynamics.noise(*map(torch.as_tensor, (t, x, u))).shape[2],
     )
 
 

@@ -65,7 +65,10 @@ def instantiate(node: Any, key: str, trusted: bool = True) -> Any:
     if "_target_" not in node:
         return {name: instantiate(value, f"{key}.{name}", trusted) for name, value in given.items()}
     target = _resolve(node["_target_"], key, trusted)
-    parameters = inspect.signature(target).parameters
+    try:
+        parameters = inspect.signature(target).parameters
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"{key}._target_ must name a class or a function ({error}).") from error
     named = [
         name for name, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
     ]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from nsb.config.schema import Config, ControlKeys, EndpointKeys
+from nsb.config.schema import Config, ControlKeys, EndpointKeys, TargetKeys
 from nsb.data.table import Table
 from nsb.errors import ConfigError
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.mixture import Mixture
 from nsb.problem.problem import Problem
-from nsb.problem.sets import ControlSet, Domain
+from nsb.problem.sets import ControlSet, Domain, Region
 from nsb.storage import MAX_BYTES, check_size
 
 _MAX_UPDATES = 100_000
@@ -27,6 +27,7 @@ def build_problem(config: Config, table: Table | None) -> Problem:
     d = len(state_names)
     seen = None if table is None else np.concatenate(table.x)
 
+    region = _region(keys.target, d)
     low = high = width = None
     if seen is not None:
         for name, span in zip(state_names, np.ptp(seen, axis=0), strict=True):
@@ -40,6 +41,8 @@ def build_problem(config: Config, table: Table | None) -> Problem:
             for k, e in (("initial", keys.initial), ("target", keys.target))
             if e.mean is not None
         ]
+        if region is not None:
+            means += [np.where(np.isfinite(s), s, seen[0]) for s in (region.low, region.high)]
         held = np.vstack([seen, *means])
         low, high = (
             held.min(0) - _MARGIN * np.ptp(held, axis=0),
@@ -51,6 +54,18 @@ def build_problem(config: Config, table: Table | None) -> Problem:
     )
     if (domain.low >= domain.high).any():
         raise ConfigError("problem.domain.low must lie below problem.domain.high in every state.")
+
+    if (
+        region
+        and not (np.maximum(region.low, domain.low) < np.minimum(region.high, domain.high)).all()
+    ):
+        raise ConfigError(
+            f"problem.target.region lies outside problem.domain, which runs from "
+            f"{domain.low.tolist()} to {domain.high.tolist()}."
+        )
+    target = None
+    if region is None or keys.target.mean is not None or keys.target.samples is not None:
+        target = _endpoint(keys.target, "problem.target", domain, None, width)
 
     start = spread = duration = interval = None
     if table is not None:
@@ -85,13 +100,14 @@ def build_problem(config: Config, table: Table | None) -> Problem:
         horizon=horizon,
         control_interval=interval,
         initial=_endpoint(keys.initial, "problem.initial", domain, start, spread),
-        target=_endpoint(keys.target, "problem.target", domain, None, width),
+        target=target,
         domain=domain,
         control=_control_set(keys.control, len(control_names), table),
         state_names=state_names,
         control_names=control_names,
         miss_price=keys.miss_price,
         units=units,
+        region=region,
     )
 
 
@@ -102,6 +118,19 @@ def _names(config: Config) -> tuple[tuple[str, ...], tuple[str, ...]]:
     sizes = [len(v) for v in vars(keys.control).values() if isinstance(v, list)]
     controls = config.data.control or _numbered("u", sizes[0] if sizes else len(states))
     return tuple(map(str, states)), tuple(map(str, controls))
+
+
+def _region(keys: TargetKeys, d: int) -> Region | None:
+    sides = []
+    for name, far in ("low", -np.inf), ("high", np.inf):
+        given = getattr(keys.region, name, None)
+        given = [None] * d if given is None else given if isinstance(given, list) else [given]
+        bounds = [far if bound is None else bound for bound in given]
+        sides.append(_array(bounds, f"problem.target.region.{name}", (d,), finite=False))
+    low, high = sides
+    if (low >= high).any():
+        raise ConfigError("problem.target.region.low must lie below its high in every state.")
+    return Region(low, high, keys.probability) if np.isfinite(sides).any() else None
 
 
 def _control_set(keys: ControlKeys, m: int, table: Table | None) -> ControlSet:

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictInt
 
 from nsb.bridge.grid.solver import Resolution
-from nsb.dynamics.caution import Caution
 from nsb.dynamics.learner import Learning
+from nsb.problem.caution import Caution
 from nsb.training.fit import Hardware
 
 Stage = Literal["dynamics", "bridge", "evaluate"]
@@ -36,6 +36,12 @@ class DomainKeys:
 
 
 @dataclass(frozen=True)
+class TargetKeys(EndpointKeys):
+    region: DomainKeys | None
+    probability: Annotated[float, Field(gt=0, le=1)]
+
+
+@dataclass(frozen=True)
 class ControlKeys:
     low: Any
     high: Any
@@ -49,9 +55,10 @@ class ProblemKeys:
     control_interval: Positive | None
     miss_price: Positive | None
     initial: EndpointKeys
-    target: EndpointKeys
+    target: TargetKeys
     domain: DomainKeys
     control: ControlKeys
+    running_cost: Node | None
     time_unit: str | None
     state_units: list[str] | None
     control_units: list[str] | None

@@ -1,17 +1,20 @@
 """How a policy does in closed loop on the model."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
-from nsb.bridge.base import Solution
-from nsb.dynamics.base import Dynamics
-from nsb.problem.distance import excess_wasserstein, wasserstein
-from nsb.problem.problem import Problem
+from nsb.bridge.base import Solution, Task
+from nsb.bridge.pinn.gap import improvement
+from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.paths import Simulator
+from nsb.problem.distance import excess_wasserstein, miss, wasserstein
+from nsb.problem.objective import Objective
 from nsb.problem.rollout import Rollout
 
-_GROUPS, _SNAPSHOTS, _COMPARED, _DISTRUST_PATHS = 8, 10, 4096, 512
+_GROUPS, _SNAPSHOTS, _COMPARED, _COSTED = 8, 10, 2048, 1024
 
 
 @dataclass(frozen=True)
@@ -19,9 +22,14 @@ class ClosedLoop:
     """Means over paths. Each `_error` is a standard error.
 
     Attributes:
-        distrust: The model's extra running cost, which the solvers minimise along with effort.
+        costs: Each term of the `Objective`, by its name.
+        distrust: The sum of those that come from `caution`.
+        improvement: What one more improvement of the policy would gain, if its solver can tell.
+        in_region: The share of paths that end in the region, if there is one.
         terminal_w2: Between the end and the target, in the user's units, sampling floor included.
-        miss: The same with each state in the target's standard deviation, and the floor removed.
+        scaled_w2: The same with each state in the target's standard deviation, and no floor.
+        miss: See `nsb.problem.distance.miss`. Without a target density, every distance refers to
+            `Problem.aim`, a Gaussian in the region.
         mean_distance: Between the end's mean and the target's, in the user's units.
         density_gap: W2 between the solver's density and the paths at each of `density_times`,
             as a share of the paths' own spread (the root of their total variance) at that time.
@@ -30,9 +38,13 @@ class ClosedLoop:
     paths: int
     effort: float
     effort_error: float
+    costs: dict[str, float]
     distrust: float
+    improvement: float | None
+    in_region: float | None
     terminal_w2: float
     terminal_w2_error: float
+    scaled_w2: float
     miss: float
     mean_distance: float
     terminal_mean: dict[str, float]
@@ -42,10 +54,8 @@ class ClosedLoop:
     density_gap: list[float]
 
 
-def assess(
-    problem: Problem, dynamics: Dynamics, solution: Solution, rollout: Rollout, seed: int
-) -> ClosedLoop:
-    rng, target = np.random.default_rng(seed), problem.target
+def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> ClosedLoop:
+    problem, rng, target = task.problem, np.random.default_rng(seed), task.problem.aim
     end, effort = rollout.x[:, -1].astype(float), problem.effort(rollout.t, rollout.u)
     paths = len(end)
     wanted, twin = target.sample(paths, rng), target.sample(paths, rng)
@@ -67,14 +77,22 @@ def assess(
     def named(values: np.ndarray) -> dict[str, float]:
         return dict(zip(problem.state_names, values.tolist(), strict=True))
 
+    costs = {"effort": float(effort.mean())} | _other_costs(task.objective, rollout, wanted)
+    gain = None
+    if isinstance(solution, BridgeNetwork):
+        gain = improvement(solution, Simulator(task), paths, seed)
     return ClosedLoop(
         paths=paths,
         effort=float(effort.mean()),
         effort_error=float(effort.std() / paths**0.5),
-        distrust=_distrust(dynamics, rollout),
+        costs=costs,
+        distrust=sum(costs.get(name, 0.0) for name in ("model_uncertainty", "delay", "chatter")),
+        improvement=gain,
+        in_region=float(problem.region.contains(end).mean()) if problem.region else None,
         terminal_w2=wasserstein(end, wanted),
         terminal_w2_error=float(np.std(partial) * (_GROUPS - 1) ** 0.5),
-        miss=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd),
+        scaled_w2=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd),
+        miss=miss(end, target, rng),
         mean_distance=float(np.linalg.norm(end.mean(0) - target.mean)),
         terminal_mean=named(end.mean(0)),
         terminal_mean_error=named(end.std(0) / paths**0.5),
@@ -85,9 +103,18 @@ def assess(
 
 
 @torch.no_grad()
-def _distrust(dynamics: Dynamics, rollout: Rollout) -> float:
-    total = 0.0
-    for k, dt in enumerate(np.diff(rollout.t)):
-        x, u = (torch.as_tensor(a[:_DISTRUST_PATHS, k]).double() for a in (rollout.x, rollout.u))
-        total += dt * float(dynamics.distrust(x.new_full((len(x),), rollout.t[k]), x, u).mean())
-    return float(total)
+def _other_costs(objective: Objective, rollout: Rollout, wanted: np.ndarray) -> dict[str, float]:
+    """Return every term but the effort, from the first paths."""
+    x, u = (torch.as_tensor(a[:_COSTED]).transpose(0, 1) for a in (rollout.x, rollout.u))
+    costs: dict[str, float] = defaultdict(float)
+    for k, dt in enumerate(np.diff(rollout.t).tolist()):
+        t = torch.full((x.shape[1],), rollout.t[k], dtype=torch.float64)
+        for name, rate in objective.rates(t, x[k].double(), u[k].double()).items():
+            costs[name] += dt * float(rate.mean())
+    del costs["effort"]
+    if objective.caution.chatter:
+        costs["chatter"] = float(objective.chatter(u).sum(0).mean())
+    if objective.miss_price:
+        clouds = x[-1:].double(), torch.as_tensor(wanted[None, :_COSTED])
+        costs["priced_miss"] = objective.miss_price * float(objective.sinkhorn(*clouds)[0])
+    return dict(costs)

@@ -7,6 +7,7 @@ import torch
 
 from nsb.control.loop import close_loop
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.stepping import kick, mean_step, reflect, walls, working_dtype
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.problem.sets import Domain
@@ -15,16 +16,15 @@ _DEFAULT_STEPS = 500
 
 
 class ModelPlant:
-    """Euler-Maruyama paths (Itô, weak order 1) from `start` (n, d), reflected at the walls."""
+    """Paths (Itô, weak order 1) from `start` (n, d), reflected at the walls."""
 
     def __init__(
         self, dynamics: Dynamics, domain: Domain, start: np.ndarray, step: float, seed: int
     ) -> None:
-        self._dynamics, self._domain, self._step = dynamics, domain, step
+        self._dynamics, self._step = dynamics, step
         self._generator = torch.Generator().manual_seed(seed)
-        # Single precision is much faster, but cannot resolve a narrow domain far from zero.
-        coarse = (np.abs([domain.low, domain.high]) < 20 * domain.width).all()
-        self._x = torch.as_tensor(start, dtype=torch.float32 if coarse else torch.float64)
+        self._x = torch.as_tensor(start, dtype=working_dtype(domain))
+        self._walls = walls(domain, self._x)
 
     def truth(self) -> np.ndarray:
         """Return the present states without the model's observation noise, (n, d)."""
@@ -33,7 +33,9 @@ class ModelPlant:
     @torch.no_grad()
     def observe(self) -> np.ndarray:
         root = self._dynamics.observation_noise(self._x)
-        return (self._x if root is None else self._x + self._kick(root)).numpy()
+        return (
+            self._x if root is None else self._x + kick(root, self._white(root.shape[2]))
+        ).numpy()
 
     @torch.no_grad()
     def advance(self, t: float, u: np.ndarray, duration: float) -> None:
@@ -41,14 +43,13 @@ class ModelPlant:
         dt, x, held = duration / substeps, self._x, torch.as_tensor(u, dtype=self._x.dtype)
         for substep in range(substeps):
             now = x.new_full((len(x),), t + substep * dt)
-            f, g = self._dynamics.drift(now, x, held), self._dynamics.noise(now, x, held)
-            x = x + f * dt + math.sqrt(2 * dt) * self._kick(g)
-            x = torch.from_numpy(self._domain.reflect(x.numpy()))
+            root = self._dynamics.noise(now, x, held)
+            noise = kick(root, self._white(root.shape[2]) * math.sqrt(2 * dt))
+            x = reflect(mean_step(self._dynamics, now, x, held, dt) + noise, *self._walls)
         self._x = x
 
-    def _kick(self, root: torch.Tensor) -> torch.Tensor:
-        white = torch.randn(len(root), 1, root.shape[2], generator=self._generator)
-        return (root * white).sum(-1)
+    def _white(self, sources: int) -> torch.Tensor:
+        return torch.randn(len(self._x), sources, generator=self._generator).to(self._x)
 
 
 def integration_step(problem: Problem, dynamics: Dynamics) -> float:

@@ -13,7 +13,7 @@ from nsb.deploy.portable import Portable
 _Part = tuple[str, dict[str, Any]]
 """Nodes in ONNX's text syntax, which map `share` and `inside` to `raw`, and their constants."""
 
-# ONNX cannot raise an error, but an index out of range is one in every runtime.
+# ONNX cannot raise an error, but a reshape to the wrong size is one, on CUDA too.
 _GRAPH = """
 <ir_version: 8, opset_import: ["": 17]>
 policy (double t, double[n, {states}] x) => (double[n, {controls}] u) {{
@@ -22,8 +22,10 @@ policy (double t, double[n, {states}] x) => (double[n, {controls}] u) {{
     nothing = Sub(both, both)
     broken = IsNaN(nothing)
     index = Cast <to = 7> (broken)
-    passed = Gather(sole_zero, index)
-    time = Add(t, passed)
+    size = Add(index, sole_one)
+    passed = Reshape(sole_zero, size)
+    padded = Add(t, passed)
+    time = Squeeze(padded)
     fraction = Div(time, horizon)
     begun = Max(fraction, zero)
     share = Min(begun, one)
@@ -33,6 +35,47 @@ policy (double t, double[n, {states}] x) => (double[n, {controls}] u) {{
     floored = Max(raw, control_low)
     u = Min(floored, control_high)
 }}
+"""
+
+_BRIDGE = """
+    held = Min(share, last_share)
+    to_go = Sub(far_margin, held)
+    in_margins = Div(to_go, margin)
+    log_to_go = Log(in_margins)
+    left = Div(log_to_go, warp)
+    warped = Sub(held, left)
+    powers = Pow(warped, orders)
+    {series}
+    offset = Sub(inside, now_centre)
+    z = MatMul(offset, whitening)
+    unscaled = MatMul(z, weight0)
+    steep = Exp(now_steepness)
+    summed0 = Mul(unscaled, steep)
+    {layers}
+    gate_matrix = Reshape(now_gates, by_state)
+    slopes = MatMul(z, gate_matrix)
+    logits = Add(slopes, now_gate_biases)
+    shares = Softmax(logits)
+    peak_matrix = Reshape(now_peaks, by_control)
+    peak = MatMul(shares, peak_matrix)
+    linear_matrix = Reshape(now_linear, by_state)
+    straight = MatMul(z, linear_matrix)
+    parts = Sum(summed{depth}, peak, straight)
+    factor = Exp(now_gain)
+    varying = Mul(parts, factor)
+    scaled = Add(varying, now_bias{depth})
+    pushed = Mul(scaled, unit)
+    raw = Add(pushed, rest)
+"""
+
+# Written with tanh: ONNX Runtime would fuse x · sigmoid(x) into an operator that has no float64.
+_SILU_LAYER = """
+    biased{i} = Add(summed{i}, now_bias{i})
+    half{i} = Div(biased{i}, two)
+    bent{i} = Tanh(half{i})
+    lifted{i} = Add(bent{i}, one)
+    hidden{i} = Mul(half{i}, lifted{i})
+    summed{j} = MatMul(hidden{i}, weight{j})
 """
 
 _NETWORK = """
@@ -110,10 +153,13 @@ def onnx_bytes(policy: Portable) -> bytes:
     """Inputs are the scalar `t` and `x` (n, d), and the output is `u` (n, m)."""
     info = policy.info
     d, m = len(info["state_names"]), len(info["control_names"])
-    body, constants = _table(policy, d) if info["kind"] == "table" else _network(policy, d, m)
+    body, constants = {"bridge": _bridge, "network": _network, "table": _table}[info["kind"]](
+        policy, d, m
+    )
     model = parser.parse_model(_GRAPH.format(states=d, controls=m, body=body))
     shared = {name: info[name] for name in ("state_low", "state_high")}
     shared |= {"horizon": float(info["horizon"]), "zero": 0.0, "one": 1.0, "sole_zero": [0.0]}
+    shared["sole_one"] = np.ones(1, np.int64)
     model.graph.initializer.extend(
         numpy_helper.from_array(np.asarray(value), name)
         for name, value in (policy.arrays | shared | constants).items()
@@ -124,6 +170,24 @@ def onnx_bytes(policy: Portable) -> bytes:
     onnx.helper.set_model_props(model, {key: json.dumps(value) for key, value in info.items()})
     onnx.checker.check_model(model, full_check=True)
     return bytes(model.SerializeToString())
+
+
+def _bridge(policy: Portable, d: int, m: int) -> _Part:
+    depth, margin = policy.info["layers"], policy.info["margin"]
+    names = "centre", "steepness", "gain", "linear", "gates", "gate_biases", "peaks"
+    timed = (*names, *(f"bias{i}" for i in range(depth + 1)))
+    series = "\n".join(f"now_{name} = MatMul(powers, {name})" for name in timed)
+    layers = "".join(_SILU_LAYER.format(i=i, j=i + 1) for i in range(depth))
+    return _BRIDGE.format(series=series, layers=layers, depth=depth), {
+        "margin": margin,
+        "far_margin": 1 + margin,
+        "warp": np.log1p(1 / margin),
+        "last_share": policy.info["last_share"],
+        "two": 2.0,
+        "orders": np.arange(len(policy.arrays["centre"]), dtype=float),
+        "by_state": [d, -1],
+        "by_control": [-1, m],
+    }
 
 
 def _network(policy: Portable, d: int, m: int) -> _Part:
@@ -145,7 +209,7 @@ def _network(policy: Portable, d: int, m: int) -> _Part:
     }
 
 
-def _table(policy: Portable, d: int) -> _Part:
+def _table(policy: Portable, d: int, _: int) -> _Part:
     slots, owner = np.eye(1 + d), policy.arrays["owner"]
     last = np.array([len(policy.arrays["table"]), *owner.shape]) - 1.0
     return _TABLE, {

@@ -12,12 +12,13 @@ from nsb.bridge.base import Solution
 from nsb.bridge.grid.solution import GridSolution
 from nsb.bridge.jet import TanhNetwork
 from nsb.bridge.paper import PaperNetwork
-from nsb.bridge.pinn.coordinates import LAYER, TERMS, WARP
+from nsb.bridge.pinn import field, frame
 from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.version1 import LAYER, TERMS, WARP, Version1Network
 from nsb.problem.problem import Problem
 
 FORMAT = "nsb-policy"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ def make_portable(problem: Problem, solution: Solution) -> Portable:
         own = _table(solution)
     elif isinstance(solution, PaperNetwork):
         own = _paper(problem, solution)
+    elif isinstance(solution, Version1Network):
+        own = _version1(problem, solution)
     else:
         assert isinstance(solution, BridgeNetwork)
         own = _pinn(problem, solution)
@@ -74,8 +77,37 @@ def _paper(problem: Problem, network: PaperNetwork) -> Portable:
 
 
 def _pinn(problem: Problem, network: BridgeNetwork) -> Portable:
+    """Turn the Chebyshev series into powers, each with its entries flattened."""
+    law, place = network.control, network.frame
+    series = {
+        "centre": place.centres,
+        "steepness": law.gains.weight[:, :-1],
+        "gain": law.gains.weight[:, -1:],
+        "linear": law.linear.weight,
+        "gates": (law.gates.weight + place.gates)[:, :-1],
+        "gate_biases": (law.gates.weight + place.gates)[:, -1],
+        "peaks": field.PEAK_SIZE * law.peaks.weight,
+    }
+    series |= {f"bias{i}": part for i, part in enumerate(law.biases.weight.split(law.sizes, 1))}
+    arrays = {k: _powers(frame.TERMS) @ v.double().flatten(1).numpy() for k, v in series.items()}
+    arrays |= {f"weight{i}": weight.double().numpy() for i, weight in enumerate(law.weights)}
+    arrays |= {"whitening": place.whitening.numpy(), "unit": network.control_unit.numpy()}
+    shape = {"kind": "bridge", "layers": len(law.weights) - 1, "margin": frame.LAYER}
+    shape["last_share"] = network.last_update / problem.horizon
+    return Portable(shape, arrays | {"rest": problem.control.rest})
+
+
+def _powers(terms: int) -> np.ndarray:
+    """Return the matrix that takes coefficients of Tⱼ(w)/(1 + j) to those of powers of w."""
+    powers = np.zeros((terms, terms))
+    for order in range(terms):
+        powers[: order + 1, order] = cheb2poly(np.eye(order + 1)[-1]) / (1 + order)
+    return powers
+
+
+def _version1(problem: Problem, network: Version1Network) -> Portable:
     """Fold the scaled coordinates into the weights, and turn the Chebyshev series into powers."""
-    field, d, branches = network.control, problem.states, network.branches
+    law, d, branches = network.control, problem.states, network.branches
     origin, travel, width = (
         getattr(network.coordinates, name).numpy() for name in ("origin", "travel", "width")
     )
@@ -83,14 +115,11 @@ def _pinn(problem: Problem, network: BridgeNetwork) -> Portable:
     z = np.vstack([-origin, -travel, np.zeros(d), np.eye(d)]) / width
     features = np.column_stack([2 * inputs[:, 1] - inputs[:, 0], inputs[:, 2], z])
 
-    powers = np.zeros((TERMS, TERMS))
-    for order in range(TERMS):
-        powers[: order + 1, order] = cheb2poly(np.eye(order + 1)[-1]) / (1 + order)
-    terms = (powers @ field.series.weight.numpy().T).reshape(TERMS, field.outputs, 1 + d)
-    series = z @ terms[..., 1:].swapaxes(1, 2) * field.slope.numpy()
-    series[:, 0] += terms[..., 0] * field.level.numpy()
+    terms = (_powers(TERMS) @ law.series.weight.numpy().T).reshape(TERMS, law.outputs, 1 + d)
+    series = z @ terms[..., 1:].swapaxes(1, 2) * law.slope.numpy()
+    series[:, 0] += terms[..., 0] * law.level.numpy()
     series[0, 0, : branches * problem.controls] += np.tile(problem.control.rest, branches)
-    return _network(field.network, features, np.diag(field.slope.numpy()), series, branches)
+    return _network(law.network, features, np.diag(law.slope.numpy()), series, branches)
 
 
 def _network(

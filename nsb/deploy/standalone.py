@@ -24,7 +24,8 @@ class Policy:
         self.info, self._horizon = info, info["horizon"]
         self._low, self._high = np.array(info["state_low"]), np.array(info["state_high"])
         self._least, self._most = arrays["control_low"], arrays["control_high"]
-        self._evaluate = (_Table if info["kind"] == "table" else _Network)(info, arrays)
+        kinds: dict[str, Any] = {"bridge": _Bridge, "network": _Network, "table": _Table}
+        self._evaluate = kinds[info["kind"]](info, arrays)
 
     def __call__(self, t: float, x: Any) -> np.ndarray:
         x = np.asarray(x, float)
@@ -35,6 +36,38 @@ class Policy:
         share = min(max(float(t) / self._horizon, 0.0), 1.0)
         u = self._evaluate(share, np.minimum(np.maximum(x, self._low), self._high))
         return np.asarray(np.minimum(np.maximum(u, self._least), self._most))
+
+
+class _Bridge:
+    """A SiLU network, a linear map and a softmax over peaks, of the scaled state z.
+
+    Most of its numbers are polynomials in a warped time.
+    """
+
+    def __init__(self, info: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+        self._arrays, self._layers, self._margin = arrays, info["layers"], info["margin"]
+        self._orders, self._last = np.arange(len(arrays["centre"]), dtype=float), info["last_share"]
+
+    def __call__(self, share: float, x: np.ndarray) -> np.ndarray:
+        share = min(share, self._last)
+        left = math.log1p((1 - share) / self._margin) / math.log1p(1 / self._margin)
+        fixed, powers, d = self._arrays, (share - left) ** self._orders, x.shape[-1]
+
+        def now(name: str) -> np.ndarray:
+            return np.asarray(powers.dot(fixed[name]))
+
+        z = (x - now("centre")).dot(fixed["whitening"])
+        summed = z.dot(fixed["weight0"]) * np.exp(now("steepness"))
+        for i in range(self._layers):
+            half = (summed + now(f"bias{i}")) / 2
+            summed = (half * (1 + np.tanh(half))).dot(fixed[f"weight{i + 1}"])
+        logits = z.dot(now("gates").reshape(d, -1)) + now("gate_biases")
+        shares = np.exp(logits - logits.max(-1, keepdims=True))
+        peak = (shares / shares.sum(-1, keepdims=True)).dot(
+            now("peaks").reshape(shares.shape[-1], -1)
+        )
+        varying = np.exp(now("gain")) * (summed + peak + z.dot(now("linear").reshape(d, -1)))
+        return np.asarray(fixed["rest"] + fixed["unit"] * (varying + now(f"bias{self._layers}")))
 
 
 class _Network:

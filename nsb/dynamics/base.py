@@ -26,9 +26,13 @@ class Dynamics(ABC):
         g = self.noise(t, x, u)
         return (g[:, :, None] * g[:, None]).sum(-1)
 
-    def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        """Return a running cost that keeps the solvers where the model can be believed, (n,)."""
-        return x.new_zeros(len(x))
+    def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
+        """Return two signs that a learned model may be wrong here, (n, 2).
+
+        The first is the variance of its members' steps, in units of the data's median step. The
+        second is the step's own square, in units of the data's mean square step.
+        """
+        return None
 
     def observation_noise(self, x: Tensor) -> Tensor | None:
         """Return a root (n, d, d) of the covariance of measurement errors, if there are any."""

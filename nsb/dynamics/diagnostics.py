@@ -33,7 +33,7 @@ def coverage_warnings(problem: Problem, table: Table) -> list[str]:
                 f"The bounds of {name!r} reach beyond the data, which runs from {used.min():.4g} "
                 f"to {used.max():.4g}."
             )
-    for label, end in ("initial", problem.initial), ("target", problem.target):
+    for label, end in ("initial", problem.initial), ("target", problem.aim):
         unit = np.hypot(0.05 * np.ptp(x, axis=0), end.sd)
         gaps, nearest = KDTree(x / unit).query(end.mixture.means / unit)
         if gaps.max() > 2:

@@ -1,5 +1,6 @@
 """A controlled neural SDE: tanh networks for the drift, the diffusion and the observation noise."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,9 +10,7 @@ from torch import Tensor, nn
 
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
-from nsb.dynamics.caution import Caution
 from nsb.errors import ConfigError
-from nsb.problem.problem import Problem
 from nsb.training.activation import tanh
 
 _LANDMARKS = 8192
@@ -59,9 +58,13 @@ class Ensemble(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         """Map (members or 1, n, inputs) to (members, n, outputs)."""
         inputs = hidden = inputs.expand(len(self.head), -1, -1)
-        for weight, bias in zip(self.weights, self.biases, strict=True):
+        for weight, bias in self._layers():
             hidden = tanh(torch.baddbmm(bias, hidden, weight))
-        return torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
+        return torch.baddbmm(torch.baddbmm(self.offset, inputs, self.bypass), hidden, self.head)
+
+    def _layers(self) -> Iterator[tuple[Tensor, Tensor]]:
+        # Iterating over the lists themselves takes longer than a small layer.
+        return zip(self.weights.parameters(False), self.biases.parameters(False), strict=True)
 
     def linearise(self, inputs: Tensor, directions: Tensor) -> tuple[Tensor, Tensor]:
         """Also return the derivatives along `directions` (k, inputs), (members, n, outputs, k)."""
@@ -82,10 +85,6 @@ class NeuralSde(nn.Module, Dynamics):
     """The networks see standardised inputs, and give outputs in units of the data's increments.
 
     g is triangular with a positive diagonal, so G is positive definite everywhere.
-
-    Attributes:
-        weights: Of the three terms of `distrust`, in effort per unit time.
-        aim: The target's mean, and the unit in which `distrust` measures the way to it, (2, d).
     """
 
     centre: Tensor
@@ -97,9 +96,7 @@ class NeuralSde(nn.Module, Dynamics):
 
     def __init__(self, states: int, controls: int, architecture: Architecture) -> None:
         super().__init__()
-        self.architecture, self.states = architecture, states
-        self.controls, self.weights = controls, (0.0, 0.0, 0.0)
-        self.aim = torch.stack([torch.zeros(states), torch.ones(states)])
+        self.architecture, self.states, self.controls = architecture, states, controls
         inputs = states + controls + architecture.time_dependent
         self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
         self.noise_net = Ensemble(1, inputs, architecture.diffusion_layers, states**2)
@@ -151,32 +148,11 @@ class NeuralSde(nn.Module, Dynamics):
         raw = self.observation_net(scaled[None].to(self.noise_net.head))[0]
         return self._root(raw, self.jitter / 2).to(x)
 
-    def beware(self, caution: Caution, problem: Problem) -> None:
-        """Set `distrust` for a problem. The weights are shares of the dearest control's effort."""
-        control, target = problem.control, problem.target
-        above = control.high - control.rest > control.rest - control.low
-        dearest = np.where(above, control.high, control.low)
-        unit = float(control.effort_rate(dearest)) if control.bounded else 0.0
-        self.weights = unit * caution.disagreement, unit * caution.haste, unit * caution.delay
-        way = np.hypot(1, np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
-        self.aim = torch.tensor(np.stack([target.mean, way * target.sd]))
-
-    def distrust(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        """Return disagreement · log(1 + D) + haste · log(1 + S) + delay · log(1 + W).
-
-        D is the members' variance of one data step, in units of the data's median step. S is
-        that step's own square, in units of the data's mean square step. W is the squared way
-        left to the target. The cost is per unit time.
-        """
-        if not any(self.weights):
-            return super().distrust(t, x, u)
+    def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         steps = self._drifts(t, x, u) * self.interval.to(x)
         mean = steps.mean(0)
         variance = ((steps - mean) / self.jitter.to(x)).square().mean((0, 2))
-        size = (mean / self.increment.to(x)).square().mean(1)
-        target, unit = self.aim.to(x)
-        way = ((x - target) / unit).square().sum(1)
-        return torch.stack([variance, size, way], 1).log1p() @ x.new_tensor(self.weights)
+        return torch.stack([variance, (mean / self.increment.to(x)).square().mean(1)], 1)
 
     def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""
@@ -205,5 +181,5 @@ class NeuralSde(nn.Module, Dynamics):
         """Read (n, d²) as a lower triangular matrix whose diagonal is within e^±4 of `scale`."""
         raw = raw.unflatten(-1, (self.states, self.states))
         diagonal = (4 * (raw.diagonal(dim1=-2, dim2=-1) / 4).tanh()).exp()
-        unit = raw.tril(-1) + torch.eye(self.states).to(raw)
-        return scale.to(raw)[:, None] * unit * diagonal[..., None, :]
+        identity = torch.eye(self.states, dtype=raw.dtype, device=raw.device)
+        return (raw.tril(-1) + identity) * (scale.to(raw)[:, None] * diagonal[..., None, :])

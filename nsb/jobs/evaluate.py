@@ -37,7 +37,7 @@ def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
     folder.require_policy()
     stored = folder.config()
     with folder.lock():
-        if not keys.plant or "closed_loop" not in folder.metrics():
+        if not keys.plant or "costs" not in folder.metrics().get("closed_loop", {}):
             seed = stored["seed"] if keys.seed is None else keys.seed
             assess_on_model(folder, keys.paths or stored["evaluate"]["paths"], seed, keys.trust)
         if keys.plant:

@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Iterable
 from dataclasses import asdict
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from nsb.bridge.base import Task
-from nsb.bridge.direct import Grid
-from nsb.bridge.grid.solution import read_grid, write_grid
-from nsb.bridge.grid.solver import MAX_STATES, plan, solve_on_grid
+from nsb.bridge.direct import Grid, grid_solution
+from nsb.bridge.grid.solver import plan
+from nsb.bridge.paper import Paper
 from nsb.bridge.stored import write_solution
 from nsb.bridge.survey import Survey, survey
 from nsb.config.build import instantiate, validate
+from nsb.config.objective import build_objective
 from nsb.config.problem import build_problem
+from nsb.config.retired import current_solver
 from nsb.config.schema import Config
 from nsb.control.lookup import check_lookup
-from nsb.control.model_plant import roll_out
 from nsb.data.read import read_trajectories, recorded_seeds
 from nsb.data.table import Table
 from nsb.data.windows import split_trajectories
@@ -31,11 +31,10 @@ from nsb.dynamics.forecast import assess_forecasts
 from nsb.dynamics.learner import learn_dynamics
 from nsb.errors import ConfigError
 from nsb.folder import STAGES, RunFolder
-from nsb.jobs.assessment import announce, assess_on_model, publish
-from nsb.problem.problem import Problem
+from nsb.jobs.assessment import announce, assess_on_model, open_task, publish
 from nsb.problem.stored import write_problem
 from nsb.report.live import LiveFigures
-from nsb.run import open_dynamics, supplied_dynamics
+from nsb.run import supplied_dynamics
 from nsb.training.fit import Workspace
 
 log = logging.getLogger(__name__)
@@ -45,7 +44,7 @@ def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
     """Check the whole config, then run the stages that are asked for and not yet done."""
     config, folder = validate(Config, settings, ""), RunFolder(path)
     solver, optimizer = (
-        instantiate(config.solver, "solver"),
+        instantiate(current_solver(config.solver), "solver"),
         instantiate(config.optimizer, "optimizer"),
     )
     supplied = supplied_dynamics(config.dynamics, trusted=True)
@@ -54,9 +53,12 @@ def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
     table = _read_data(config)
     problem = build_problem(config, table)
     # A learned model is taken to be the easiest kind here, and is checked again once it exists.
-    shape = survey(problem, supplied) if supplied else Survey(1.0, True, True, True, 0.0, 0.0)
-    if problem.states <= MAX_STATES or isinstance(solver, Grid):
+    shape = survey(problem, supplied) if supplied else Survey(1.0, True, True, True, 0.0, 0.0, 1)
+    if gridded := config.grid.judges(problem) or isinstance(solver, Grid):
         plan(problem, shape, config.grid)
+    if isinstance(solver, Paper) and problem.target is None:
+        raise ConfigError("solver=paper needs a target density. Set problem.target.mean.")
+    build_objective(settings, problem, supplied, trusted=True)
     if config.evaluate.lookup:
         check_lookup(problem, config.evaluate.lookup)
     if config.particles is not None:
@@ -72,7 +74,7 @@ def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
                 raise ConfigError(
                     f"stages: `{stage}` needs `{earlier}`, which {path} does not hold."
                 )
-        ends = [end.samples for end in (problem.initial, problem.target) if end.samples is not None]
+        ends = [end.samples for end in (problem.initial, problem.aim) if end.samples is not None]
         digests = {
             "data_digest": table and _digest(table.t + table.x + table.u),
             "samples_digest": _digest(ends),
@@ -89,7 +91,7 @@ def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
             learned = {} if supplied or not table else _learn(config, table, optimizer, workspace)
             folder.record(dynamics=learned)
         if "bridge" in stages and not folder.done("bridge"):
-            _solve(config, problem, solver, folder, workspace, notes)
+            _solve(open_task(folder, problem, workspace, True), solver, gridded, folder, notes)
         if "evaluate" in stages and not folder.done("evaluate"):
             assess_on_model(folder, config.evaluate.paths, config.seed, trusted=True)
             publish(folder, trusted=True)
@@ -118,34 +120,20 @@ def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -
     }
 
 
-def _solve(
-    config: Config,
-    problem: Problem,
-    solver: Any,
-    folder: RunFolder,
-    workspace: Workspace,
-    notes: list[str],
-) -> None:
+def _solve(task: Task, solver: Any, gridded: bool, folder: RunFolder, notes: list[str]) -> None:
+    """The solver never sees the grid, which comes after it as a judge."""
     started = time.perf_counter()
-    dynamics = open_dynamics(folder, problem, trusted=True)
-    shape, grid = survey(problem, dynamics), None
-    simulate = partial(roll_out, problem, dynamics)
-    if problem.states <= MAX_STATES:
-        if not (folder / "grid.npz").exists():
-            solved = solve_on_grid(problem, dynamics, shape, config.grid, simulate)
-            write_grid(folder / "grid.npz", solved)
-        grid = read_grid(folder / "grid.npz")
-    gridded = time.perf_counter()
-    outcome = solver.solve(Task(problem, dynamics, shape, grid, simulate, workspace, config.seed))
+    outcome = solver.solve(task)
+    solved = time.perf_counter()
     write_solution(folder / "solution.ckpt", outcome)
     folder.record(
         bridge={
             "solver": outcome.stored["kind"],
-            "grid": grid and asdict(grid.certificate),
+            "grid": asdict(grid_solution(task).certificate) if gridded else None,
             "phases": {name: history[-1] for name, history in outcome.histories.items()},
             "warnings": notes,
-            "grid_seconds": gridded - started,
-            "solver_seconds": time.perf_counter() - gridded,
+            "grid_seconds": time.perf_counter() - solved,
+            "solver_seconds": solved - started,
         }
     )
 

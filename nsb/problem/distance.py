@@ -1,9 +1,12 @@
-"""The 2-Wasserstein distance between two clouds of samples."""
+"""Wasserstein distances between two clouds of samples."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from nsb.problem.endpoint import Endpoint
+
+_LINES, _MAX_W2_STATES = 200, 3
 _FLOOR_NOISE = 0.2
 """The share by which the squared floor varies between samples. In many states it hides a miss."""
 
@@ -50,3 +53,36 @@ def _centroids(x: np.ndarray, depth: int) -> np.ndarray:
             2 * len(parts), -1, x.shape[1]
         )
     return np.asarray(parts.mean(1))
+
+
+def sliced_distance(ends: np.ndarray, wanted: np.ndarray, peak_cov: np.ndarray) -> float:
+    """Return the worst W1 between two clouds' shadows on a line, in one peak's sd along it.
+
+    The lines are the axes, 200 random ones, and those along which the means and the covariances
+    differ most. Unlike W2's, the sampling floor stays low in many states. `peak_cov` (d, d) is the
+    covariance of one peak of the target.
+    """
+    d, whitening = len(peak_cov), np.linalg.inv(np.linalg.cholesky(peak_cov)).T
+    a, b = ends @ whitening, wanted @ whitening
+    widest = np.linalg.eigh(np.atleast_2d(np.cov(a.T) - np.cov(b.T)))[1][:, [0, -1]]
+    random = np.random.default_rng(0).normal(size=(d, _LINES * (d > 1)))
+    shift = a.mean(0) - b.mean(0) + 1e-12
+    lines = np.column_stack([np.linalg.inv(whitening), random, widest, shift])
+    lines /= np.linalg.norm(lines, axis=0)
+    levels = (np.arange(len(a)) + 0.5) / len(a)
+    first, second = (np.sort(lines.T @ x.T)[:, (levels * len(x)).astype(int)] for x in (a, b))
+    return float(np.abs(first - second).mean(1).max())
+
+
+def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator) -> float:
+    """Return how far the ends (n, d) lie from the target, in its sds and without sampling floor.
+
+    It is `sliced_distance`, or W2 if that is larger and the states are few enough to measure it.
+    """
+    (wanted, twin), cov = (target.sample(len(ends), rng) for _ in "ab"), target.untruncated.peak_cov
+    # Two halves differ twice as much as the whole does from its own law.
+    floor = sliced_distance(ends[::2], ends[1::2], cov) / 2
+    found = max(sliced_distance(ends, wanted, cov) ** 2 - floor**2, 0) ** 0.5
+    if ends.shape[1] > _MAX_W2_STATES:
+        return float(found)
+    return max(float(found), excess_wasserstein(*(x / target.sd for x in (ends, wanted, twin))))

@@ -40,20 +40,20 @@ class Endpoint:
         """A mixture that resembles this distribution without being cut at the walls."""
         if self.samples is not None or self.mass_inside > 0.99:
             return self.mixture
-        return Mixture.fit(self._reference)
+        return Mixture.fit(self.reference)
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return np.asarray(self._reference.mean(0))
+        return np.asarray(self.reference.mean(0))
 
     @cached_property
     def cov(self) -> np.ndarray:
-        return np.atleast_2d(np.cov(self._reference.T))
+        return np.atleast_2d(np.cov(self.reference.T))
 
     @property
     def sd(self) -> np.ndarray:
         return np.sqrt(np.diag(self.cov))
 
     @cached_property
-    def _reference(self) -> np.ndarray:
+    def reference(self) -> np.ndarray:
         return self.sample(_REFERENCE_SAMPLES, np.random.default_rng(0))

@@ -38,6 +38,11 @@ class Mixture:
         covs = best.covariances_ * np.outer(spread, spread)
         return cls(best.weights_, centre + best.means_ * spread, covs)
 
+    @property
+    def peak_cov(self) -> np.ndarray:
+        """The mean covariance of the components, (d, d)."""
+        return np.tensordot(self.weights, self.covs, 1)
+
     def log_density(self, x: np.ndarray) -> np.ndarray:
         """Return log ρ at x (n, d), (n,)."""
         roots = np.linalg.cholesky(self.covs)

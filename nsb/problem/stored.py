@@ -7,19 +7,20 @@ from nsb.errors import DataError
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.mixture import Mixture
 from nsb.problem.problem import Problem
-from nsb.problem.sets import ControlSet, Domain
+from nsb.problem.sets import ControlSet, Domain, Region
 from nsb.storage import read_archive, write_archive
 
 FORMAT = "nsb-problem"
-VERSION = 1
+VERSION = 2
 
 _PLAIN = ("horizon", "control_interval", "miss_price", "units")
+_SETS = ("domain", "control", "region")
 _NAMES = ("state_names", "control_names")
 
 
 def write_problem(path: Path, problem: Problem) -> None:
-    parts = {"domain": problem.domain, "control": problem.control}
-    ends = {"initial": problem.initial, "target": problem.target}
+    ends = {name: end for name in ("initial", "target") if (end := getattr(problem, name))}
+    parts = {name: part for name in _SETS if (part := getattr(problem, name))}
     arrays = {
         f"{name}.{field}": value
         for name, part in (parts | {name: end.mixture for name, end in ends.items()}).items()
@@ -39,14 +40,19 @@ def read_problem(path: Path) -> Problem:
 
     try:
         domain = Domain(**part("domain"))
-        initial, target = (
-            Endpoint(Mixture(**part(name)), domain, part("samples").get(name))
-            for name in ("initial", "target")
-        )
+
+        def end(name: str) -> Endpoint:
+            return Endpoint(Mixture(**part(name)), domain, part("samples").get(name))
+
+        box = part("region")
+        region = Region(box["low"], box["high"], float(box["probability"])) if box else None
+        initial, target = end("initial"), end("target") if part("target") or not box else None
         fields: dict[str, Any] = {k: header[k] for k in _PLAIN} | {
             k: tuple(header[k]) for k in _NAMES
         }
         control = ControlSet(**part("control"))
-        return Problem(initial=initial, target=target, domain=domain, control=control, **fields)
+        return Problem(
+            initial=initial, target=target, domain=domain, control=control, region=region, **fields
+        )
     except (KeyError, TypeError) as error:
         raise DataError(f"{path}: an entry is missing or damaged ({error}).") from error

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from nsb.bridge.base import Solution
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
-from nsb.report.style import MAX_PANELS, label, panels
+from nsb.report.style import COLUMNS, label, panels
 
 _SHARES = (0, 0.25, 0.5, 0.75, 0.97, 1)
 _PIXELS = 70
@@ -28,14 +28,14 @@ def field_figure(problem: Problem, solution: Solution, model: Rollout) -> Figure
 
 
 def _titles(problem: Problem) -> list[str]:
-    controls = [label(problem, name) for name in problem.control_names[:MAX_PANELS]]
+    controls = [label(problem, name) for name in problem.control_names[:COLUMNS]]
     return ["ρ / its peak", *controls, "ψ − its mean"]
 
 
 def _fields(
     solution: Solution, t: float, x: np.ndarray, visited: np.ndarray
 ) -> Iterator[np.ndarray]:
-    yield from solution.policy(t, x).T[:MAX_PANELS]
+    yield from solution.policy(t, x).T[:COLUMNS]
     yield solution.value(t, x) - solution.value(t, visited).mean()
 
 

@@ -13,18 +13,20 @@ from nsb.control.outcomes import as_rollout
 from nsb.data.record import read_record
 from nsb.folder import RunFolder
 from nsb.md.readers import read_frames
+from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 from nsb.report.crystal import crystal_figure
 from nsb.report.fields import field_figure
-from nsb.report.paths import SHOWN_PATHS, arrival_figure, paths_figure
+from nsb.report.paths import SHOWN_PATHS, arrival_figure, marginals_figure, paths_figure
 from nsb.report.style import data_url, label, plain_text
 from nsb.report.training import forecast_figure, loss_figure
-from nsb.report.verdict import sentences
+from nsb.report.wording import sentences
 from nsb.run import Run
 from nsb.storage import write_text
 from nsb.training.checkpoint import read_checkpoint
 
 _PATHS = 2048
+_END = "terminal_mean", "terminal_mean_error", "terminal_sd"
 _Section = tuple[str, str, Figure]
 
 
@@ -37,17 +39,8 @@ def write_report(folder: RunFolder, run: Run) -> None:
         sections = [(title, caption, data_url(figure)) for title, caption, figure in parts]
     loop = metrics["closed_loop"]
     states = [
-        (
-            label(problem, name),
-            mean,
-            loop["terminal_mean"][name],
-            loop["terminal_mean_error"][name],
-            sd,
-            loop["terminal_sd"][name],
-        )
-        for name, mean, sd in zip(
-            problem.state_names, problem.target.mean, problem.target.sd, strict=True
-        )
+        (label(problem, name), _asked(problem, i), *(loop[key][name] for key in _END))
+        for i, name in enumerate(problem.state_names)
     ]
     source = resources.files("nsb.report").joinpath("page.html").read_text("utf-8")
     template: Any = jinja2.Environment(
@@ -61,6 +54,16 @@ def write_report(folder: RunFolder, run: Run) -> None:
         sections=sections,
     )
     write_text(folder / "report.html", page)
+
+
+def _asked(problem: Problem, state: int) -> str:
+    parts = []
+    if (region := problem.region) is not None:
+        sides = ("≥", region.low[state]), ("≤", region.high[state])
+        parts += [f"{sign} {bound:.4g}" for sign, bound in sides if np.isfinite(bound)]
+    if (target := problem.target) is not None:
+        parts.append(f"mean {target.mean[state]:.4g}, sd {target.sd[state]:.3g}")
+    return "; ".join(parts) or "free"
 
 
 def _plant_sections(folder: RunFolder, run: Run, model: Rollout) -> Iterator[_Section]:
@@ -101,14 +104,19 @@ def _model_sections(folder: RunFolder, run: Run, model: Rollout) -> Iterator[_Se
         f"{SHOWN_PATHS} paths on the model, with their controls below.",
         paths_figure(problem, model),
     )
-    caption = "The solver's own density ρ, policy and value ψ."
-    if problem.states > 1:
-        caption += " Policy and value are drawn only near the paths."
     if problem.states > 2:
-        caption += (
-            " ρ is the marginal of the first two states; the others follow the nearest paths."
+        yield (
+            "Marginals over time",
+            "Each state's histogram on the model, with the 5, 50 and 95% lines of the solver's ρ.",
+            marginals_figure(problem, run._solution, model),
         )
-    yield "Density, policy and value", caption, field_figure(problem, run._solution, model)
+    if problem.states <= 3:
+        caption = "The solver's own density ρ, policy and value ψ."
+        if problem.states > 1:
+            caption += " Policy and value are drawn only near the paths."
+        if problem.states > 2:
+            caption += " ρ is a marginal, and the third state follows the nearest paths."
+        yield "Density, policy and value", caption, field_figure(problem, run._solution, model)
 
     assert run._outcome is not None
     histories = dict(run._outcome.histories)
@@ -122,6 +130,6 @@ def _model_sections(folder: RunFolder, run: Run, model: Rollout) -> Iterator[_Se
     if histories:
         yield (
             "Training",
-            "Each point is an epoch. Weights are chosen by validation, never by the losses.",
+            "Each point is an epoch. Validation is on held-out data, or in closed loop.",
             loss_figure(histories),
         )

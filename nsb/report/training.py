@@ -22,8 +22,8 @@ def loss_figure(histories: Mapping[str, History]) -> Figure:
             if name == "closed_loop/effort":
                 values, name = values / (values[-1] or 1), "effort / its last value"
             axis = below if "/" in name else above
-            # This one may have either sign, so it cannot share the logarithmic axis.
-            if name == "guide_density":
+            # Likelihoods may have either sign, so they cannot share the logarithmic axis.
+            if name.endswith("density") or (phase, name) == ("pinn", "fokker_planck"):
                 continue
             axis.plot(steps, values, ".-", lw=1, label=name.removeprefix("closed_loop/"))
         if all(np.nanmin(line.get_ydata()) > 0 for line in above.lines) and len(above.lines) > 1:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import torch
-from lightning import LightningModule
+from lightning import Callback, LightningModule
+from lightning.pytorch.callbacks import LambdaCallback
 from torch import Tensor, nn
 
 from nsb.errors import ConfigError, DivergenceError
@@ -30,11 +31,15 @@ class Budget:
         if min(self.epochs, self.steps) < 1:
             raise ConfigError("epochs and steps must be at least 1.")
 
+    @property
+    def total(self) -> int:
+        return self.epochs * self.steps
+
     def rate(self, step: int) -> float:
         """Return the learning rate at `step`, as a share of the optimiser's own."""
         if self.decay is not None:
             return self.decay ** (step // self.steps)
-        remaining = max(1 - step / (self.epochs * self.steps), 0)
+        remaining = max(1 - step / self.total, 0)
         return min((step + 1) / 20, 1) * math.sin(remaining * math.pi / 2) ** 3
 
 
@@ -48,7 +53,6 @@ class Learner(LightningModule):
     def __init__(self, network: nn.Module, optimizer: OptimizerFactory, budget: Budget) -> None:
         super().__init__()
         self.network, self.budget, self._optimizer = network, budget, optimizer
-        self.rate = 1.0
         self.history: list[dict[str, float]] = []
         self.best: dict[str, Tensor] = {}
         self.best_score = math.inf
@@ -56,8 +60,23 @@ class Learner(LightningModule):
 
     def configure_optimizers(self) -> Any:
         optimizer = self._optimizer(self.network.parameters())
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, self._rate)
+        # A plain function: the scheduler would save a bound method's object with the checkpoint.
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: self.rate(step))
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+    def rate(self, step: int) -> float:
+        """Return the learning rate at `step`, as a share of the optimiser's own."""
+        return self.budget.rate(step)
+
+    def on_train_start(self) -> None:
+        # Far tails underflow, and a CPU is ten times slower on subnormal numbers.
+        torch.set_flush_denormal(True)
+
+    def on_train_end(self) -> None:
+        torch.set_flush_denormal(False)
+
+    def configure_callbacks(self) -> Callback:
+        return LambdaCallback(on_exception=_keep_subnormals)
 
     def total(self, losses: Mapping[str, Tensor], weights: Mapping[str, float]) -> Tensor:
         """Note the losses for the log and return their weighted sum. The default weight is 1."""
@@ -92,7 +111,12 @@ class Learner(LightningModule):
         self.history, self.best = checkpoint["history"], checkpoint["best"]
         self.best_score = checkpoint["best_score"]
 
-    @property
-    def _rate(self) -> Callable[[int], float]:
-        # A plain function: the scheduler would save a bound method's object with the checkpoint.
-        return lambda step: self.rate * self.budget.rate(step)
+
+def register(module: nn.Module, **values: Any) -> None:
+    """Give a module these numbers as float64 buffers, which its checkpoints then hold."""
+    for name, value in values.items():
+        module.register_buffer(name, torch.tensor(value, dtype=torch.float64))
+
+
+def _keep_subnormals(*_: Any) -> None:
+    torch.set_flush_denormal(False)

@@ -10,15 +10,16 @@ from torch.func import hessian, jacrev, vmap
 from nsb.bridge.gaussian import GaussianBridge
 from nsb.bridge.jet import Jet
 from nsb.bridge.paper import PaperNetwork
-from nsb.bridge.pinn.start import cold_start
 from nsb.bridge.residuals import Equations
-from nsb.bridge.survey import survey
 from nsb.dynamics.neural import Architecture, NeuralSde
+from nsb.problem.caution import Caution
+from nsb.problem.objective import Objective
 from nsb.problem.sets import ControlSet
 from support import experiment
 
 H = 1e-4
 CONTROL = ControlSet(*np.array([[-0.4, -9], [0.3, 9], [0.1, -0.2], [0.7, 2]]))
+CAUTION = Caution(disagreement=0.03, haste=0.02)
 
 
 def slope(function, x, i):
@@ -30,31 +31,20 @@ def bend(function, x, i, j):
     return slope(lambda y: slope(function, y, i), x, j)
 
 
-@pytest.fixture(params=["pinn", "paper"])
-def case(request):
+@pytest.fixture
+def case():
     """Random networks on a random neural SDE, whose G is full and depends on t, x and u."""
     torch.manual_seed(0)
-    problem, known = experiment("two_peaks")
-    if request.param == "paper":
-        network = fields = PaperNetwork(problem, (8, 8)).double()
-    else:
-        network = cold_start(problem, survey(problem, known), (8, 8)).double()
-
-        def fields(t, x):
-            psi = network.psi(*network.coordinates.inward(t, x))[:, 0]
-            return psi, network.log_density(t, x).exp(), network.branch_controls(t, x)[0][:, 0]
-
+    problem, _ = experiment("two_peaks")
+    network = PaperNetwork(problem, (8, 8)).double()
     dynamics = NeuralSde(2, 2, Architecture((8,), (8,), 2, time_dependent=True)).double()
-    dynamics.weights = 0.3, 0.2, 0.1
     dynamics.whitening.copy_(torch.eye(5))
     for weight in *network.parameters(), *dynamics.parameters():
         weight.data += 0.15 * torch.randn_like(weight)
     t, x = 0.3 + 2.4 * torch.rand(40).double(), 0.3 * torch.randn(40, 2).double()
-    jets = network.jets(t, x) if request.param == "paper" else network.jets(t, x, True)[:3]
-    found = Equations(dynamics, CONTROL).residuals(t, x, *jets)
-    if request.param == "pinn":
-        found = found._replace(fokker_planck=found.fokker_planck * fields(t, x)[1])
-    return dynamics, fields, t, x, found
+    objective = Objective(replace(problem, control=CONTROL), CAUTION, dynamics.uncertainty)
+    found = Equations(dynamics, objective).residuals(t, x, *network.jets(t, x))
+    return dynamics, network, t, x, found
 
 
 def applied(fields, t, x):
@@ -68,7 +58,9 @@ def hamiltonian(dynamics, fields, t, x, u):
     f, diffusion = dynamics.drift(t, x, u), dynamics.diffusion(t, x, u)
     gain = sum(f[:, i] * slope(psi, x, i) for i in range(2))
     gain += sum(diffusion[:, i, j] * bend(psi, x, i, j) for i, j in np.ndindex(2, 2))
-    return gain - torch.tensor(CONTROL.effort_rate(u.numpy())) - dynamics.distrust(t, x, u)
+    signs, highest = dynamics.uncertainty(t, x, u).log1p(), CONTROL.effort_rate(np.array([-0.4, 9]))
+    caution = float(highest) * (0.03 * signs[:, 0] + 0.02 * signs[:, 1])
+    return gain - torch.tensor(CONTROL.effort_rate(u.numpy())) - caution
 
 
 def rate(fields, index, t, x):
@@ -128,8 +120,8 @@ def test_every_residual_vanishes_on_schroedingers_solution_and_not_beside_it():
     points = torch.rand(50, 3, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     t, x = points[:, 0], points[:, 1:]
     jets = [autograd_jet(function, t, x) for function in (psi, rho, jacrev(psi, 1))]
-    exact = Equations(dynamics, problem.control).residuals(t, x, *jets)
-    beside = Equations(dynamics, problem.control).residuals(
+    exact = Equations(dynamics, Objective(problem)).residuals(t, x, *jets)
+    beside = Equations(dynamics, Objective(problem)).residuals(
         t, x, *jets[:2], Jet(*(1.2 * part for part in jets[2]))
     )
     for right, wrong in zip(exact[:3], beside[:3], strict=True):

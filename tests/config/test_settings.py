@@ -3,6 +3,7 @@ import re
 import pytest
 
 from nsb.config.build import instantiate, validate
+from nsb.config.retired import current_solver
 from nsb.config.schema import Config
 from nsb.errors import ConfigError
 from support import ROOT, SMOKE, command, run_job, settings
@@ -15,7 +16,7 @@ EXPERIMENTS = [file.stem for file in sorted((ROOT / "conf" / "experiment").glob(
 def test_every_experiment_composes_with_every_solver(name, solver):
     keys = settings("train", f"+experiment={name}", f"solver={solver}", SMOKE)
     assert validate(Config, keys, "").name == name
-    assert type(instantiate(keys["solver"], "solver")).__name__.lower() == solver
+    assert type(instantiate(current_solver(keys["solver"]), "solver")).__name__.lower() == solver
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,11 @@ def test_every_experiment_composes_with_every_solver(name, solver):
         ("problem.target.mean=[2,0.5]", "problem.target.mean = [2.0, 0.5] lies outside"),
         ("problem.control={low:[1,1],high:[0,2]}", "problem.control.low must lie below"),
         ("problem.control.rest=[0,0,0]", "problem.control"),
+        ("problem.target.region.low=[0.1]", "problem.target.region.low has shape (1,)"),
+        ("problem.target.region={low:[0.5,null],high:[0.4,1]}", "region.low must lie below"),
+        ("problem.target.region.low=[2,null]", "problem.target.region lies outside"),
+        ("problem.target.probability=1.5", "problem.target.probability"),
+        ("problem.running_cost._target_=torch.add", "problem.running_cost"),
         ("dynamics.diffusion=-1", "dynamics: diffusion must not be negative"),
         ("dynamics._target_=nowhere.Model", "dynamics._target_: cannot import"),
         ("grid.cells=1000000000", "past the limit"),
@@ -45,6 +51,11 @@ def test_a_wrong_setting_is_refused_by_its_key_before_any_work(tmp_path, overrid
     with pytest.raises(ConfigError, match=re.escape(message)):
         run_job("train", tmp_path, "+experiment=gaussian", override)
     assert not (tmp_path / "config.yaml").exists()
+
+
+def test_the_crystals_region_follows_the_states_that_a_user_picks():
+    keys = settings("train", "+experiment=bcc", "data.state=[C10,C12]")
+    assert keys["problem"]["target"]["region"]["low"] == [0.365, None]
 
 
 def test_the_command_line_refuses_without_a_traceback(tmp_path):

@@ -12,8 +12,8 @@ from nsb.errors import StorageError
 from support import SMOKE, run_job
 
 CASES = {
-    "branches": ("+experiment=two_peaks", "problem.control.rest=[0.2,-0.1]"),
-    "unbounded": ("+experiment=gaussian8", "solver.hidden=[8]", "solver.oversampling=0.01"),
+    "peaks": ("+experiment=two_peaks", "problem.control.rest=[0.2,-0.1]"),
+    "unbounded": ("+experiment=gaussian8", "solver.hidden=[8]"),
     "grid": ("+experiment=two_peaks", "solver=grid"),
     "paper": ("+experiment=colloid1d", "solver=paper", "problem.control.low=[-1]"),
 }
@@ -22,7 +22,13 @@ CASES = {
 @pytest.fixture(scope="module", params=CASES)
 def exported(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    common = SMOKE, "stages=[bridge]", "problem.time_unit=min", "problem.horizon=2"
+    common = (
+        SMOKE,
+        "grid.judge=false",
+        "stages=[bridge]",
+        "problem.time_unit=min",
+        "problem.horizon=2",
+    )
     run_job("train", folder, *CASES[request.param], *common)
     run_job("export", folder, f"run={folder}")
     session = onnxruntime.InferenceSession(folder / "export" / "policy.onnx")
@@ -59,7 +65,7 @@ def test_both_files_describe_themselves(exported):
     run, by_numpy, _, metadata = exported
     info = by_numpy.info
     assert {key: json.loads(value) for key, value in metadata.items()} == info
-    assert (info["format"], info["version"], info["time_unit"]) == ("nsb-policy", 1, "min")
+    assert (info["format"], info["version"], info["time_unit"]) == ("nsb-policy", 2, "min")
     assert (info["state_names"], info["control_names"]) == (run.state_names, run.control_names)
 
 

@@ -18,7 +18,7 @@ QUICK = "+experiment=gaussian", SMOKE, "solver=grid", "stages=[bridge]"
 
 
 def test_a_run_killed_in_each_stage_resumes_to_the_same_result(tmp_path):
-    longer = "learning.budget.epochs=6", "solver.imitate.budget={epochs:8,steps:10}"
+    longer = "learning.budget.epochs=6", "solver.budget={epochs:8,steps:4}", "grid.judge=false"
     keys = (
         *custom(tmp_path / "log.npz", relaxation(10, 30)),
         SMOKE,
@@ -26,7 +26,7 @@ def test_a_run_killed_in_each_stage_resumes_to_the_same_result(tmp_path):
         "stages=[dynamics,bridge]",
     )
     broken = tmp_path / "broken"
-    for file, epochs in (broken / "dynamics.ckpt", 6), (broken / "bridge_imitate.ckpt", 8):
+    for file, epochs in (broken / "dynamics.ckpt", 6), (broken / "bridge_pinn.ckpt", 8):
         kill_once(file.exists, "train", *keys, f"hydra.run.dir={broken}", cwd=tmp_path)
         assert len(read_checkpoint(file)["history"]) < epochs
     for folder, seed in (broken, 0), (tmp_path / "whole", 0), (tmp_path / "other", 1):

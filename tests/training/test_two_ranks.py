@@ -11,14 +11,14 @@ def descent(key, rate):
     return f"~{key}", f"+{key}={{_target_:torch.optim.SGD,_partial_:true,lr:{rate}}}"
 
 
-@pytest.mark.parametrize("module", ["dynamics", "bridge_refine"])
+@pytest.mark.parametrize("module", ["dynamics", "bridge_pinn"])
 def test_two_ranks_take_the_step_that_one_takes(tmp_path, module):
     if module == "dynamics":
         keys = *custom(tmp_path / "log.npz", relaxation(10, 30)), "stages=[dynamics]"
         key, budgets = "optimizer", ["learning.budget"]
     else:
-        keys = "+experiment=two_peaks", "stages=[bridge]"
-        key, budgets = "solver.optimizer", ["solver.imitate.budget", "solver.refine.budget"]
+        keys = "+experiment=two_peaks", "stages=[bridge]", "grid.judge=false"
+        key, budgets = "solver.optimizer", ["solver.budget"]
     one_step = [f"{budget}={{epochs:1,steps:1}}" for budget in budgets]
     weights = []
     for devices, rate in (1, 0.0), (1, 0.1), (2, 0.1):
@@ -26,7 +26,11 @@ def test_two_ranks_take_the_step_that_one_takes(tmp_path, module):
         hardware = f"hardware.devices={devices}", "hardware.precision=64"
         run_job("train", folder, *keys, SMOKE, *one_step, *descent(key, rate), *hardware)
         stored = read_checkpoint(folder / f"{module}.ckpt")["state_dict"]
-        weights.append(torch.cat([part.flatten() for part in stored.values()]))
+        weights.append(
+            torch.cat(
+                [part.flatten() for name, part in stored.items() if name.startswith("network.")]
+            )
+        )
     start, one, two = weights
     assert (one - start).norm() > 1e-4
     assert (two - one).norm() < 1e-6 * (one - start).norm()

@@ -14,7 +14,7 @@ from nsb.bridge.grid import kernels
 from nsb.bridge.grid.mesh import Mesh
 from nsb.dynamics.base import Dynamics
 from nsb.errors import DivergenceError
-from nsb.problem.problem import Problem
+from nsb.problem.objective import Objective
 
 _BATCH = 4096
 _MAX_SUBSTEPS = 8
@@ -49,10 +49,11 @@ class Chain:
     """Each move matches the mean and covariance of the SDE over one step of held control."""
 
     def __init__(
-        self, problem: Problem, dynamics: Dynamics, layout: Discretisation, autonomous: bool
+        self, objective: Objective, dynamics: Dynamics, layout: Discretisation, autonomous: bool
     ) -> None:
-        self.problem, self.layout, self.mesh = problem, layout, layout.mesh
-        self.dt = problem.horizon / layout.steps
+        self.objective, self.problem = objective, objective.problem
+        self.layout, self.mesh = layout, layout.mesh
+        self.dt = self.problem.horizon / layout.steps
         self._owner, self._shape = self.mesh.owner.ravel().astype(np.intp), self.mesh.active.shape
         starts = [0.0] if autonomous else np.arange(layout.steps) * self.dt
         moves = [self._tabulate(dynamics, t) for t in starts]
@@ -88,13 +89,12 @@ class Chain:
     @torch.no_grad()
     def _tabulate(self, dynamics: Dynamics, t: float) -> np.ndarray:
         nodes, controls = self.mesh.nodes, self.layout.controls
-        low, spacing, effort = self.mesh.low, self.mesh.spacing, self.problem.control.effort_rate
+        low, spacing = self.mesh.low, self.mesh.spacing
         parts, per_batch = [], max(_BATCH // len(controls), 1)
         for first in range(0, len(nodes), per_batch):
             batch = nodes[first : first + per_batch]
             x, u = np.repeat(batch, len(controls), 0), np.tile(controls, (len(batch), 1))
-            mean, cov, distrust = self._hold(dynamics, t, torch.as_tensor(x), torch.as_tensor(u))
-            cost = self.dt * (effort(u) + distrust)
+            mean, cov, cost = self._hold(dynamics, t, torch.as_tensor(x), torch.as_tensor(u))
             broken = ~np.isfinite(cost + mean.sum(1) + cov.sum((1, 2)))
             if broken.any():
                 where = f"t = {t:g}, x = {x[broken][0]}, u = {u[broken][0]}"
@@ -109,10 +109,10 @@ class Chain:
     def _hold(
         self, dynamics: Dynamics, t: float, x: Tensor, u: Tensor
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the mean and covariance after one step, and the model's distrust of it."""
+        """Return the mean and covariance after one step, and the step's cost."""
         substeps = min(math.ceil(self.dt / (dynamics.step or self.dt / 2) - 1e-6), _MAX_SUBSTEPS)
         dt, now = self.dt / substeps, x.new_full((len(x),), t)
-        distrust = dynamics.distrust(now, x, u)
+        cost = self.dt * self.objective.rate(now, x, u)
         identity = torch.eye(x.shape[1], dtype=x.dtype)
         gain, diffusions = identity, []
         for substep in range(substeps):
@@ -127,4 +127,4 @@ class Chain:
         cov = 2 * dt * diffusions[0]
         for diffusion in diffusions[1:]:
             cov = gain @ cov @ gain.mT + 2 * dt * diffusion
-        return x.numpy(), cov.numpy(), distrust.numpy()
+        return x.numpy(), cov.numpy(), cost.numpy()

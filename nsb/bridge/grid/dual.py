@@ -6,6 +6,7 @@ C = price · ‖(x − y)/sd‖². For any potential g on the target and ψ(T, x
     ⟨g, ρT⟩ − ⟨ψ(0, ·), ρ0⟩  ≤  the least effort + price · W2²(ρ(T), ρT).
 
 The bound is finite even when the target is out of reach, and holds however early the ascent stops.
+A region adds its own price on ending outside, and the bound gives back that of the allowed share.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from nsb.bridge.grid.chain import Chain, Sweep
 
 _TAIL = 1e-6
 _TOLERANCE = 0.03
+_REGION_PRICES, _BISECTIONS = np.array([-5.0, 6.0]), 8
+"""The span of log(a region's price / the effort), and how often it is halved."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +54,20 @@ class Dual:
         self.initial = mesh.masses(problem.initial.mixture)
         # A blurred target is only aimed for, and may lie beyond the active nodes.
         whole = mesh.whole if blur else mesh
-        target = whole.masses(problem.target.mixture)
+        target = whole.masses(problem.aim.mixture)
         support = target > _TAIL * target.max()
         self._target = target[support] / target[support].sum()
         self._basis, self._functions = basis, basis(whole.nodes[support])
         self._defect = np.zeros(basis.size)
 
-        sd = problem.target.sd
+        self._outside, self._allowed, self._region_price = np.zeros(len(mesh.nodes)), 0.0, 0.0
+        self._detour = np.zeros_like(self._outside)
+        if (region := problem.region) is not None:
+            excess = region.excess(torch.as_tensor(mesh.nodes), torch.as_tensor(mesh.spacing))
+            self._outside = 1 - (0.5 - excess).clamp(0, 1).prod(1).numpy()
+            self._allowed, self._way = 1 - region.probability, excess.relu().norm(dim=1).numpy()
+
+        sd = problem.aim.sd
         self._softness = price * max(2 * blur**2, 0.15 * float((mesh.spacing / sd).min()) ** 2)
         # A blurred move is Sinkhorn's, whose potential is smooth apart from this term.
         self._prior = self._softness * np.log(self._target) * (blur > 0)
@@ -73,12 +83,40 @@ class Dual:
     def bound(self, sweep: Sweep) -> float:
         """Return the lower bound that a sweep proves, with the last move sharp."""
         field = torch.full(self.chain.mesh.active.shape, -torch.inf, dtype=torch.float64)
-        field[self._all] = -torch.as_tensor(sweep.values[-1])
+        field[self._all] = -torch.as_tensor(sweep.values[-1] + self._region_cost)
         potential = -_convolve(field, [cost.T for cost in self._costs], 0.0)[self._held].numpy()
         return float(potential @ self._target - sweep.values[0] @ self.initial)
 
+    def shortfall(self, sweep: Sweep) -> float:
+        """Return by how much the share that ends in the region falls short of the asked one."""
+        return float(sweep.masses[-1] @ self._outside) - self._allowed
+
+    def price_region(self, coefficients: np.ndarray, effort: float, margin: float = 0.0) -> Sweep:
+        """Bisect for the least price that meets the region, and `margin` more of the paths.
+
+        Out of reach, the way to the region is priced too.
+        """
+        low, high = np.log(effort) + _REGION_PRICES
+        self._region_price = np.exp(high)
+        margin, best = min(margin, 0.9 * self._allowed), self._evaluate(coefficients).sweep
+        if self.shortfall(best) > 0:
+            self._detour = np.log1p(self._way)
+            return self._evaluate(coefficients).sweep
+        for _ in range(_BISECTIONS):
+            self._region_price = np.exp(middle := (low + high) / 2)
+            if self.shortfall(sweep := self._evaluate(coefficients).sweep) > -margin:
+                low = middle
+            else:
+                high, best = middle, sweep
+        self._region_price = np.exp(high)
+        return best
+
+    @property
+    def _region_cost(self) -> np.ndarray:
+        return self._region_price * (self._outside + self._detour - self._allowed)
+
     def allow_for(self, sweep: Sweep, ends: np.ndarray) -> float:
-        """Aim off, by as much as the SDE's `ends` (n, d) differ from the chain's in two moments.
+        """Shift the aim as far as the SDE's `ends` (n, d) differ from the chain's in two moments.
 
         Returns the size of that defect, roughly in the target's standard deviations.
         """
@@ -116,7 +154,7 @@ class Dual:
         field = torch.full([cost.shape[1] for cost in self._costs], -1e30, dtype=torch.float64)
         field = _convolve(field.index_put(self._held, leaf), self._costs, self._softness)
         terminal = field[self._all]
-        sweep = self.chain.sweep(self.initial, terminal.detach().numpy())
+        sweep = self.chain.sweep(self.initial, terminal.detach().numpy() - self._region_cost)
         (arrived,) = torch.autograd.grad(terminal, leaf, torch.as_tensor(sweep.masses[-1]))
         value = float(potential @ self._target - sweep.values[0] @ self.initial)
         gradient = (self._target - arrived.numpy()) @ self._functions + self._defect

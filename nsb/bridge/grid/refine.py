@@ -38,7 +38,7 @@ def next_mesh(
     A target that is only aimed for may lie mostly where no mass can go. Nodes there would coarsen
     the mesh, and a coarse mesh adds noise, which carries mass over barriers for free.
     """
-    aim = _bulk(mesh.whole.masses(problem.target.mixture)).reshape(mesh.active.shape)
+    aim = _bulk(mesh.whole.masses(problem.aim.mixture)).reshape(mesh.active.shape)
     kept = aim & firm
     for masses in sweep.masses[:: len(sweep.masses) // 100 + 1]:
         kept[mesh.active] |= _bulk(masses)
@@ -49,7 +49,7 @@ def next_mesh(
     used = np.argwhere(kept | aim)
     low = np.maximum(mesh.low + (used.min(0) - 1) * mesh.spacing, problem.domain.low)
     high = np.minimum(mesh.low + (used.max(0) + 1) * mesh.spacing, problem.domain.high)
-    aspect = np.sqrt(problem.initial.sd * problem.target.sd)
+    aspect = np.sqrt(problem.initial.sd * problem.aim.sd)
     volume = max(kept.sum() * mesh.spacing.prod(), (high - low).prod() / _MAX_SPARSITY)
     for _ in range(3):
         spacing = aspect * (volume / cells / aspect.prod()) ** (1 / problem.states)

@@ -18,7 +18,7 @@ class Certificate:
     """What the grid proves about the discretised problem.
 
     Attributes:
-        bound: No policy of the chain has a lower effort + distrust + `price` · miss².
+        bound: No policy of the chain has a lower running cost + `price` · miss².
         error: The change in `bound` from a coarser grid, as an estimate of the grid's own error.
         effort: Of the chain under its own policy.
         reached: Whether the chain's end is the target, as far as the mesh can tell.

@@ -1,7 +1,7 @@
 """The grid solver: dynamic programming inside a dual ascent, on three meshes in turn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.distance import wasserstein
+from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 
@@ -24,6 +25,7 @@ _CELLS = {1: 400, 2: 2500, 3: 24000}
 _LEVELS = {1: 49, 2: 9, 3: 5}
 _JUMP = 0.15
 _RESTARTS = 2
+_REGION_CORRECTIONS, _REGION_DEFECT = 2, 0.01
 _TRIAL_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.06, 15
 
 
@@ -35,24 +37,29 @@ class Resolution:
         cells: Active nodes in all.
         levels: Of each control.
         sweeps: The most passes over the chain in each ascent.
+        judge: Whether the grid bounds another solver's cost. None is up to two states.
     """
 
     cells: int | None = None
     levels: int | None = None
     steps: int | None = None
     sweeps: int | None = None
+    judge: bool | None = None
 
     def __post_init__(self) -> None:
         for name, least in {"cells": 27, "levels": 3, "steps": 1, "sweeps": 1}.items():
             if (value := getattr(self, name)) is not None and value < least:
                 raise ConfigError(f"{name} must be at least {least}, not {value}.")
 
+    def judges(self, problem: Problem) -> bool:
+        return problem.states < MAX_STATES if self.judge is None else self.judge
+
 
 def plan(problem: Problem, survey: Survey, resolution: Resolution) -> tuple[int, int, int]:
     """Return cells, levels and steps, or refuse a grid that is too large."""
     d, m = problem.states, problem.controls
     if d > MAX_STATES:
-        raise ConfigError(f"solver: the grid takes up to {MAX_STATES} states, not {d}.")
+        raise ConfigError(f"solver=grid and grid.judge take up to {MAX_STATES} states, not {d}.")
     levels = resolution.levels or _LEVELS.get(m, 3)
     steps = resolution.steps or refine.time_steps(problem, survey)
     per_cell = levels**m * (1 + d + d * d) * (1 if survey.autonomous else steps)
@@ -68,26 +75,27 @@ def plan(problem: Problem, survey: Survey, resolution: Resolution) -> tuple[int,
 
 
 def solve_on_grid(
-    problem: Problem,
+    objective: Objective,
     dynamics: Dynamics,
     survey: Survey,
     resolution: Resolution,
     simulate: Callable[[Policy, int, int], Rollout],
 ) -> GridSolution:
-    """Scout the whole domain, then solve on a coarse and a fine mesh around the mass.
+    """Solve on the whole domain, and then on a coarse and a fine mesh around the mass.
 
     The chain is only first order in time. So its policy is tried on the SDE by `simulate`, and
-    aimed off if that brings it nearer. The certificate is that of the chain before this.
+    corrected if that brings it nearer. The certificate is that of the chain before this.
     """
+    problem = objective.problem
     cells, levels, steps = plan(problem, survey, resolution)
     coarse_cells = max(round(cells * 0.6**problem.states), 27)
     coarse_levels = max(round(0.7 * levels), 3)
     coarse_steps = max(round(0.6 * steps), 1)
 
     def chain(layout: Discretisation) -> Chain:
-        return Chain(problem, dynamics, layout, survey.autonomous)
+        return Chain(objective, dynamics, layout, survey.autonomous)
 
-    def scout(effort: float) -> Stage:
+    def first_stage(effort: float) -> Stage:
         mesh, size = refine.first_mesh(problem, coarse_cells), (2 * effort / problem.horizon) ** 0.5
         for doubling in range(6):
             even = refine.even_levels(problem.control, 3 * size * 2**doubling, coarse_levels)
@@ -105,16 +113,16 @@ def solve_on_grid(
         return Stage(chain(layout), effort, resolution.sweeps, earlier, price)
 
     guess = 0.5 * survey.control_size**2 * problem.horizon
-    stage, least = scout(guess), 1e-3 * guess
+    stage, least = first_stage(guess), 1e-3 * guess
     if stage.firm and not stage.within_reach:
         # The survey is linear, and may have set the price too low to make the trip worth while.
         needed = stage.effort_to_approach()
         if needed > 2 * guess:
-            stage = scout(needed)
+            stage = first_stage(needed)
 
     coarse = follow(stage, coarse_cells, coarse_levels, coarse_steps)
     if coarse.firm != coarse.leads_to_firm:
-        # The scout misjudged the target's reach, and bounds at two prices would not compare.
+        # The first stage misjudged the target's reach, and bounds at two prices would not compare.
         coarse = follow(coarse, coarse_cells, coarse_levels, coarse_steps)
     price = coarse.better_price()
     if price:
@@ -138,11 +146,24 @@ def solve_on_grid(
         steps=steps,
     )
     solution = _tables(problem, survey, stage, certificate)
+    if problem.region is not None and stage.reached:
+        margin = 0.0
+        for _ in range(_REGION_CORRECTIONS):
+            ends = simulate(solution.policy, _TRIAL_PATHS, 0).x[:, -1]
+            short = problem.region.probability - float(problem.region.contains(ends).mean())
+            if short <= _REGION_DEFECT:
+                break
+            # A chain that lands more paths than the SDE does is too coarse to judge by.
+            margin, certificate = margin + short, replace(certificate, converged=False)
+            stage.sweep = stage.dual.price_region(
+                stage.best.coefficients, certificate.effort or least, margin
+            )
+            solution = _tables(problem, survey, stage, certificate)
     if not (stage.firm and stage.reached):
         return solution
 
     def try_out(candidate: GridSolution) -> tuple[np.ndarray, float]:
-        ends, target = simulate(candidate.policy, _TRIAL_PATHS, 0).x[:, -1], problem.target
+        ends, target = simulate(candidate.policy, _TRIAL_PATHS, 0).x[:, -1], problem.aim
         wanted = target.sample(_TRIAL_PATHS, np.random.default_rng(0))
         return ends.astype(float), wasserstein(ends / target.sd, wanted / target.sd)
 

@@ -41,14 +41,16 @@ class Stage:
         least_price: float = 0.0,
     ) -> None:
         """`effort` is a guess, which sets the price unless the problem names one."""
-        problem, nodes, target = chain.problem, chain.mesh.nodes, chain.problem.target
+        problem, nodes, target = chain.problem, chain.mesh.nodes, chain.problem.aim
         self._chain, self.layout = chain, chain.layout
-        self.firm: bool = earlier.leads_to_firm if earlier else problem.miss_price is None
+        self.firm: bool = earlier.leads_to_firm if earlier else chain.objective.miss_price is None
         distance = 1 + float(np.linalg.norm((target.mean - problem.initial.mean) / target.sd))
         # If effort grows as the squared distance, this price leaves a miss of about _FIRM_MISS.
         # A higher one would buy the target's far tails, with a policy that rides on cliffs.
         guess = effort * max(self.firm / distance / _FIRM_MISS, 2)
-        self.price: float = problem.miss_price or max(guess, least_price)
+        # The dual needs some price, even beside a region that is all that is asked.
+        asked = chain.objective.miss_price
+        self.price: float = max(guess, least_price) if asked is None else asked or 1e-6 * effort
         self._basis = basis = TargetBasis(target)
         self.dual = Dual(chain, basis, self.price, 0.0 if self.firm else _BLUR)
 
@@ -58,17 +60,19 @@ class Stage:
         lookups = len(nodes) * len(self.layout.controls) * self.layout.steps
         lookups *= 2 * problem.states * 2**problem.states
         self._sweeps = sweeps or int(np.clip(_LOOKUPS / lookups, 8, 60))
+        start, curvature = np.zeros(basis.size), self._first_curvature
         if earlier is not None and earlier.firm == self.firm:
-            self._ascend(earlier.best.coefficients, earlier.curvature)
-        else:
-            self._ascend(np.zeros(basis.size), self._first_curvature)
+            start, curvature = earlier.best.coefficients, earlier.curvature
+        if problem.region is not None:
+            self.dual.price_region(start, effort)
+        self._ascend(start, curvature)
 
     def restart(self) -> None:
         """Ascend again from the best point, without the curvature that a rough dual has shrunk."""
         self._ascend(self.best.coefficients, self._first_curvature)
 
     def _ascend(self, start: np.ndarray, curvature: np.ndarray) -> None:
-        nodes, target = self._chain.mesh.nodes, self._chain.problem.target
+        nodes, target = self._chain.mesh.nodes, self._chain.problem.aim
         sweeps = self.dual.sweeps + self._sweeps
         self.best, self.curvature = self.dual.ascend(start, curvature, sweeps)
         self.sweep = self.best.sweep
@@ -78,6 +82,8 @@ class Stage:
         miss = np.hypot(mean - target.mean, np.sqrt(end @ (nodes - mean) ** 2) - target.sd)
         self.reached = bool((miss < 0.25 * self._unit).all())
         self.within_reach = bool((miss < self._unit).all())
+        if self._chain.problem.region is not None:
+            self.reached = self.within_reach = self.dual.shortfall(self.sweep) <= 0.01
         log.info(
             "grid: %d cells, %d controls, %d steps, %d sweeps: effort %.4g, mismatch %.2g",
             *(len(nodes), len(self.layout.controls), self.layout.steps),
@@ -86,7 +92,7 @@ class Stage:
 
     @property
     def leads_to_firm(self) -> bool:
-        return self._chain.problem.miss_price is None and self.within_reach
+        return self._chain.objective.miss_price is None and self.within_reach
 
     def better_price(self) -> float:
         """Return a price that leaves a small miss if this one leaves a large one, and else 0.
@@ -101,7 +107,7 @@ class Stage:
     def effort_to_approach(self) -> float:
         """Return what it costs to bring the mean about as near the target's as it can come."""
         chain = self._chain
-        offsets = (chain.mesh.nodes - chain.problem.target.mean) / self._unit
+        offsets = (chain.mesh.nodes - chain.problem.aim.mean) / self._unit
         misses, efforts = [], []
         for pull in self.price * _PULLS:
             sweep = chain.sweep(self.dual.initial, -pull * (offsets**2).sum(1))

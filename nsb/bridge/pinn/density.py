@@ -1,119 +1,120 @@
-"""The PINN's density: a Gaussian mixture that moves in time, with its ends built in."""
+"""The network for the density: a Gaussian mixture that moves in time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nsb.bridge.jet import Jet
-from nsb.bridge.pinn.coordinates import Series, chebyshev
+from nsb.bridge.pinn.frame import Frame, Series, warp
+from nsb.problem.endpoint import Endpoint
+
+_NODES = 160
+
+
+class Gaussians(NamedTuple):
+    """A mixture at each of k times: log weights (k, c), means (k, c, d) and lower roots."""
+
+    log_weights: Tensor
+    means: Tensor
+    roots: Tensor
+
+    def log_density(self, z: Tensor) -> Tensor:
+        """Map (k, n, d) to (k, n)."""
+        offsets = (z[:, None] - self.means[:, :, None]).mT
+        white = torch.linalg.solve_triangular(self.roots, offsets, upper=False)
+        volume = (self.roots.diagonal(dim1=-2, dim2=-1) * math.sqrt(2 * math.pi)).log().sum(-1)
+        return ((self.log_weights - volume)[..., None] - white.square().sum(2) / 2).logsumexp(1)
+
+    def draw(self, pick: Tensor, white: Tensor) -> Tensor:
+        """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples, (k, n, d)."""
+        chosen = (self.log_weights.exp().cumsum(1)[:, :-1, None] < pick[:, None]).sum(1)
+        every = self.means[:, :, None] + white[:, None].to(self.means) @ self.roots.mT
+        return every.take_along_dim(chosen[:, None, :, None], 1)[:, 0]
 
 
 class MovingMixture(nn.Module):
-    """Always positive and of unit mass, and it can be sampled. It works in scaled coordinates.
+    """Always positive and of unit mass, equal to ρ₀ at the start, and it can be sampled.
 
-    Component k has the weight softmax(w)ₖ, and e^(−λ)(I + N)(z − μ) is standard normal under it,
-    with N strictly lower triangular. Each of w, μ, λ and N runs straight from `start` to `end`,
-    plus a Chebyshev series that vanishes at s = 0, and at s = 1 too if `pinned`.
+    It works in a `Frame`. A table of the recent paths' mean and covariance carries the mass, which
+    may be a thin tube that no descent would find in time. The weights learn its shape within that.
     """
 
-    start: Tensor
-    end: Tensor
-    gain: Tensor
-    pinned: Tensor
+    centres: Tensor
+    covs: Tensor
+    log_weights: Tensor
+    means: Tensor
+    travels: Tensor
+    roots: Tensor
 
     def __init__(self, states: int, components: int) -> None:
         super().__init__()
-        self.states, self.components = states, components
-        size = 1 + 2 * states + states**2
-        self.series = Series(components * size)
-        for name in ("start", "end"):
-            self.register_buffer(name, torch.zeros(components, size, dtype=torch.float64))
-        self.register_buffer("gain", torch.ones(size, dtype=torch.float64))
-        self.register_buffer("pinned", torch.ones((), dtype=torch.float64))
+        d, c = states, components
+        self.place, self.shear = Series(c, 1 + 2 * d), Series(c, d, d)
+        shapes = {"centres": (_NODES, d), "covs": (_NODES, d, d), "log_weights": (c,)}
+        for name, shape in (
+            shapes | {"means": (c, d), "travels": (c, d), "roots": (c, d, d)}
+        ).items():
+            self.register_buffer(name, torch.zeros(shape, dtype=torch.float64))
 
-    @staticmethod
-    def encode(weights: np.ndarray, means: np.ndarray, covs: np.ndarray) -> Tensor:
-        """Return the rows (w, μ, λ, N) of these components."""
-        roots = np.linalg.cholesky(covs)
-        sd = np.diagonal(roots, axis1=1, axis2=2)
-        shear = np.tril(np.linalg.inv(roots / sd[:, None]), -1).reshape(len(sd), -1)
-        return torch.as_tensor(np.column_stack([np.log(weights), means, np.log(sd), shear]))
-
-    def basis(self, s: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the series' functions of s, (n, TERMS), and their derivatives."""
-        values, rates = chebyshev(s)
-        first, last = chebyshev(s.new_tensor([0, 1]))[0]
-        tilt = self.pinned * last - first
-        return values - first - s[:, None] * tilt, rates - tilt
+    def begin(
+        self, frame: Frame, initial: Endpoint, aim: Endpoint, rng: np.random.Generator
+    ) -> None:
+        """Send copies of the initial components, in turn, towards those of the aim."""
+        first, last, whitening = initial.untruncated, aim.untruncated, frame.whitening.numpy()
+        i, j = (np.arange(len(self.means)) % len(end.weights) for end in (first, last))
+        cov = whitening.T @ initial.cov @ whitening
+        inward, finally_inward = (
+            whitening @ np.linalg.inv(np.linalg.cholesky(whitening.T @ end.cov @ whitening)).T
+            for end in (initial, aim)
+        )
+        means, ends = (
+            (first.means[i] - initial.mean) @ inward,
+            (last.means[j] - aim.mean) @ finally_inward,
+        )
+        values = {
+            "centres": (initial.mean - frame.centre(frame.basis(torch.zeros(1)))[0].numpy())
+            @ whitening,
+            "covs": cov,
+            "log_weights": np.log(first.weights[i] / np.bincount(i)[i]),
+            "means": means,
+            "travels": ends + rng.normal(0, 0.3 / len(cov) ** 0.5, ends.shape) - means,
+            "roots": np.linalg.cholesky(inward.T @ first.covs[i] @ inward),
+        }
+        for name, value in values.items():
+            getattr(self, name).copy_(torch.as_tensor(value))
 
     @torch.no_grad()
-    def release(self) -> None:
-        """Free the end, and leave the density as it is."""
-        self.end -= self.pinned * self._series(chebyshev(self.end.new_ones(1))[0])[0]
-        self.pinned.fill_(0)
+    def follow(self, frame: Frame, t: Tensor, x: Tensor, rate: float) -> None:
+        """Move the table a share `rate` of the way to the moments of paths x (k, n, d)."""
+        z = (x - frame.centre(frame.basis(t))) @ frame.whitening
+        offsets = z - z.mean(1, keepdim=True)
+        places, nodes = warp(t / frame.horizon), torch.linspace(0, 1, _NODES).to(t)
+        for table, found in (
+            (self.centres, z.mean(1)),
+            (self.covs, offsets.mT @ offsets / len(z[0])),
+        ):
+            table[1:].lerp_(_interpolate(nodes[1:], places, found), rate)
 
-    def log_density(self, s: Tensor, z: Tensor) -> Tensor:
-        """Map s (n or 1,) and z (n, d) to log ρ, (n,)."""
-        return self._log_terms(self._parameters_at(s), z)[0].logsumexp(1)
+    def at(self, frame: Frame, t: Tensor) -> Gaussians:
+        s, d = (t / frame.horizon).clamp(0, 1), self.means.shape[1]
+        nodes, identity = torch.linspace(0, 1, _NODES).to(t), torch.eye(d).to(t)
+        centre, cov = (_interpolate(warp(s), nodes, table) for table in (self.centres, self.covs))
+        ridge = 1e-9 * cov.diagonal(dim1=1, dim2=2).mean(1)[:, None, None] + 1e-18
+        root = torch.linalg.cholesky_ex(cov + ridge * identity)[0]
+        basis = frame.basis(t) - frame.basis(t[:1] * 0)
+        logits, moves, log_sd = self.place(basis).to(t).split([1, d, d], -1)
+        shear = log_sd.exp()[..., None] * (self.shear(basis).tril(-1) / d**0.5 + identity)
+        return Gaussians(
+            (self.log_weights + logits[..., 0]).log_softmax(1),
+            centre[:, None] + (self.means + s[:, None, None] * self.travels + moves) @ root.mT,
+            root[:, None] @ self.roots @ shear,
+        )
 
-    def relative_jet(self, s: Tensor, z: Tensor) -> tuple[Jet, Tensor]:
-        """Return ρ's jet divided by ρ, and the local precision matrix, (n, d, d)."""
-        rows = self._parameters_at(s)
-        logits, mean, log_sd, _ = self._split(rows)
-        speed = self.end - self.start + self._series(self.basis(s)[1])
-        logit_rate, mean_rate, log_sd_rate, shear_rate = self._split(speed)
-        terms, white, factor = self._log_terms(rows, z)
 
-        sheared = (shear_rate * (z[:, None] - mean)[:, :, None]).sum(-1) * (-log_sd).exp()
-        white_rate = sheared - log_sd_rate * white - (factor * mean_rate[:, :, None]).sum(-1)
-        weight_rate = logit_rate - (logits.softmax(1) * logit_rate).sum(1, keepdim=True)
-        rates = weight_rate - log_sd_rate.sum(-1) - (white * white_rate).sum(-1)
-        scores = -(factor * white[..., None]).sum(-2)
-
-        share = terms.softmax(1)
-        precision = (share[..., None, None] * (factor.mT @ factor)).sum(1)
-        weighted = share[..., None] * scores
-        hessian = weighted.mT @ scores - precision
-        return Jet(torch.ones_like(s), (share * rates).sum(1), weighted.sum(1), hessian), precision
-
-    def draw(self, s: Tensor, pick: Tensor, white: Tensor) -> Tensor:
-        """Map uniform `pick` (n,) and normal `white` (n, d) to samples at s (n or 1,)."""
-        rows = self._parameters_at(s).expand(len(pick), -1, -1)
-        index = (rows[..., 0].softmax(1).cumsum(1)[:, :-1] < pick[:, None]).sum(1)
-        return self._colour(rows[torch.arange(len(pick)), index], white)
-
-    def terminal_cloud(self, white: Tensor) -> tuple[Tensor, Tensor]:
-        """Return weights and points that stand for ρ(T), with gradients in both.
-
-        The rows of `white` (n, d) are dealt to the components in blocks; n must divide evenly.
-        """
-        rows = self._parameters_at(white.new_ones(1))[0]
-        rows = rows.repeat_interleave(len(white) // self.components, 0)
-        return rows[:, 0].softmax(0), self._colour(rows, white)
-
-    def _colour(self, rows: Tensor, white: Tensor) -> Tensor:
-        _, mean, log_sd, shear = self._split(rows)
-        scaled = (white * log_sd.exp())[..., None]
-        offset = torch.linalg.solve_triangular(shear, scaled, upper=False, unitriangular=True)
-        return mean + offset[..., 0]
-
-    def _log_terms(self, rows: Tensor, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        logits, mean, log_sd, shear = self._split(rows)
-        factor = (-log_sd).exp()[..., None] * (shear + torch.eye(self.states).to(z))
-        white = (factor * (z[:, None] - mean)[:, :, None]).sum(-1)
-        volume = log_sd.sum(-1) + 0.5 * self.states * math.log(2 * math.pi)
-        return logits.log_softmax(1) - volume - 0.5 * white.square().sum(-1), white, factor
-
-    def _parameters_at(self, s: Tensor) -> Tensor:
-        straight = self.start + s[:, None, None] * (self.end - self.start)
-        return straight + self._series(self.basis(s)[0])
-
-    def _series(self, basis: Tensor) -> Tensor:
-        return self.series(basis).unflatten(1, self.start.shape) * self.gain
-
-    def _split(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        d = self.states
-        logits, mean, log_sd, shear = rows.split([1, d, d, d * d], -1)
-        return logits[..., 0], mean, log_sd, shear.unflatten(-1, (d, d)).tril(-1)
+def _interpolate(wanted: Tensor, places: Tensor, table: Tensor) -> Tensor:
+    """Read a table (k, ...), given at rising `places` (k,), linearly at `wanted` (j,)."""
+    i = torch.searchsorted(places, wanted).clamp(1, len(places) - 1)
+    share = (wanted - places[i - 1]) / (places[i] - places[i - 1])
+    return table[i - 1].lerp(table[i], share.view(-1, *[1] * (table.ndim - 1)))

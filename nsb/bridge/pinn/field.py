@@ -1,60 +1,102 @@
-"""The networks for the value and for the policy."""
+"""The network for the value, and for the policy."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import silu
 
-from nsb.bridge.jet import Jet, TanhNetwork
-from nsb.bridge.pinn.coordinates import Series, chebyshev, clock
+from nsb.bridge.pinn.frame import Frame, Series
+
+PEAK_SIZE = 4.0
+"""The unit of each peak's own output, beside the network's."""
+
+
+class Instants(NamedTuple):
+    """A field at k times, in x − centre: a SiLU network, a softmax over peaks and a linear map.
+
+    Every tensor has a first axis of k, or none for a single time. The last of the `weights` and
+    `biases` is the output layer.
+    """
+
+    centre: Tensor
+    linear: Tensor
+    gates: Tensor
+    gate_biases: Tensor
+    peaks: Tensor
+    weights: tuple[Tensor, ...]
+    biases: tuple[Tensor, ...]
+
+    def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the nonlinear part and the linear part at x (k, n, d) or (n, d)."""
+        affine = torch.addmm if x.ndim == 2 else torch.baddbmm
+        hidden = offset = (x - self.centre).to(self.linear.dtype)
+        for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
+            hidden = silu(affine(bias, hidden, weight))
+        bent = affine(self.biases[-1], hidden, self.weights[-1])
+        if self.gates.shape[-1] > 1:
+            bent = affine(
+                bent, affine(self.gate_biases, offset, self.gates).softmax(-1), self.peaks
+            )
+        return bent, offset @ self.linear
+
+    def each(self) -> Iterator["Instants"]:
+        """Yield the times one by one."""
+        layers = (zip(*part, strict=True) for part in (self.weights, self.biases))
+        return map(
+            Instants, self.centre, self.linear, self.gates, self.gate_biases, self.peaks, *layers
+        )
 
 
 class Field(nn.Module):
-    """level · a(s) + slope · (b(s)·z + ½ zᵀC(s)z + network(s, z)), in scaled coordinates.
+    """gain(t) · (network(t, z) + z K(t) + softmax(gates(t, z)) · peaks(t)), with z in a `Frame`.
 
-    a, b and C are Chebyshev series, and C is there only if `quadratic`. The polynomial is exact
-    for linear dynamics with Gaussian ends, and extrapolates sensibly; the network adds the rest.
+    The last term sends each side of a cloud to its own peak of the target, if there are several.
+
+    Time enters as Chebyshev series: in K, in every bias, and in the steepness of the first layer.
+    So a feedback can stiffen and sharpen towards the deadline at no cost to each step of a path.
     """
 
-    level: Tensor
-    slope: Tensor
-
-    def __init__(self, states: int, hidden: tuple[int, ...], outputs: int, quadratic: bool) -> None:
+    def __init__(
+        self, states: int, hidden: tuple[int, ...], outputs: int, slopes: int, peaks: int
+    ) -> None:
+        """K has `slopes` columns."""
         super().__init__()
-        self.states, self.outputs, self.quadratic = states, outputs, quadratic
-        size = 1 + states + quadratic * states**2
-        self.series = Series(outputs * size)
-        self.network = TanhNetwork(2 + states, hidden, outputs)
-        nn.init.zeros_(self.network.head.weight)
-        nn.init.zeros_(self.network.head.bias)
-        self.register_buffer("level", torch.ones(outputs, dtype=torch.float64))
-        self.register_buffer("slope", torch.ones(outputs, dtype=torch.float64))
-
-    def forward(self, s: Tensor, z: Tensor) -> Tensor:
-        """Map s (n or 1,) and z (n, d) to (n, outputs)."""
-        polynomial, _, _ = self._polynomial(chebyshev(s)[0], z)
-        return polynomial + self.slope.to(z) * self.network(clock(s)[0], z)
-
-    def jet(self, s: Tensor, z: Tensor, curved: bool = True) -> Jet:
-        basis, basis_rate = chebyshev(s)
-        value, gradient, hessian = self._polynomial(basis, z)
-        rate, _, _ = self._polynomial(basis_rate, z)
-        rest = self.network.jet(*clock(s), z, curved)
-        return Jet(
-            value + self.slope * rest.value,
-            rate + self.slope * rest.rate,
-            self.slope[:, None] * (gradient + rest.gradient),
-            self.slope[:, None, None] * (hessian + rest.hessian),
+        self.sizes = [*hidden, outputs]
+        self.weights = nn.ParameterList(
+            torch.randn(rows, columns) * (size / rows**0.5)
+            for (rows, columns), size in zip(
+                pairwise([states, *self.sizes]), [1.0] * len(hidden) + [0.0], strict=True
+            )
         )
+        self.biases, self.linear = Series(sum(self.sizes)), Series(states, slopes)
+        self.gains = Series(hidden[0] + 1)
+        self.gates, self.peaks = Series(states + 1, peaks), Series(peaks, outputs)
+        for part in self.gates, self.peaks:
+            part.requires_grad_(peaks > 1)
+        with torch.no_grad():
+            self.biases.weight[:2, :-outputs].normal_()
 
-    def _polynomial(self, basis: Tensor, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the value, and the gradient and Hessian before they are scaled by `slope`."""
-        d = self.states
-        terms = self.series(basis).unflatten(1, (self.outputs, -1))
-        linear, hessian = terms[..., 1 : 1 + d], z.new_zeros(())
-        secant = gradient = linear
-        if self.quadratic:
-            lower = terms[..., 1 + d :].unflatten(-1, (d, d)).tril()
-            hessian = lower + lower.tril(-1).mT
-            bend = (hessian * z[:, None, None]).sum(-1)
-            secant, gradient = linear + bend / 2, linear + bend
-        value = self.level.to(z) * terms[..., 0] + self.slope.to(z) * (secant * z[:, None]).sum(-1)
-        return value, gradient, hessian
+    def at(self, frame: Frame, t: Tensor, unit: Tensor, dtype: torch.dtype) -> Instants:
+        """Fold the frame, the times t (k,) and the outputs' `unit` into the weights."""
+        basis = frame.basis(t)
+        gains = self.gains(basis)[:, None].exp()
+        whitening, gain = frame.whitening.to(gains), gains[..., -1:] * unit.to(gains)
+        gates = self.gates(basis) + torch.tensordot(basis, frame.gates, 1).to(gains)
+        first, *inner, head = self.weights
+        biases = self.biases(basis)[:, None].split(self.sizes, -1)
+        return Instants(
+            frame.centre(basis).to(dtype),
+            whitening @ self.linear(basis) * gain,
+            whitening @ gates[:, :-1],
+            gates[:, -1:],
+            self.peaks(basis) * gain * PEAK_SIZE,
+            (
+                whitening @ first * gains[..., :-1],
+                *(weight.expand(len(t), -1, -1) for weight in inner),
+                head * gain,
+            ),
+            (*biases[:-1], biases[-1] * unit.to(gains)),
+        )

@@ -1,171 +1,182 @@
-"""The LightningModule that trains the PINN on frozen dynamics."""
+"""The LightningModule that solves the bridge on frozen dynamics."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import ndtri
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
-from nsb.bridge.base import Task
-from nsb.bridge.collocation import Batch
-from nsb.bridge.jet import Jet
 from nsb.bridge.learner import ClosedLoopLearner
-from nsb.bridge.pinn.coordinates import stretch_ends
+from nsb.bridge.pinn.adjoint import Backward, backward
+from nsb.bridge.pinn.draws import TIMES, Draws, step_times
+from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.residuals import Equations, Residuals
-from nsb.bridge.sinkhorn import sinkhorn
-from nsb.problem.mixture import sobol
-from nsb.training.module import Budget, OptimizerFactory
+from nsb.bridge.pinn.paths import Simulator
+from nsb.bridge.pinn.search import Scales
+from nsb.bridge.pinn.terminal import Terminal, TerminalCost
+from nsb.dynamics.stepping import reflect, walls
+from nsb.errors import DivergenceError
+from nsb.training.module import Budget, OptimizerFactory, register
+from nsb.training.ranks import own_rows, whole_batch
 
-_INFLATION = 1.2
-_BRANCH_WIDTH = 0.1
-_CLOUD = 128
-_EPSILON = 0.5
-"""The Sinkhorn regularisation, in the target's variance."""
+_RESIDUAL_WEIGHT, _SLOPE_WEIGHT = 0.3, 0.3
+_INFLATION, _FOLLOWING = 1.5, 0.2
+_VALUE_WARM_UP = 60
+_HELD_RATE = 0.3
+"""The share of training for which the learning rate stays at its peak."""
 
 
 @dataclass(frozen=True)
-class Phase:
-    """One stretch of training.
+class Ingredients:
+    """What shapes the policy. Leaving one out serves only to measure what it is worth."""
 
-    Attributes:
-        rate: Multiplies the optimiser's learning rate.
-        residual_weight: Of the optimality conditions and endpoint losses. The guide's is 1.
-    """
-
-    budget: Budget
-    rate: float = 1.0
-    residual_weight: float = 1.0
+    value: bool = True
+    residuals: bool = True
+    sinkhorn: bool = True
 
 
 class PinnLearner(ClosedLoopLearner):
-    """Every loss is dimensionless: a residual is divided by the size of the terms it balances."""
+    """Each step trains ψ, u and ρ on a batch of paths and a batch of Sobol points.
+
+    Every loss is dimensionless. The last weights are kept, since the multipliers move throughout.
+    """
 
     network: BridgeNetwork
+    gradient_sizes: Tensor
 
     def __init__(
         self,
         network: BridgeNetwork,
         optimizer: OptimizerFactory,
-        phase: Phase,
-        task: Task,
+        budget: Budget,
+        simulator: Simulator,
+        scales: Scales,
         paths: int,
+        ingredients: Ingredients,
     ) -> None:
-        super().__init__(network, optimizer, phase.budget, task, paths)
-        self.rate = phase.rate
-        self.residual_weight = phase.residual_weight
-        self.equations = Equations(
-            task.dynamics, task.problem.control, task.survey.uniform_diffusion
+        super().__init__(network, optimizer, budget, simulator.task, paths)
+        self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
+        self.terminal_cost = TerminalCost(self.task.objective, scales, ingredients.sinkhorn)
+        register(self, gradient_sizes=[1.0] * 3)
+
+    def rate(self, step: int) -> float:
+        if self.budget.decay is not None:
+            return self.budget.rate(step)
+        remaining = max(1 - step / self.budget.total, 0) / (1 - _HELD_RATE)
+        return float(min((step + 1) / 20, 1) * min(remaining, 1) ** 1.3)
+
+    def training_step(self, draws: Draws) -> Tensor:
+        network, simulator, step = self.network, self.simulator, self.global_step
+        draws = Draws(*(part.to(simulator.dtype) for part in draws))
+        times = step_times(simulator, self.budget, step)
+        t, start = network.frame.horizon.new_tensor(times), draws.start.clone().requires_grad_()
+        paths = simulator.run(
+            times, start, network.feedbacks(t, start), draws.white.transpose(0, 1)
+        )
+        if not whole_batch(paths.x[-1]).isfinite().all():
+            raise DivergenceError(f"The dynamics are not finite on a path at step {step}.")
+        costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
+        visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
+        network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _FOLLOWING))
+        phase = step * (2**0.5 - 1) % 1
+        # A ψ that is still random would bend the policy in ways that take long to undo.
+        trust = min(step / _VALUE_WARM_UP, 1) ** 2 if self.ingredients.value else None
+        found = backward(network, t, paths, costs, terminal, phase, trust)
+
+        # The gradient is known already, and this term hands it to the optimiser.
+        pairs = zip(network.policy_weights(), found.gradients, strict=True)
+        descent = torch.stack([(weight * gradient).sum() for weight, gradient in pairs]).sum()
+        cost = (costs.detach().sum() + descent - descent.detach()) / len(start) / self.scales.cost
+        spread = whole_batch(found.returns.T).std(0).mean() + 1e-6 * self.scales.cost
+        losses = {"cost": cost, "terminal_sinkhorn": terminal.divergence}
+        losses |= self._path_losses(found, spread)
+        residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
+        weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT) | {"value_slope": _SLOPE_WEIGHT}
+        return self.total(
+            losses | residuals, weights | {"policy": _RESIDUAL_WEIGHT * found.reliance}
         )
 
-    def training_step(self, batch: Batch) -> Tensor:
-        guided, losses = len(batch.t) > 0, {}
-        if self.residual_weight:
-            several_roots = self.task.problem.control.bounded and not self.task.survey.affine
-            t, x = self.place(batch.points)
-            residuals, _ = self.scaled_residuals(t, x, search=several_roots and not guided)
-            losses = {name: _robust(residual) for name, residual in residuals.items()}
-            if not self.network.mixture.pinned:
-                losses |= self.terminal_losses()
-        weights = dict.fromkeys(losses, self.residual_weight)
-        if not guided:
-            # The price alone decides the end. Pulling it on to the target would overrule that.
-            weights["terminal_sinkhorn"] = 0.0
-        return self.total(losses | (self.guide_losses(batch) if guided else {}), weights)
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        # Each network's gradient may at most double its recent size, whatever the others' do.
+        parts = self.network.control, self.network.psi, self.network.mixture
+        for part, recent in zip(parts, self.gradient_sizes, strict=True):
+            size = nn.utils.clip_grad_norm_(part.parameters(), 2 * float(recent))
+            recent.lerp_(size.double().minimum(2 * recent).nan_to_num(), 0.1).clamp_(min=1e-6)
+        super().on_before_optimizer_step(optimizer)
 
-    @torch.no_grad()
-    def place(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """Map Sobol points (n, 2 + d) to times and states where the mass is."""
-        network, problem = self.network, self.task.problem
-        s, white = stretch_ends(points[:, 0]), torch.special.ndtri(points[:, 2:])
-        z = network.mixture.draw(s, points[:, 1], _INFLATION * white)
-        x = problem.domain.reflect(network.coordinates.outward(s, z).cpu().numpy())
-        return s * problem.horizon, z.new_tensor(x)
+    def on_train_batch_end(self, *_: Any) -> None:
+        # ψ's unit follows the multipliers, so its weights need not.
+        self.network.value_unit.lerp_(self._steepness.double(), max(0.02, 1 / self.global_step))
 
-    def scaled_residuals(
-        self, t: Tensor, x: Tensor, scales: Tensor | None = None, search: bool = False
-    ) -> tuple[dict[str, Tensor], Tensor]:
-        """Return each equation's residual (n,), and the scales used, which can be passed again."""
-        network, problem = self.network, self.task.problem
-        psi, rho, u, precision = network.jets(t, x, not self.equations.uniform_diffusion)
-        found = self.equations.residuals(t, x, psi, rho, u)
-        if scales is None:
-            f, diffusion = found.f, found.diffusion
-            speed = torch.einsum("ni,nij,nj->n", f, precision, f).clamp(min=0).sqrt()
-            flow = (
-                problem.states**0.5 / problem.horizon + speed + (diffusion * precision).sum((1, 2))
-            )
-            work = (psi.gradient * f).abs().sum(1) + (psi.hessian * diffusion).sum((1, 2)).abs()
-            scales = torch.stack([network.psi.level / problem.horizon + work, flow]).detach()
-        policy = self._leave_local_maxima(t, x, psi, u, found) if search else found.policy
-        residuals = {"hjb": found.hjb / scales[0], "fokker_planck": found.fokker_planck / scales[1]}
-        columns = (policy / network.control_size).T
-        return residuals | {f"policy_{j + 1}": column for j, column in enumerate(columns)}, scales
+    def rank(self, _: Any) -> tuple[float, float]:
+        return 0.0, 0.0
 
-    def terminal_losses(self) -> dict[str, Tensor]:
-        """The Sinkhorn divergence at the deadline and, if it has a price, the condition on ψ(T)."""
-        network, problem = self.network, self.task.problem
-        rng, components = (
-            np.random.default_rng([self.task.seed, 2, self.global_step]),
-            network.mixture.components,
+    def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
+        pace, progress = self.rate(self.global_step) ** 0.5, self.global_step / self.budget.total
+        *rows, divergence = self.terminal_cost(
+            whole_batch(ends), whole_batch(wanted), pace, progress
         )
-        count = components * max(_CLOUD // components, 2)
-        tensor = network.coordinates.width.new_tensor
-        weights, z = network.mixture.terminal_cloud(
-            tensor(ndtri(sobol(count, problem.states, rng)))
-        )
-        target = problem.target
-        x = (network.coordinates.outward(tensor([1.0]), z) - tensor(target.mean)) / tensor(
-            target.sd
-        )
-        y = tensor((target.sample(_CLOUD, rng) - target.mean) / target.sd)
-        divergence, variation = sinkhorn(weights, x, torch.ones_like(y[:, 0]), y, _EPSILON, 0.8)
-        # A far end would otherwise drown every other loss.
-        losses = {"terminal_sinkhorn": divergence / (1 + divergence.detach().abs())}
-        if problem.miss_price is not None:
-            excess = network.psi(tensor([1.0]), z.detach())[:, 0] + problem.miss_price * variation
-            excess = (excess - weights.detach() @ excess) / network.psi.slope
-            losses["terminal_value"] = _robust(excess * (count * weights.detach()).sqrt())
-        return losses
+        cost, gradient, jump = map(own_rows, rows)
+        return Terminal(cost, gradient, jump, divergence)
 
-    def guide_losses(self, batch: Batch) -> dict[str, Tensor]:
-        """Fit the grid's policy and value, and the states that its policy visits."""
-        network, control = self.network, self.task.problem.control
-        low, high = batch.u.new_tensor(control.low), batch.u.new_tensor(control.high)
-        (u, scores), wanted = network.branch_controls(batch.t, batch.x), batch.u[:, None]
-        saturated = (u < low) & (wanted <= low) | (u > high) & (wanted >= high)
-        error = torch.where(saturated, 0, u - wanted) / network.control_size
-        distance = smooth_l1_loss(error, torch.zeros_like(error), reduction="none", beta=0.05).sum(
-            -1
-        )
-        # Each label is claimed by the nearest branch, whose score then learns to win there.
-        policy = -_BRANCH_WIDTH * (scores - distance / _BRANCH_WIDTH).logsumexp(1).mean()
+    def _path_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
+        """Fit ψ to the paths' returns and their slopes, and ρ to their states."""
+        network, floor = self.network, (1e-6 * self.scales.cost) ** 2
+        inward = network.frame.whitening.inverse().T.to(found.x)
 
-        t, visited, x, _, value = (part[: len(batch.t) // 4] for part in batch[1:])
-        psi = network.psi(*network.coordinates.inward(t, x))[:, 0]
-        likelihood = network.mixture.log_density(*network.coordinates.inward(t, visited))
+        def mean(values: Tensor) -> Tensor:
+            return whole_batch(values.T).mean(0)
+
+        def balanced(squares: Tensor) -> Tensor:
+            """Weigh each time by the inverse of its own error, as a likelihood would."""
+            typical = mean(squares)
+            return (squares.mean(1) / (typical + 0.2 * typical.mean() + floor)).mean()
+
+        # A slope's loss takes a second derivative, so a quarter of the paths must do.
+        few = len(found.x[0]) // 4
+        x = found.x[:, :few].clone().requires_grad_()
+        (slope,) = torch.autograd.grad(
+            -network.relative_value(found.t, x).sum(), x, create_graph=True
+        )
+        sizes = whole_batch((found.slopes @ inward).norm(dim=-1).T).median(0).values
+        self._steepness = 1.3 * sizes.mean() + floor**0.5
+
+        error, offset = found.value - found.returns, mean(found.value)
+        level = network.value_level(found.t) + mean(found.remaining) - offset
+        drift = 0.2 * (offset * found.value.mean(1)).mean() / spread**2
         return {
-            "guide_policy": policy,
-            "guide_value": _robust((psi - value) / (network.psi.level + value.abs()), 0.05) / 0.1,
-            "guide_density": -likelihood.mean(),
+            "value": balanced((error - mean(error)[:, None]).square()) + drift - drift.detach(),
+            "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1)),
+            "value_level": (level / self.scales.cost).square().mean(),
+            "density": network.surprise(found.t[1:], found.x[1:, :few]),
         }
 
-    def _leave_local_maxima(
-        self, t: Tensor, x: Tensor, psi: Jet, u: Jet, found: Residuals
-    ) -> Tensor:
-        """The policy equation has a root at every local maximum, so try a rival from the box."""
-        control, rng = (
-            self.task.problem.control,
-            np.random.default_rng([self.task.seed, 3, self.global_step]),
-        )
-        rival = x.new_tensor(rng.uniform(control.low, control.high, u.value.shape))
+    def _residuals(self, t: Tensor, points: Tensor, spread: Tensor) -> dict[str, Tensor]:
+        """The optimality conditions at Sobol points, half drawn from ρ and half from around it."""
+        network, d = self.network, self.task.problem.states
+        rng = np.random.default_rng([self.task.seed, 3, self.global_step])
+        k = ((np.arange(TIMES) + rng.random()) / TIMES * (len(t) - 1)).astype(int)
+        points, half = points.transpose(0, 1), len(points) // 2
+        pick, place, white = points[..., 0], points[..., 1 : 1 + d].clone(), points[..., 1 + d :]
+        place[:, half:] *= _INFLATION
         with torch.no_grad():
-            better = self.equations.hamiltonian(t, x, rival, psi)[2] > found.hamiltonian
-        return torch.where(better[:, None], u.value - rival, found.policy)
-
-
-def _robust(residual: Tensor, knee: float = 1.0) -> Tensor:
-    """The mean square, which grows only linearly past `knee`."""
-    return 2 * knee * smooth_l1_loss(residual, torch.zeros_like(residual), beta=knee)
+            x = network.draw(t[k], pick, place).to(points)
+        step = Lookahead(
+            network, self.simulator, t[k], t[k + 1], reflect(x, *walls(network.problem.domain, x))
+        )
+        free = network.free_control(step.t, step.x)
+        u = free.detach().clamp(*step.bounds)
+        residual, worth, ahead = step.policy_residual(u, white)
+        if not self.task.survey.affine:
+            residual = residual + step.rival_residual(u, worth, white, rng)
+        # The gradient passes the clipping, or a policy that is wrongly saturated would stay so.
+        residual = (residual + free - free.detach()) / network.control_unit.to(x)
+        policy = 2 * smooth_l1_loss(residual, torch.zeros_like(residual), reduction="none").mean(-1)
+        hjb = network.relative_value(step.t, step.x) - worth
+        return {
+            "hjb": ((hjb - whole_batch(hjb.T).mean(0)[:, None]) / spread).square().mean(),
+            "policy": (policy * step.dt).mean() / step.dt.mean(),
+            "fokker_planck": network.surprise(step.later, ahead[:, :, :half].flatten(1, 2)),
+        }

@@ -1,111 +1,158 @@
-"""The PINN for (ψ, ρ, u), in the user's units."""
+"""The networks for (ψ, u, ρ), in the user's units."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 import torch
-from scipy.special import ndtri
 from torch import Tensor, nn
 
-from nsb.bridge.jet import Jet
-from nsb.bridge.pinn.coordinates import Coordinates
-from nsb.bridge.pinn.density import MovingMixture
-from nsb.bridge.pinn.field import Field
+from nsb.bridge.pinn.density import Gaussians, MovingMixture
+from nsb.bridge.pinn.field import Field, Instants
+from nsb.bridge.pinn.frame import Frame, Series
 from nsb.problem.mixture import sobol
 from nsb.problem.problem import Problem
+from nsb.training.module import register
 
 _MAX_MIRRORED_STATES = 3
 
 
-class BridgeNetwork(nn.Module):
-    """Three networks on shared coordinates. It is also the `Solution` that they stand for.
+class MixtureSolution(nn.Module, ABC):
+    """The part of a `Solution` that follows from a density made of Gaussians."""
 
-    A non-affine Hamiltonian has several maxima, and the policy jumps between them. So its network
-    gives one control for each of `branches`, then a score for each, and the best score wins.
-    """
-
-    def __init__(
-        self, problem: Problem, hidden: tuple[int, ...], components: int, branches: int = 1
-    ) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__()
         self.problem = problem
-        self.shape = {"hidden": list(hidden), "components": components, "branches": branches}
-        self.branches = branches
-        self.coordinates = Coordinates(problem.states)
-        self.psi = Field(problem.states, tuple(hidden), 1, quadratic=True)
-        outputs = branches * problem.controls + (branches if branches > 1 else 0)
-        self.control = Field(problem.states, tuple(hidden), outputs, quadratic=False)
-        self.mixture = MovingMixture(problem.states, components)
 
-    @property
-    def control_size(self) -> Tensor:
-        """The typical size of u − rest, (m,)."""
-        return self.control.level[: self.problem.controls]
-
-    def branch_controls(self, t: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Return each branch's unclipped control (n, branches, m) and log-probability."""
-        outputs = self.control(*self.coordinates.inward(t, x))
-        controls = outputs[:, : self.branches * self.problem.controls].unflatten(
-            1, (self.branches, -1)
-        )
-        scores = outputs[:, -self.branches :].log_softmax(1)
-        return x.new_tensor(self.problem.control.rest) + controls, scores
-
-    def log_density(self, t: Tensor, x: Tensor) -> Tensor:
-        volume = self.coordinates.width.log().sum()
-        return self.mixture.log_density(*self.coordinates.inward(t, x)) - volume
-
-    def jets(self, t: Tensor, x: Tensor, curved_policy: bool) -> tuple[Jet, Jet, Jet, Tensor]:
-        """Return the jets of ψ, of ρ divided by ρ, and of the unclipped u, and ρ's precision."""
-        coordinates = self.coordinates
-        s, z = coordinates.inward(t, x)
-        rho, precision = self.mixture.relative_jet(s, z)
-        u = self.control.jet(s, z, curved_policy)
-        u = coordinates.convert(Jet(*(self._winner(u.value, part) for part in u)))
-        return (
-            coordinates.convert(self.psi.jet(s, z).component(0)),
-            coordinates.convert(rho),
-            u._replace(value=u.value + x.new_tensor(self.problem.control.rest)),
-            precision / torch.outer(coordinates.width, coordinates.width),
-        )
-
-    @torch.no_grad()
-    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        outputs = self.control(*self.coordinates.inward(*self._tensors(t, x)))
-        u = self.problem.control.rest + self._winner(outputs, outputs).cpu().numpy()
-        return np.asarray(u.clip(self.problem.control.low, self.problem.control.high), x.dtype)
-
-    @torch.no_grad()
-    def value(self, t: float, x: np.ndarray) -> np.ndarray:
-        return np.asarray(self.psi(*self.coordinates.inward(*self._tensors(t, x)))[:, 0].cpu())
+    @abstractmethod
+    def gaussians(self, t: float) -> Gaussians:
+        """Return ρ(t, ·) in the user's units, in float64 on the CPU. Its roots are lower."""
 
     @torch.no_grad()
     def density(self, t: float, x: np.ndarray) -> np.ndarray:
-        """The mixture's tails beyond the walls are mirrored back in, so the mass inside is 1."""
-        domain, d = self.problem.domain, x.shape[1]
-        sides = np.array(list(product((0, 1, 2), repeat=d))) if d <= _MAX_MIRRORED_STATES else None
-        if sides is None:
-            sides = np.concatenate([np.zeros((1, d)), np.eye(d), 2 * np.eye(d)]).astype(int)
+        """The tails beyond the walls are mirrored back in, so the mass inside is 1."""
+        domain, d, mixture = self.problem.domain, x.shape[1], self.gaussians(t)
+        sides = np.concatenate([np.zeros((1, d)), np.eye(d), 2 * np.eye(d)]).astype(int)
         total = np.zeros(len(x))
-        for side in sides:
+        for side in product((0, 1, 2), repeat=d) if d <= _MAX_MIRRORED_STATES else sides:
             image = np.choose(side, [x, 2 * domain.low - x, 2 * domain.high - x])
-            total += self.log_density(*self._tensors(t, image)).exp().cpu().numpy()
+            total += mixture.log_density(torch.as_tensor(image)[None])[0].exp().numpy()
         return total
 
     @torch.no_grad()
     def sample(self, t: float, count: int, rng: np.random.Generator) -> np.ndarray:
-        points = sobol(count, self.problem.states + 1, rng)
-        s, white = self._tensors(t / self.problem.horizon, ndtri(points[:, 1:]))
-        z = self.mixture.draw(s, white.new_tensor(points[:, 0]), white)
-        return self.problem.domain.reflect(self.coordinates.outward(s, z).cpu().numpy())
+        points = torch.as_tensor(sobol(count, self.problem.states + 1, rng))[None]
+        x = self.gaussians(t).draw(points[..., 0], torch.special.ndtri(points[..., 1:]))
+        return self.problem.domain.reflect(x[0].numpy())
 
-    def _winner(self, outputs: Tensor, part: Tensor) -> Tensor:
-        """Pick from `part` (n, outputs, ...) the rows of the branch that `outputs` scores best."""
-        if self.branches == 1:
-            return part
-        controls = part[:, : -self.branches].unflatten(1, (self.branches, -1))
-        return controls[torch.arange(len(part)), outputs[:, -self.branches :].argmax(1)]
+
+class BridgeNetwork(MixtureSolution):
+    """Three networks in one frame. It is also the `Solution` that they stand for.
+
+    Methods on tensors take k times t (k,), with n states at each, x (k, n, d).
+
+    Attributes:
+        control_unit: The typical size of u − rest, (m,).
+        value_unit: How much ψ typically differs between states.
+        cost_unit: The typical size of ψ's mean, which `level` follows in time.
+    """
+
+    control_unit: Tensor
+    value_unit: Tensor
+    cost_unit: Tensor
+
+    def __init__(
+        self, problem: Problem, hidden: tuple[int, ...], components: int, peaks: int
+    ) -> None:
+        super().__init__(problem)
+        d, m = problem.states, problem.controls
+        self.shape = {"hidden": list(hidden), "components": components, "peaks": peaks}
+        self.frame = Frame(d, peaks)
+        self.control = Field(d, tuple(hidden), m, m, peaks)
+        self.psi, self.level = Field(d, tuple(hidden), 1, 1 + d, peaks), Series()
+        self.mixture = MovingMixture(d, components)
+        register(self, control_unit=[1.0] * m, value_unit=1.0, cost_unit=1.0)
+
+    @cached_property
+    def last_update(self) -> float:
+        """Nothing trains the policy after this time, so it stays as it is then."""
+        return float(self.problem.times[-2])
+
+    def policy_weights(self) -> list[Tensor]:
+        return [weight for weight in self.control.parameters() if weight.requires_grad]
+
+    def free_control(self, t: Tensor, x: Tensor) -> Tensor:
+        """Return u before it is clipped to its bounds, (k, n, m)."""
+        law = self.control.at(self.frame, t, self.control_unit, x.dtype)
+        return _control(law, x.new_tensor(self.problem.control.rest), x)
+
+    def feedbacks(self, t: Tensor, like: Tensor) -> Iterator[Callable[[Tensor], Tensor]]:
+        """Yield the map from x (n, d) to the unclipped u (n, m) for each step between the times."""
+        laws = self.control.at(self.frame, t[:-1], self.control_unit, like.dtype)
+        # The short steps near the deadline hardly count in the cost, and would be learned last.
+        emphasis = (t.diff().mean() / t.diff()).sqrt().to(laws.linear)[:, None, None]
+        for part in (
+            laws.linear,
+            laws.gates,
+            laws.gate_biases,
+            laws.peaks,
+            *laws.weights,
+            *laws.biases,
+        ):
+            if part.requires_grad:
+                part.register_hook(lambda pull: None if pull is None else pull * emphasis)
+        rest = like.new_tensor(self.problem.control.rest)
+        return (partial(_control, law, rest) for law in laws.each())
+
+    def relative_value(self, t: Tensor, x: Tensor) -> Tensor:
+        """Return ψ without its level, (k, n). The linear map gives a quadratic form."""
+        instants = self.psi.at(self.frame, t, self.value_unit, x.dtype)
+        bent, straight = instants(x)
+        z = ((x - instants.centre) @ self.frame.whitening.to(x)).to(bent) / x.shape[-1] ** 0.5
+        return (bent[..., 0] + straight[..., 0] + (straight[..., 1:] * z).sum(-1)).to(x)
+
+    def value_level(self, t: Tensor) -> Tensor:
+        return self.cost_unit * self.level(self.frame.basis(t))
+
+    def surprise(self, t: Tensor, x: Tensor) -> Tensor:
+        """Return the mean of −log ρ for each state, in the frame's units."""
+        frame = self.frame
+        z = (x - frame.centre(frame.basis(t))) @ frame.whitening
+        return -self.mixture.at(frame, t).log_density(z).mean() / x.shape[-1]
+
+    def draw(self, t: Tensor, pick: Tensor, white: Tensor) -> Tensor:
+        """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples of ρ."""
+        frame = self.frame
+        z = self.mixture.at(frame, t).draw(pick, white).to(frame.whitening)
+        return frame.centre(frame.basis(t)) + z @ frame.whitening.inverse()
+
+    @torch.no_grad()
+    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
+        t = min(t, self.last_update)
+        control, u = self.problem.control, self.free_control(*self._tensors(t, x))[0].cpu().numpy()
+        return np.asarray(u.clip(control.low, control.high), x.dtype)
+
+    @torch.no_grad()
+    def value(self, t: float, x: np.ndarray) -> np.ndarray:
+        when, where = self._tensors(t, x)
+        return np.asarray((self.value_level(when) + self.relative_value(when, where)[0]).cpu())
+
+    def gaussians(self, t: float) -> Gaussians:
+        frame, when = self.frame, self.frame.horizon.new_tensor([t])
+        log_weights, means, roots = self.mixture.at(frame, when)
+        outward = frame.whitening.inverse()
+        roots = torch.linalg.qr(roots.mT @ outward).R.mT
+        roots = roots * roots.diagonal(dim1=-2, dim2=-1).sign()[..., None, :]
+        parts = log_weights, frame.centre(frame.basis(when)) + means @ outward, roots
+        return Gaussians(*(part.cpu() for part in parts))
 
     def _tensors(self, t: float, x: np.ndarray) -> tuple[Tensor, Tensor]:
-        horizon = self.coordinates.horizon
-        return horizon.new_tensor([t]), torch.as_tensor(x, device=horizon.device)
+        horizon = self.frame.horizon
+        return horizon.new_tensor([t]), torch.as_tensor(x, device=horizon.device)[None]
+
+
+def _control(law: Instants, rest: Tensor, x: Tensor) -> Tensor:
+    bent, straight = law(x)
+    return bent + straight + rest

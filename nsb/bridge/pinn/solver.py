@@ -1,146 +1,130 @@
-"""The default solver: the PINN, alone where that is enough and from the grid where it is not."""
+"""The default solver: a search for the basin, and then one LightningModule for ψ, u and ρ."""
 
-import logging
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 
 from nsb.bridge.base import Outcome, Task
-from nsb.bridge.collocation import Collocation, CollocationData
-from nsb.bridge.pinn.guide import Guide
-from nsb.bridge.pinn.learner import Phase, PinnLearner
+from nsb.bridge.collocation import Collocation
+from nsb.bridge.pinn.draws import TIMES, BridgeData, step_times
+from nsb.bridge.pinn.learner import Ingredients, PinnLearner
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.newton import MAX_WEIGHTS, SOLVED, NewtonLearner
-from nsb.bridge.pinn.settle import settle_density
-from nsb.bridge.pinn.start import cold_start, guided_start
+from nsb.bridge.pinn.paths import Simulator
+from nsb.bridge.pinn.search import Schedule, search
 from nsb.errors import ConfigError
 from nsb.training.fit import fit
-from nsb.training.module import Learner, OptimizerFactory
+from nsb.training.module import Budget, OptimizerFactory
 
-_GOOD_MISS = 0.2
-_GOOD_GAP = 0.03
+_WORK, _OVERHEAD, _LEARNED_STEP = 9000, 30, 3
+"""In time steps of a batch of paths: an epoch, the rest of a training step, and a learned step."""
+_PATHS = 256
 
-log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Length:
+    """A `Budget` whose steps may be left open. An epoch is then a set amount of work."""
+
+    epochs: int
+    steps: int | None = None
+    decay: float | None = None
+
+    def __post_init__(self) -> None:
+        Budget(self.epochs, 1 if self.steps is None else self.steps)
+
+    def budget(self, simulator: Simulator) -> Budget:
+        task, probe = simulator.task, Budget(1, 16)
+        length = np.mean([len(step_times(simulator, probe, step)) for step in range(probe.total)])
+        cost = _OVERHEAD + length * (_LEARNED_STEP if task.dynamics.step else 1)
+        # Several peaks take half of training to sharpen.
+        several = (
+            task.objective.miss_price is None and len(task.problem.aim.untruncated.weights) > 1
+        )
+        steps = self.steps or max(round(_WORK * (1 + several) / cost), 25)
+        return Budget(self.epochs, steps, self.decay)
 
 
 @dataclass(frozen=True)
 class Pinn:
     """Attributes:
     hidden: Layers of the value's network, and of the policy's.
-    components: Of the density, when it starts from the grid.
-    branches: Of the policy, when it starts from the grid and the control is not affine.
-    paths: In each closed-loop validation. The guide has twice as many.
-    oversampling: Collocation points for each weight of ψ's series, in `newton`.
-    newton: Levenberg-Marquardt on the series, from a cold start.
-    alone: Training every weight on the optimality conditions, if `newton` left a residual.
-    imitate: Fitting the grid's solution, which `refine` then continues.
-    settle: Steps that then fit the density alone to the finished policy's paths.
+    components: Gaussians in the density.
+    batch_size: Paths in each step of training. None is 256, or 128 on a learned model.
+    paths: In each closed-loop validation.
     """
 
     optimizer: OptimizerFactory
     hidden: tuple[int, ...]
     components: int
-    branches: int
+    budget: Length
+    batch_size: int | None
     paths: int
     collocation: Collocation
-    oversampling: float
-    newton: Phase
-    alone: Phase
-    imitate: Phase
-    refine: Phase
-    settle: int = 1000
+    ingredients: Ingredients = field(default_factory=Ingredients)
 
     def __post_init__(self) -> None:
-        if (
-            not self.hidden
-            or min(*self.hidden, self.components, self.branches, self.settle) < 1
-            or self.paths < 16
-        ):
-            raise ConfigError(
-                "hidden, components, branches and settle must be positive, and paths at least 16."
-            )
+        if not self.hidden or min(*self.hidden, self.components) < 1 or self.paths < 16:
+            raise ConfigError("hidden and components must be positive, and paths at least 16.")
+        if self.batch_size is not None and (self.batch_size < 16 or self.batch_size % 4):
+            raise ConfigError("batch_size must be a multiple of 4, and at least 16.")
 
     def solve(self, task: Task) -> Outcome:
-        histories: dict[str, list[dict[str, float]]] = {}
+        learner, data = self.prepare(task)
+        fit(learner, data, task.workspace, "bridge_pinn")
+        network = learner.network
+        stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
+        return Outcome(network, stored, {"pinn": learner.history})
 
-        def train(
-            network: BridgeNetwork,
-            name: str,
-            guide: Guide | None = None,
-            rival: Learner | None = None,
-        ) -> Learner:
-            phase, collocation, workspace = getattr(self, name), self.collocation, task.workspace
-            kind: type[PinnLearner] = PinnLearner
-            if name == "newton":
-                kind, collocation = NewtonLearner, self._newton_points(network)
-                workspace = replace(workspace, hardware=replace(workspace.hardware, devices=1))
-            learner = kind(network, self.optimizer, phase, task, self.paths)
-            if rival is not None:
-                learner.best, learner.best_score = rival.best, rival.best_score
-            labels, steps = guide.labels if guide else (), phase.budget.steps
-            data = CollocationData(collocation, 2 + task.problem.states, labels, steps, task.seed)
-            fit(learner, data, workspace, f"bridge_{name}")
-            histories[name] = learner.history
-            return learner
+    def prepare(self, task: Task) -> tuple[PinnLearner, BridgeData]:
+        """Search for a schedule, and return the module that starts from it, with its data."""
+        simulator, ranks = Simulator(task), task.workspace.hardware.devices
+        schedule, budget = search(simulator), self.budget.budget(simulator)
+        network = self._first_network(task, schedule)
+        learner = PinnLearner(
+            network,
+            self.optimizer,
+            budget,
+            simulator,
+            schedule.scales,
+            self.paths,
+            self.ingredients,
+        )
 
-        def outcome(network: BridgeNetwork) -> Outcome:
-            stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
-            return Outcome(network, stored, histories)
+        def even(count: int) -> int:
+            """Every rank needs as many rows as the others, in whole quarters."""
+            return -(-count // (4 * ranks)) * 4 * ranks
 
-        if task.grid is None or _has_one_basin(task):
-            torch.manual_seed(task.seed)
-            network = cold_start(task.problem, task.survey, self.hidden)
-            newton = train(network, "newton") if _series_weights(network) <= MAX_WEIGHTS else None
-            solved = newton is not None and _residual(newton.history[-1]) < SOLVED
-            if task.grid is None:
-                if task.problem.miss_price is not None:
-                    network.mixture.release()
-                    train(network, "alone")
-                elif not solved:
-                    train(network, "alone", rival=newton)
-                return outcome(network)
-            if solved and self._matches_grid(task, network):
-                return outcome(network)
-            log.info("The series alone do not solve this problem. The PINN starts from the grid.")
+        paths = even(self.batch_size or (_PATHS // 2 if task.dynamics.step else _PATHS))
+        points = TIMES * even(-(-self.collocation.batch_size // TIMES))
+        pool = max(self.collocation.points, points)
+        collocation = Collocation(pool, points, self.collocation.resample_every)
+        return learner, BridgeData(simulator, collocation, paths, budget)
 
-        rollout = task.simulate(task.grid.policy, 2 * self.paths, task.seed + 1)
-        guide = Guide.from_grid(task.problem, task.grid, rollout, np.random.default_rng(task.seed))
+    @torch.no_grad()
+    def _first_network(self, task: Task, schedule: Schedule) -> BridgeNetwork:
+        """Return networks whose policy is the schedule, in the scales of its paths."""
+        problem, control = task.problem, task.problem.control
+        initial, aim = problem.initial.untruncated, problem.aim.untruncated
         torch.manual_seed(task.seed)
-        branches = 1 if task.survey.affine else self.branches
-        network = guided_start(task.problem, guide, self.hidden, self.components, branches)
-        train(network, "refine", guide, rival=train(network, "imitate", guide))
-        rollout = task.simulate(network.policy, 2 * self.paths, task.seed + 2)
-        settle_density(network, rollout, self.optimizer, self.settle, task.seed)
-        return outcome(network)
+        components = max(self.components, len(initial.weights), len(aim.weights))
+        network = BridgeNetwork(problem, self.hidden, components, len(aim.weights))
+        means = schedule.x.mean(1)
+        offsets = (schedule.x - means[:, None]).reshape(-1, problem.states)
+        cov = (offsets.T @ offsets / len(offsets) + problem.aim.cov) / 2
+        network.frame.place(schedule.t, means, cov)
+        network.frame.divide(aim, np.atleast_2d(np.cov(schedule.x[-1].T)))
+        network.mixture.begin(
+            network.frame, problem.initial, problem.aim, np.random.default_rng([task.seed, 4])
+        )
 
-    def _newton_points(self, network: BridgeNetwork) -> Collocation:
-        count = math.ceil(self.oversampling * max(network.psi.series.weight.numel(), 256))
-        return Collocation(points=count, batch_size=count, resample_every=1)
-
-    def _matches_grid(self, task: Task, network: BridgeNetwork) -> bool:
-        assert task.grid is not None
-        trial, certificate = task.try_out(network.policy, 2 * self.paths), task.grid.certificate
-        allowed = (1 + _GOOD_GAP) * certificate.effort + certificate.error + 2 * trial.effort_error
-        return trial.miss <= _GOOD_MISS and trial.effort <= allowed
-
-
-def _series_weights(network: BridgeNetwork) -> int:
-    return sum(
-        part.series.weight.numel() for part in (network.psi, network.control, network.mixture)
-    )
-
-
-def _residual(row: dict[str, float]) -> float:
-    return sum(loss for name, loss in row.items() if name.startswith(("hjb", "fokker", "policy")))
-
-
-def _has_one_basin(task: Task) -> bool:
-    """Whether the Hamiltonian is concave and one Gaussian can be carried to another."""
-    problem = task.problem
-    gaussian = all(len(end.untruncated.weights) == 1 for end in (problem.initial, problem.target))
-    reachable = (
-        problem.miss_price is None and task.grid is not None and task.grid.certificate.reached
-    )
-    return task.survey.affine and gaussian and reachable
+        network.cost_unit.fill_(schedule.scales.cost)
+        size = (2 * schedule.scales.cost / problem.horizon / problem.controls) ** 0.5
+        unit = np.minimum(size * control.scale, (control.high - control.low) / 2)
+        network.control_unit.copy_(torch.as_tensor(unit))
+        network.value_unit.copy_(network.cost_unit)
+        basis = network.frame.basis(torch.as_tensor(schedule.t[:-1]))
+        wanted = torch.as_tensor((schedule.u - control.rest) / unit)
+        ridge = 1e-4 * len(basis) * torch.eye(basis.shape[1])
+        series = torch.linalg.solve(basis.T @ basis + ridge, basis.T @ wanted)
+        network.control.biases.weight[:, -problem.controls :] = series
+        return network

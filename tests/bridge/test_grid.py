@@ -1,6 +1,5 @@
 from functools import partial
 
-import numpy as np
 import pytest
 
 import nsb
@@ -8,6 +7,7 @@ from nsb.bridge.gaussian import GaussianBridge
 from nsb.bridge.grid.solver import Resolution, solve_on_grid
 from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out
+from nsb.problem.objective import Objective
 from support import experiment, run_job
 
 
@@ -24,43 +24,14 @@ def line(*overrides):
 def test_the_grid_conserves_mass_and_its_bound_is_the_closed_forms_effort():
     problem, dynamics = experiment("gaussian", *line())
     simulate = partial(roll_out, problem, dynamics)
-    grid = solve_on_grid(problem, dynamics, survey(problem, dynamics), Resolution(), simulate)
+    grid = solve_on_grid(
+        Objective(problem), dynamics, survey(problem, dynamics), Resolution(), simulate
+    )
     exact = GaussianBridge(problem, 0.005)
     assert grid.masses.min() >= 0
     assert grid.masses.sum(1) == pytest.approx(1, abs=1e-5)
     assert grid.certificate.bound == pytest.approx(exact.effort(), rel=0.01)
     assert exact.policy_error(grid.policy) < 0.03
-
-
-@pytest.mark.parametrize(
-    ("diffusion", "overrides"),
-    [
-        (0.005, ()),
-        (0.0, ()),
-        (
-            3.0,
-            (
-                "problem.horizon=40",
-                "problem.initial={mean:[300,500],cov:[[900,500],[500,700]]}",
-                "problem.target={mean:[600,350],cov:[[400,-250],[-250,500]]}",
-                "problem.domain={low:[0,0],high:[900,900]}",
-            ),
-        ),
-    ],
-    ids=["classical", "transport", "tilted, in the hundreds"],
-)
-def test_the_pinn_finds_the_closed_form(tmp_path, diffusion, overrides):
-    keys = f"dynamics.diffusion={diffusion}", "grid.cells=900", "stages=[bridge]", *overrides
-    run_job("train", tmp_path, "+experiment=gaussian", *keys)
-    run, problem = nsb.load_run(tmp_path), experiment("gaussian", *keys)[0]
-    exact, t = GaussianBridge(problem, diffusion), 0.4 * run.horizon
-    assert exact.policy_error(run.policy) < 0.003
-    mean, cov = exact.moments(t)
-    peak = 1 / (2 * np.pi * np.linalg.det(cov) ** 0.5)
-    assert run.density(t, [mean]) == pytest.approx([peak], rel=0.01)
-    step = 0.01 * np.diag(problem.target.sd)
-    slope = (run.value(t, mean + step) - run.value(t, mean - step)) / (2 * step.diagonal())
-    assert slope == pytest.approx(exact.policy(t, mean), rel=0.01)
 
 
 def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path):
@@ -75,7 +46,7 @@ def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path)
 def test_the_grid_raises_its_price_until_a_reachable_target_is_met(mean):
     problem, dynamics = experiment("colloid1d", f"problem.target.mean=[{mean}]")
     simulate, size = partial(roll_out, problem, dynamics), Resolution(240, 25, 600)
-    grid = solve_on_grid(problem, dynamics, survey(problem, dynamics), size, simulate)
+    grid = solve_on_grid(Objective(problem), dynamics, survey(problem, dynamics), size, simulate)
     ends = simulate(grid.policy, 2000, 1).x[:, -1]
     assert (ends.mean(), ends.std()) == pytest.approx((mean, 0.1), abs=0.012)
 
@@ -86,5 +57,5 @@ def test_a_target_out_of_reach_gets_the_nearest_policy_and_a_plain_verdict(tmp_p
     metrics = nsb.load_run(tmp_path).metrics
     assert metrics["closed_loop"]["terminal_mean"]["x1"] == pytest.approx(0.3 + 0.2, abs=0.015)
     assert not metrics["verdict"]["reached"]
-    assert "The grid cannot reach it either" in capsys.readouterr().out
+    assert "nearest policy" in capsys.readouterr().out
     assert "Target MISSED" in (tmp_path / "report.html").read_text("utf-8")

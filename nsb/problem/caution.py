@@ -16,12 +16,17 @@ class Caution:
             and is not in the state matters most then, and a solver would harvest the errors.
         delay: On time spent far from the target. A solver that believes the model's rates leaves
             everything to the last moment, and a slower plant then misses the deadline.
+        chatter: On changes of the control from one update to the next, which a plant that lags
+            its set points would not follow.
     """
 
     disagreement: float = 0.0
     haste: float = 0.0
     delay: float = 0.0
+    chatter: float = 0.0
 
     def __post_init__(self) -> None:
         if not all(0 <= weight < math.inf for weight in astuple(self)):
-            raise ConfigError("disagreement, haste and delay must be finite, not negative.")
+            raise ConfigError(
+                "disagreement, haste, delay and chatter must be finite, not negative."
+            )

@@ -1,0 +1,175 @@
+"""Problems whose optimum is known, and that no solver can see through.
+
+Independent systems z are seen through a random rotation, x = zQ. The least effort is the sum of
+theirs, and each of those is found here by dynamic programming on a line, without nsb's solvers.
+"""
+
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
+
+import numpy as np
+import torch
+from hydra import compose, initialize_config_module
+from scipy import optimize, sparse, special, stats
+
+from nsb.bridge.base import Task
+from nsb.bridge.survey import survey
+from nsb.cli import plain_settings
+from nsb.config.build import instantiate
+from nsb.config.retired import current_solver
+from nsb.control.model_plant import roll_out
+from nsb.dynamics.base import Dynamics
+from nsb.problem.endpoint import Endpoint
+from nsb.problem.mixture import Mixture
+from nsb.problem.objective import Objective
+from nsb.problem.problem import Problem
+from nsb.problem.sets import ControlSet, Domain, Region
+from nsb.training.fit import Workspace
+
+
+def default_solver(*overrides, **changes):
+    keys = ["+experiment=custom", *overrides]
+    with initialize_config_module("nsb.conf", version_base="1.3"):
+        node = plain_settings(compose("train", keys), keys)["solver"]
+    return replace(instantiate(current_solver(node), "solver"), **changes)
+
+
+def solve(problem, model, folder, *overrides, seed=0, **changes):
+    """Return the task, and the default solver's solution of it."""
+    simulate, shape = partial(roll_out, problem, model), survey(problem, model)
+    task = Task(Objective(problem), model, shape, simulate, Workspace(folder), seed)
+    return task, default_solver(*overrides, **changes).solve(task).solution
+
+
+class Rotated(Dynamics):
+    """dz = (gain(u) − 4a·z(z² − 1) − k·z) dt + √(cold + hot·tanh²u) dw along each hidden axis."""
+
+    def __init__(self, a, k=0.0, cold=0.1, hot=0.0, rotate=True):
+        self.a, self.k, self.cold, self.hot = torch.tensor(a), k, cold, hot
+        q = stats.ortho_group.rvs(len(a), random_state=len(a)) if rotate and len(a) > 1 else None
+        self.rotation = torch.eye(len(a)) if q is None else torch.tensor(q)
+
+    def drift(self, t, x, u):
+        rotation = self.rotation.to(x)
+        z = x @ rotation.T
+        push = u.tanh() * (1.5 + 0.3 * z.sin()) if self.hot else u
+        return (push - z * (4 * self.a.to(x) * (z * z - 1) + self.k)) @ rotation
+
+    def noise(self, t, x, u):
+        if not self.hot:
+            return ((self.cold / 2) ** 0.5 * self.rotation.T.to(x)).expand(len(x), -1, -1)
+        return self.rotation.T.to(x) * ((self.cold + self.hot * u.tanh() ** 2) / 2).sqrt()[:, None]
+
+
+def pose(initial, target, horizon, updates, wall, bound, region=None):
+    d = initial.means.shape[1]
+    domain = Domain(np.full(d, -wall), np.full(d, wall))
+    if isinstance(target, np.ndarray):
+        target = Endpoint(Mixture.fit(target), domain, target)
+    elif target is not None:
+        target = Endpoint(target, domain)
+    control = ControlSet(np.full(d, -bound), np.full(d, bound), np.zeros(d), np.ones(d))
+    names = [tuple(f"{letter}{i + 1}" for i in range(d)) for letter in "xu"]
+    ends = Endpoint(initial, domain), target
+    return Problem(horizon, horizon / updates, *ends, domain, control, *names, region=region)
+
+
+def peaks(means, sd):
+    means = np.atleast_2d(means)
+    covs = np.tile(sd**2 * np.eye(means.shape[1]), (len(means), 1, 1))
+    return Mixture(np.full(len(means), 1 / len(means)), means, covs)
+
+
+SD, HORIZON, UPDATES, BOUND = 0.17, 4.0, 100, 4.0
+FAMILIES = {
+    "wells": lambda i: ((0.1, 0.15, 0.2, 0.25)[i % 4], -1.0, (1.0,)),
+    "nonaffine": lambda i: ((0.05, 0.1)[i % 2], -1.0, (1.0,)),
+    "peaks": lambda i: (0.1, 0.0, (-1.0, 1.0)) if i < 2 else (0.1, -1.0, (1.0,)),
+}
+"""For each hidden axis: the wells' depth a, the start, and the ends."""
+
+
+def rotated(family, states):
+    """Return the problem and the model."""
+    axes = [FAMILIES[family](i) for i in range(states)]
+    a, start, ends = zip(*axes, strict=True)
+    hot = 0.1 * (family == "nonaffine")
+    model = Rotated(a, cold=0.1 - hot / 2, hot=hot)
+    rotation = model.rotation.numpy()
+    initial, target = peaks(start @ rotation, SD), peaks(list(product(*ends)) @ rotation, SD)
+    problem = pose(initial, target, HORIZON, UPDATES, 3.0 + states**0.5, BOUND)
+    return problem, model
+
+
+def rotated_effort(family, states):
+    hot = 0.1 * (family == "nonaffine")
+    return sum(least_effort(*FAMILIES[family](i), hot) for i in range(states))
+
+
+@cache
+def least_effort(a, start, ends, hot):
+    """Maximise the dual of one hidden axis, whose moves are Gaussian on a fine mesh."""
+    model, dt = Rotated([a], cold=0.1 - hot / 2, hot=hot), HORIZON / UPDATES
+    z, levels = np.linspace(-2.1, 2.1, 169), BOUND * np.sinh(np.linspace(-2, 2, 101)) / np.sinh(2)
+    x, u = (torch.tensor(axis.reshape(-1, 1)) for axis in np.meshgrid(z, levels, indexing="ij"))
+    mean, variance = x, 0.0
+    for _ in range(5):
+        f = model.drift(None, mean, u)
+        gain = 1 + (model.drift(None, mean + 1e-6, u) - f) / 1e-6 * dt / 5
+        variance = gain**2 * variance + 2 * model.noise(None, mean, u)[..., 0] ** 2 * dt / 5
+        mean = mean + dt / 5 * model.drift(None, mean + dt / 10 * f, u)
+    moves = special.softmax(-((z - mean.numpy()) ** 2) / 2 / variance.numpy(), 1)
+    first, last = (
+        special.softmax(peaks(np.reshape(at, (-1, 1)), SD).log_density(z[:, None]))
+        for at in (start, ends)
+    )
+    moves, weight = sparse.csr_array(moves * (moves > 1e-9)), (last + 1e-4) ** -0.5
+
+    def negative_dual(scaled):
+        value, chosen = weight * scaled, []
+        for _ in range(UPDATES):
+            costs = (moves @ value).reshape(len(z), -1) + dt * levels**2 / 2
+            value = costs.min(1)
+            chosen.append(np.arange(len(z)) * len(levels) + costs.argmin(1))
+        mass = first
+        for rows in reversed(chosen):
+            mass = mass @ moves[rows]
+        return last @ (weight * scaled) - first @ value, weight * (last - mass)
+
+    guess = 3 * np.abs(z[:, None] - ends).min(1) ** 2 / 2 / weight
+    found = optimize.minimize(
+        negative_dual, guess, jac=True, method="L-BFGS-B", options={"maxfun": 60}
+    )
+    return -found.fun
+
+
+def five_peaks(states, samples=20000):
+    """Gushchin et al.'s bridge with a mixture as its potential: the problem, model and policy."""
+    rng, variance = np.random.default_rng(states), 1 / 16
+    means = rng.normal(size=(5, states))
+    means *= 5 / np.linalg.norm(means, axis=1, keepdims=True)
+
+    def shares(t, x):
+        return special.softmax(-((x[:, None] - means) ** 2).sum(-1) / 2 / (variance + 1 - t), 1)
+
+    def policy(t, x):
+        return (shares(t, x) @ means - x) / (variance + 1 - t)
+
+    start = rng.normal(0, 0.5, (samples, states))
+    chosen = (shares(0, start).cumsum(1) < rng.random((samples, 1))).sum(1)
+    ends = (means[chosen] + variance * start) / (1 + variance)
+    ends += rng.normal(0, (variance / (1 + variance)) ** 0.5, ends.shape)
+    problem = pose(peaks(np.zeros(states), 0.5), ends, 1.0, 200, 10.0, np.inf)
+    return problem, Rotated([0.0] * states, cold=1.0, rotate=False), policy
+
+
+def region(states, probability=0.95):
+    """Brownian motion from a point into a box: the problem, the model and the least effort."""
+    low, high = np.full(states, -np.inf), np.full(states, np.inf)
+    low[:2], high[1:3] = (1.0, -0.5)[:states], (1.0, 0.0)[: states - 1]
+    free = np.prod(special.ndtr(high) - special.ndtr(low))
+    least = special.rel_entr([probability, 1 - probability], [free, 1 - free]).sum()
+    box = Region(low, high, probability)
+    problem = pose(peaks(np.zeros(states), 1e-3), None, 1.0, 200, 8.0, np.inf, box)
+    return problem, Rotated([0.0] * states, cold=1.0, rotate=False), least

@@ -1,0 +1,135 @@
+"""The policy's gradient through paths, with ψ taking over from them along the way.
+
+A path's own adjoint is unbiased, but explodes where rare events decide the end. ψ's gradient is
+smooth, but only as good as the fit. So a path is cut into segments, and at each cut its adjoint
+moves part of the way to ψ's. The same paths then give ψ its λ-returns and their slopes.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.paths import Paths
+from nsb.bridge.pinn.terminal import Terminal
+from nsb.training.ranks import whole_batch
+
+_SEGMENTS, _UNCHECKED = 8, 3
+"""Between cuts, an adjoint is shortened to a sane length once in so many steps."""
+_MOST_HANDED_OVER, _JUMP_WEIGHT = 0.25, 0.25
+_VALUE_MEMORY = 0.95
+"""λ: the share of a path's own return that passes a cut."""
+_OUTLIER, _LEAST_SLOPE, _SCORE_RIDGE, _SPRING = 3.0, 1.0, 0.03, 0.01
+
+
+class Backward(NamedTuple):
+    """What one pass back along the paths finds at its k cuts, in terms of the cost to go, −ψ.
+
+    Attributes:
+        gradients: Of the paths' summed cost, in each weight of the policy.
+        value: The network's own at the states x (k, n, d), without its level, (k, n).
+        returns: What the paths say that it is, up to a level, and `slopes` its gradient.
+        remaining: The running cost from each cut on, (k, n).
+        reliance: How far the gradient leaned on ψ, from 0 to 1.
+    """
+
+    gradients: list[Tensor]
+    t: Tensor
+    x: Tensor
+    value: Tensor
+    returns: Tensor
+    slopes: Tensor
+    remaining: Tensor
+    reliance: float
+
+
+def backward(
+    network: BridgeNetwork,
+    t: Tensor,
+    paths: Paths,
+    costs: Tensor,
+    terminal: Terminal,
+    phase: float,
+    trust: float | None,
+) -> Backward:
+    """`costs` (steps, n) are those of the paths' steps, and `phase`, below 1, shifts the cuts.
+
+    `trust`, up to 1, scales how much is handed over to ψ. None leaves the paths' adjoints alone.
+    """
+    steps, whitening = len(costs), network.frame.whitening.to(costs)
+    inner = (np.arange(_SEGMENTS) + phase) * steps / _SEGMENTS
+    cuts = np.unique(np.r_[0, inner.astype(int), steps])
+    x = torch.stack([paths.x[k].detach() for k in cuts]).requires_grad_()
+    value = -network.relative_value(t[cuts], x)
+    (known,) = torch.autograd.grad(value.sum(), x, retain_graph=True)
+    spent, kicks = (_per_segment(part.detach(), cuts) for part in (costs, paths.kicks))
+    inward = whitening.inverse().T
+    score = _jump_gradient(terminal.jump, kicks @ whitening, known[:-1] @ inward) @ whitening.T
+    slopes, shares = [terminal.gradient] * len(cuts), []
+
+    def sizes(gradient: Tensor) -> Tensor:
+        return (gradient @ inward).norm(dim=-1, keepdim=True)
+
+    def shorten(limit: Tensor, gradient: Tensor) -> Tensor:
+        return gradient * (limit / sizes(gradient).clamp(min=1e-30)).clamp(max=1)
+
+    # In a loop that rings, every path's adjoint explodes. So their limit cannot come from them.
+    usual = whole_batch(sizes(known)[..., 0].T).quantile(0.9, 0)
+    usual = usual.maximum(whole_batch(sizes(terminal.gradient)).square().mean().sqrt())
+    usual = usual.maximum(_LEAST_SLOPE * network.cost_unit.to(usual))
+    steepest = (_OUTLIER * usual.max()).maximum(whole_batch(sizes(terminal.gradient)).max())
+
+    def hand_over(index: int, adjoint: Tensor) -> Tensor:
+        surprise = adjoint - known[index]
+        typical = whole_batch(sizes(surprise)).quantile(0.9).minimum(usual[index])
+        surprise = shorten(_OUTLIER * typical, surprise)
+        own = known[index] + surprise
+        slopes[index] = own + _JUMP_WEIGHT * score[index]
+        # Where the paths agree with ψ, there is no noise to be saved, and ψ would only add its lag.
+        unexplained, whole = (whole_batch(sizes(part)).square().sum() for part in (surprise, own))
+        share = (unexplained / (2 * whole + 1e-30)).clamp(max=_MOST_HANDED_OVER)
+        shares.append(float(share))
+        return adjoint if trust is None else slopes[index] - trust * share * surprise
+
+    for index, k in enumerate(cuts[:-1]):
+        paths.x[k].register_hook(partial(hand_over, index))
+    for k in np.setdiff1d(np.arange(1, steps, _UNCHECKED), cuts) if trust is not None else ():
+        paths.x[k].register_hook(partial(shorten, steepest))
+    total = costs.sum() + (terminal.gradient * paths.x[-1]).sum()
+    # Clipping has no gradient, so a weak spring keeps a saturated control within reach.
+    excess = (paths.excess / network.control_unit.to(costs)).square().mean(0).sum()
+    total = total + _SPRING * network.cost_unit.to(costs) * excess
+    inputs = [*network.policy_weights(), paths.x[0]]
+    *gradients, _ = torch.autograd.grad(total, inputs, materialize_grads=True)
+
+    # What the noise did to the cost has no mean, and taking it out leaves the returns far quieter.
+    spent_fairly, returns = spent - (known[:-1] * kicks).sum(-1), [terminal.cost]
+    for index in reversed(range(len(spent))):
+        memory = 1.0 if len(returns) == 1 else _VALUE_MEMORY
+        returns.insert(0, spent_fairly[index] + value[index + 1].detach().lerp(returns[0], memory))
+    remaining = torch.cat([spent, spent[:1] * 0]).flip(0).cumsum(0).flip(0)
+    reliance = (trust or 0) * float(np.mean(shares)) / _MOST_HANDED_OVER
+    targets = torch.stack(returns), torch.stack(slopes)
+    return Backward(gradients, t[cuts], x.detach(), value, *targets, remaining, reliance)
+
+
+def _per_segment(steps: Tensor, cuts: np.ndarray) -> Tensor:
+    return torch.cat([steps[:1] * 0, steps.cumsum(0)])[cuts].diff(dim=0)
+
+
+def _jump_gradient(jump: Tensor, kicks: Tensor, slopes: Tensor) -> Tensor:
+    """Estimate the gradient of the mean `jump` (n,) at each cut, from the next `kicks` (k, n, d).
+
+    A cost that is level on each peak has no gradient along a path. Its likelihood ratio does. A
+    ridge mutes that where the noise is so weak that it would drown the other `slopes` (k, n, d).
+    """
+    if not whole_batch(jump).any():
+        return torch.zeros_like(kicks)
+    every, steep = (whole_batch(part.transpose(0, 1)).transpose(0, 1) for part in (kicks, slopes))
+    ridge = whole_batch(jump).square().mean() / (steep.square().mean((1, 2)) + 1e-30)
+    cov = every.mT @ every / every.shape[1]
+    cov.diagonal(dim1=1, dim2=2).add_(_SCORE_RIDGE * ridge[:, None] + 1e-6)
+    return torch.linalg.solve(cov, kicks.mT).mT * jump[:, None]

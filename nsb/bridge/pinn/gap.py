@@ -1,0 +1,52 @@
+"""An estimate of how far a policy's cost lies above the optimum, in any number of states."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nsb.bridge.pinn.lookahead import Lookahead
+from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.paths import Paths, Simulator
+
+_STEPS, _BATCH, _MOST_PATHS = 64, 256, 1536
+_SHARE = 0.25
+
+
+@torch.no_grad()
+def improvement(network: BridgeNetwork, simulator: Simulator, paths: int, seed: int) -> float:
+    """Return E ∫ (maxᵤ H − H) dt along the paths: what one more policy improvement would gain.
+
+    The policy equation says which way to move u. Its promise would count every error in ψ as a
+    gain, so a share of that move is tried in closed loop on the same noise, and the true slope
+    is taken from there. This is no bound: it cannot see a better route far from the paths.
+    """
+    rng, problem = np.random.default_rng(seed), network.problem
+    times = simulator.times(_STEPS)
+    t, gains = network.frame.horizon.new_tensor(times), []
+
+    def cost(paths: Paths) -> float:
+        end = network.relative_value(t[-1:], paths.x[-1][None])
+        return float(simulator.costs(times, paths).sum(0).mean() - end.mean())
+
+    batch = min(paths, _BATCH)
+    for _ in range(min(paths, _MOST_PATHS) // batch):
+        start = torch.as_tensor(problem.initial.sample(batch, rng)).to(simulator.dtype)
+        white, ahead = start.new_tensor(rng.normal(size=(2, len(t) - 1, batch, simulator.noises)))
+        found = simulator.run(times, start, network.feedbacks(t, start), white)
+        step = Lookahead(network, simulator, t[:-1], t[1:], torch.stack(found.x[:-1]))
+        move = -_SHARE * step.policy_residual(found.u, ahead)[0]
+        laws = (
+            partial(_moved, step, *pair)
+            for pair in zip(network.feedbacks(t, start), move, strict=True)
+        )
+        saved = cost(found) - cost(simulator.run(times, start, laws, white))
+        bend = (move / start.new_tensor(problem.control.scale)).square().sum(-1) * step.dt / 2
+        gains.append((saved + float(bend.sum(0).mean())) / (2 * _SHARE))
+    return max(float(np.mean(gains)), 0.0)
+
+
+def _moved(step: Lookahead, law: Callable[[Tensor], Tensor], move: Tensor, x: Tensor) -> Tensor:
+    return law(x).clamp(*step.bounds) + move

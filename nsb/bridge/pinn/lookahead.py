@@ -1,0 +1,80 @@
+"""The three optimality conditions over one step of held control, which needs no Hessian.
+
+With x′ = x + f dt ± √(2 dt) g w, the mean of ψ(t + dt, x′) − L dt over both signs is
+ψ + (∂ψ/∂t + H) dt to first order. Its cost grows with the number of states as a step's does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nsb.bridge import conditions
+from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.paths import Simulator
+from nsb.dynamics.stepping import reflect, walls
+
+
+@dataclass(frozen=True)
+class Lookahead:
+    """From n states at each of k times t (k,), x (k, n, d), to the times `later` (k,)."""
+
+    network: BridgeNetwork
+    simulator: Simulator
+    t: Tensor
+    later: Tensor
+    x: Tensor
+
+    @property
+    def dt(self) -> Tensor:
+        return (self.later - self.t).to(self.x)[:, None]
+
+    @property
+    def bounds(self) -> tuple[Tensor, Tensor]:
+        control = self.network.problem.control
+        return self.x.new_tensor(control.low), self.x.new_tensor(control.high)
+
+    def worth(self, u: Tensor, white: Tensor) -> tuple[Tensor, Tensor]:
+        """Return E ψ(t + dt, x′) − L dt under u (k, n, m), (k, n), and x′, (k, 2, n, d)."""
+        x, task = self.x, self.simulator.task
+        clock = self.t.to(x)[:, None].expand(x.shape[:2])
+        steps = map(self.simulator.hold, clock, x, u, self.dt[:, 0].tolist(), white)
+        mean, kick = map(torch.stack, zip(*steps, strict=True))
+        ahead = reflect(torch.stack([mean + kick, mean - kick], 1), *walls(task.problem.domain, x))
+        value = self.network.relative_value(self.later, ahead.flatten(1, 2)).view(ahead.shape[:3])
+        rate = task.objective.rate(clock.flatten(), x.flatten(0, 1), u.flatten(0, 1))
+        return value.mean(1) - rate.view_as(clock) * self.dt, ahead.detach()
+
+    @torch.enable_grad()
+    def policy_residual(self, u: Tensor, white: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the policy equation's residual at u, (k, n, m), and then `worth`'s results."""
+        u = u.detach().requires_grad_()
+        worth, ahead = self.worth(u, white)
+        (slope,) = torch.autograd.grad((worth / self.dt).sum(), u)
+        scale = u.new_tensor(self.network.problem.control.scale)
+        residual = conditions.policy_equation(u.detach(), slope, scale, *self.bounds)
+        return residual, worth.detach(), ahead
+
+    @torch.no_grad()
+    def rival_residual(
+        self, u: Tensor, worth: Tensor, white: Tensor, rng: np.random.Generator
+    ) -> Tensor:
+        """Point away from a random rival that beats u, by the error in u that would lose as much.
+
+        The policy equation has a root at every local maximum of a non-affine Hamiltonian.
+        """
+        rival, scale = self.rivals(u, rng), u.new_tensor(self.network.problem.control.scale)
+        gain = ((self.worth(rival, white)[0] - worth) / self.dt).nan_to_num().relu()
+        away = (u - rival) / scale
+        return (u - rival) * ((2 * gain).sqrt() / away.norm(dim=-1).clamp(min=1e-12)).clamp(max=1)[
+            ..., None
+        ]
+
+    def rivals(self, u: Tensor, rng: np.random.Generator) -> Tensor:
+        """Return u with about one control of each row drawn anew, often on one of its bounds."""
+        (low, high), reach = self.bounds, 8 * self.network.control_unit.to(u)
+        low, high = low.maximum(u - reach), high.minimum(u + reach)
+        share, chance = u.new_tensor(rng.random((2, *u.shape)))
+        drawn = low + (high - low) * (1.5 * share - 0.25).clamp(0, 1)
+        return torch.where(chance * u.shape[-1] <= 1, drawn, u)

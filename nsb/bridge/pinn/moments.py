@@ -1,0 +1,115 @@
+"""An augmented Lagrangian on the mass, mean and covariance of each of the target's peaks."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from nsb.bridge.pinn.search import Scales
+from nsb.problem.endpoint import Endpoint
+from nsb.training.module import register
+
+_FIRST_BLUR, _SHARP_AT, _BLURRED_SAMPLES = 0.3, 0.6, 4096
+_MASS_WEIGHT, _MASS_RISE, _MEAN_RISE = 10.0, 0.2, 2.0
+_RARE = 0.03
+"""A batch has so few paths on a peak of less mass that its moments are mostly noise."""
+_STIFFNESS, _MOST_STIFFENING = 0.5, 8.0
+
+
+class MomentMultiplier(nn.Module):
+    """Sinkhorn's pull is blurred, and leaves a bias at any finite price. This removes it.
+
+    Each Gaussian of the target claims a share of every end, and sees it as a = (1, x in that
+    Gaussian's sds). The constraints are the shares' sums of a aᵀ.
+
+    Paths that have settled on sharp peaks hardly ever cross to another. So several peaks begin
+    blurred into one another, and sharpen during training.
+
+    Attributes:
+        multiplier: A quadratic form in a for each Gaussian, (c, 1 + d, 1 + d).
+        weight: Of the penalty, in cost per squared sd. It follows the multiplier's own slope.
+    """
+
+    multiplier: Tensor
+    weight: Tensor
+
+    def __init__(self, target: Endpoint, scales: Scales) -> None:
+        super().__init__()
+        self._target, self._scales, self.blur, size = target, scales, -1.0, 1 + len(target.mean)
+        register(self, multiplier=np.zeros((len(target.untruncated.weights), size, size)))
+        register(self, weight=scales.move)
+
+    @torch.enable_grad()
+    def forward(self, ends: Tensor, rise: float, progress: float) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the cost at the ends (n, d), its gradient, and its `Terminal.jump`."""
+        blur = _FIRST_BLUR * max(1 - round(progress, 2) / _SHARP_AT, 0) ** 3
+        self._focus(blur if len(self.multiplier) > 1 else 0.0)
+        d, most = ends.shape[1], _MOST_STIFFENING * max(self._scales.move, self._scales.noise)
+        slope = ((self.multiplier[:, 1:].square() * self._masses).sum() / d).sqrt()
+        self.weight.copy_((_STIFFNESS * slope).clamp(self._least, most))
+
+        x = ends.detach().double().unflatten(0, (2, -1)).requires_grad_()
+        shares, lifted = self._claims(x)
+        penalty = self.weight * self._mismatch(self._moments(shares, lifted).detach())
+        # Each half is pulled by the other's mismatch. Its own would reward a narrow end.
+        form = self.multiplier + penalty.flip(0)
+        level = form[..., 0, 0] - (form * self._wanted).sum((-2, -1))
+        cost = (shares * (((lifted @ form) * lifted).sum(-1) + level[..., None])).sum(-2) / 2
+        (gradient,) = torch.autograd.grad(cost.sum(), x)
+        jump = (shares.detach() * form[..., 0, :1]).sum(-2) / 2
+
+        # Sinkhorn's price holds the means too, so their multipliers have more to take over.
+        penalty[..., 0, 1:] *= _MEAN_RISE
+        penalty[..., 1:, 0] *= _MEAN_RISE
+        penalty[..., 0, 0] *= _MASS_RISE
+        self.multiplier += rise * penalty.mean(0)
+        return cost.detach().flatten(), gradient.flatten(0, 1), jump.flatten()
+
+    def _mismatch(self, moments: Tensor) -> Tensor:
+        """With the wanted shape taken out, a wrong mass shows in the first entry alone."""
+        mass = moments[..., :1, :1]
+        mismatch = (moments - mass * self._wanted) / self._masses.clamp(min=_RARE)
+        size = (mismatch.square() * self._masses).sum((1, 2, 3), keepdim=True)
+        # An end that is far off would wind the multiplier up before the policy could answer.
+        mismatch = mismatch / (size / (moments.shape[-1] - 1)).sqrt().clamp(min=1)
+        mismatch[..., :1, :1] = _MASS_WEIGHT * (mass - self._masses) / self._masses.clamp(min=_RARE)
+        return mismatch
+
+    def _focus(self, blur: float) -> None:
+        """Aim for the target with a share `blur` of its variance swapped for Gaussian noise."""
+        if blur == self.blur:
+            return
+        target, mixture, tensor = self._target, self._target.untruncated, self.weight.new_tensor
+        covs, kept = (1 - blur) * mixture.covs + blur * target.cov, (1 - blur) ** 0.5
+        whitening = np.linalg.inv(np.linalg.cholesky(covs)).swapaxes(1, 2)
+        self.blur, self._whitening = blur, tensor(whitening)
+        self._means = tensor(target.mean + kept * (mixture.means - target.mean))
+        self._log_peaks = tensor(np.log(mixture.weights) + np.linalg.slogdet(whitening)[1])
+        drawn = target.reference
+        if blur:
+            white = np.random.default_rng(0).normal(size=drawn[:_BLURRED_SAMPLES].shape)
+            noise = blur**0.5 * white @ np.linalg.cholesky(target.cov).T
+            drawn = target.mean + kept * (drawn[:_BLURRED_SAMPLES] - target.mean) + noise
+        moments = self._moments(*self._claims(tensor(drawn)))
+        self._masses = moments[:, :1, :1].clamp(min=1e-6)
+        self._wanted = moments / self._masses
+        peak = np.linalg.solve(target.cov, (1 - blur) * mixture.peak_cov + blur * target.cov)
+        self._least = max(
+            self._scales.noise, self._scales.move * np.linalg.eigvals(peak).real.min()
+        )
+
+    def _claims(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each Gaussian's share of x (..., n, d), (..., c, n), and a, (..., c, n, 1 + d).
+
+        Far away a grows only as a square root, so that no stray path rules the moments.
+        """
+        white = (x[..., None, :, :] - self._means[:, None]) @ self._whitening
+        reach = 4 * x.shape[-1] + 12
+        far = white.square().sum(-1) / reach
+        shares = (self._log_peaks[:, None] - reach * (1 + far).sqrt() / 2).softmax(-2)
+        return shares, nn.functional.pad(
+            white * (1 + far[..., None] ** 4) ** (-1 / 16), (1, 0), value=1.0
+        )
+
+    @staticmethod
+    def _moments(shares: Tensor, lifted: Tensor) -> Tensor:
+        return (shares[..., None] * lifted).mT @ lifted / shares.shape[-1]

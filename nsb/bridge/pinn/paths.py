@@ -1,0 +1,102 @@
+"""Paths of the model that gradients can flow through, on fewer steps than the plant takes."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nsb.bridge.base import Task
+from nsb.bridge.pinn.frame import warp
+from nsb.dynamics.stepping import kick, mean_step, reflect, walls, working_dtype
+
+
+class Paths(NamedTuple):
+    """States, k + 1 of (n, d), and each step's u, what was clipped off u, and the noise's kick."""
+
+    x: list[Tensor]
+    u: Tensor
+    excess: Tensor
+    kicks: Tensor
+
+
+@dataclass(frozen=True)
+class Simulator:
+    task: Task
+
+    @cached_property
+    def dtype(self) -> torch.dtype:
+        double = self.task.workspace.hardware.precision == 64
+        return torch.float64 if double else working_dtype(self.task.problem.domain)
+
+    def times(self, steps: int, phase: float = 0.5) -> np.ndarray:
+        """Choose about `steps` of the plant's control updates, crowded towards the deadline.
+
+        `phase`, from 0 to 1, shifts the choice. No step outlasts the model's relaxation time,
+        so a fast model gets more steps.
+        """
+        every = self.task.problem.times
+        per_step = np.diff(warp(torch.as_tensor(every / every[-1])).numpy()) * steps
+        needed = np.maximum(per_step, np.diff(every) / self._longest).clip(max=1)
+        marks = np.floor(np.cumsum(needed)[:-1] + phase)
+        kept = np.diff(marks, prepend=0) > 0
+        return np.concatenate([every[:1], every[1:-1][kept], every[-1:]])
+
+    def run(
+        self,
+        times: np.ndarray,
+        start: Tensor,
+        feedbacks: Iterable[Callable[[Tensor], Tensor]],
+        white: Tensor,
+    ) -> Paths:
+        """Hold each feedback's clipped control for a step. `white` is (k, n, `noises`)."""
+        dynamics, control = self.task.dynamics, self.task.problem.control
+        low, high, d = start.new_tensor(control.low), start.new_tensor(control.high), start.shape[1]
+        clock = start.new_tensor(times)[:, None].expand(-1, len(start))
+        x, rows, edges = [start], [], walls(self.task.problem.domain, start)
+        for t, dt, feedback, noise in zip(clock, np.diff(times), feedbacks, white, strict=False):
+            with torch.no_grad():
+                root = dynamics.observation_noise(x[-1])
+            free = feedback(x[-1] if root is None else x[-1] + kick(root, noise[:, -d:]))
+            u = free.clamp(low, high)
+            mean, moved = self.hold(t, x[-1], u, float(dt), noise)
+            x.append(reflect(mean + moved, *edges))
+            rows.append((u, free, moved.detach()))
+        u, free, kicks = map(torch.stack, zip(*rows, strict=True))
+        return Paths(x, u, free - u.detach(), kicks)
+
+    def hold(
+        self, t: Tensor, x: Tensor, u: Tensor, dt: float, white: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Return the mean after dt, and the kick that the noise adds, (n, d) each."""
+        dynamics, parts = self.task.dynamics, math.ceil(dt / self._longest / 2)
+        root = dynamics.noise(t, x, u)
+        for part in range(parts):
+            x = mean_step(dynamics, t + part * dt / parts if part else t, x, u, dt / parts)
+        return x, kick(root, white[:, : root.shape[2]] * math.sqrt(2 * dt))
+
+    def costs(self, times: np.ndarray, paths: Paths) -> Tensor:
+        """Return what each step costs, (k, n)."""
+        objective, x, u = self.task.objective, torch.stack(paths.x[:-1]), paths.u
+        t = x.new_tensor(times[:-1]).repeat_interleave(x.shape[1])
+        rates = objective.rate(t, x.flatten(0, 1), u.flatten(0, 1)).view(x.shape[:2])
+        costs = rates * x.new_tensor(np.diff(times))[:, None]
+        if objective.caution.chatter:
+            costs = costs + torch.nn.functional.pad(objective.chatter(u), (0, 0, 1, 0))
+        return costs
+
+    @cached_property
+    def noises(self) -> int:
+        """How many normal numbers a path takes at each step."""
+        x = torch.as_tensor(self.task.problem.initial.mean)[None]
+        observed = self.task.dynamics.observation_noise(x) is not None
+        return self.task.survey.noise_sources + observed * x.shape[1]
+
+    @cached_property
+    def _longest(self) -> float:
+        longest = 0.5 / max(self.task.survey.relaxation_rate, 1e-300)
+        return max(longest, self.task.dynamics.step or self.task.problem.horizon / 500)

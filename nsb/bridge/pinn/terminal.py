@@ -1,0 +1,164 @@
+"""The terminal cost, −ψ(T, ·), which rises wherever the paths' ends miss what is asked.
+
+Everything here takes the ends (n, d) of one batch, and then adapts to them. `pace`, from 0 to 1,
+slows that down along with the policy's own learning.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from nsb.bridge.pinn.moments import MomentMultiplier
+from nsb.bridge.pinn.search import Scales
+from nsb.problem.endpoint import Endpoint
+from nsb.problem.objective import Objective
+from nsb.problem.sets import Region
+from nsb.training.module import register
+
+RISE = 0.04
+"""The share of its penalty that a multiplier takes on in one step."""
+_SPLINE_KNOTS, _SPLINE_RIDGE, _SPLINE_REACH, _SPLINE_RISE = 32, 0.03, 6.0, 0.5
+_REGION_RISE, _REGION_MARGIN = 0.02, 0.85
+
+
+class Terminal(NamedTuple):
+    """The cost at each end (n,), its gradient (n, d), and the ends' Sinkhorn divergence.
+
+    Attributes:
+        jump: The part of the cost that is constant on each of the target's peaks, (n,).
+    """
+
+    cost: Tensor
+    gradient: Tensor
+    jump: Tensor
+    divergence: Tensor
+
+
+class TerminalCost(nn.Module):
+    """Sinkhorn's potential at its price, plus a multiplier for each constraint."""
+
+    def __init__(self, objective: Objective, scales: Scales, sinkhorn: bool = True) -> None:
+        super().__init__()
+        problem, firm = objective.problem, objective.miss_price is None
+        self._objective, self._scales, self._sinkhorn = objective, scales, sinkhorn
+        self.moments = MomentMultiplier(problem.aim, scales) if firm else None
+        self.spline = _SplineMultiplier(problem.aim) if firm else None
+        region = problem.region
+        self.region = _RegionMultiplier(region, problem.aim, scales) if region else None
+
+    def forward(self, ends: Tensor, wanted: Tensor, pace: float, progress: float) -> Terminal:
+        """`wanted` (n, d) is drawn from the aim. `progress` runs from 0 to 1 over training."""
+        parts, jump, divergence = [], torch.zeros_like(ends[:, 0]), ends.new_zeros(())
+        price = self._objective.miss_price
+        if self.moments is not None and self.spline is not None:
+            cost, gradient, jump = self.moments(ends, RISE * pace, progress)
+            parts.append((cost, gradient))
+            # Until the peaks are sharp, the ends are not meant to have the target's shape.
+            rise = 0.0 if self.moments.blur else _SPLINE_RISE * RISE * pace
+            parts.append(self.spline(ends, rise * float(self.moments.weight)))
+            # A batch's divergence is biased, so its price fades as the multipliers take over.
+            price = max(float(self.moments.weight), self._scales.move) * pace**2
+        if price and self._sinkhorn:
+            # Two halves take half as long as the whole.
+            found = self._objective.sinkhorn(*(x.unflatten(0, (2, -1)) for x in (ends, wanted)))
+            divergence = found[0].mean()
+            parts.append((price * found[1].flatten(), price * found[2].flatten(0, 1)))
+        if self.region is not None:
+            parts.append(self.region(ends, pace))
+        cost = sum((part[0].to(ends) for part in parts), torch.zeros_like(ends[:, 0]))
+        gradient = sum((part[1].to(ends) for part in parts), torch.zeros_like(ends))
+        return Terminal(cost - cost.mean(), gradient, (jump - jump.mean()).to(ends), divergence)
+
+
+class _SplineMultiplier(nn.Module):
+    """A spline along random lines, which gives the end the skew and tails that moments miss.
+
+    It rises along the W2 potential between the ends and the target, as far as its pieces span
+    that. Their means give this projection exactly, where a batch's Sinkhorn potential is biased.
+    """
+
+    lines: Tensor
+    knots: Tensor
+    mean: Tensor
+    weights: Tensor
+    wanted: Tensor
+    metric: Tensor
+    widths: Tensor
+
+    def __init__(self, target: Endpoint) -> None:
+        super().__init__()
+        lines = np.random.default_rng(0).normal(size=(len(target.mean), _SPLINE_KNOTS // 2))
+        knots = np.tile(np.linspace(0, 3, lines.shape[1]), 2)
+        lines = np.hstack([lines, -lines]) / np.tile(np.linalg.norm(lines, axis=0), 2)
+        register(
+            self, lines=lines / target.sd[:, None], mean=target.mean, knots=knots, weights=0 * knots
+        )
+        shadows = (torch.as_tensor(target.reference) - self.mean) @ self.lines
+        pieces, slopes = (part.numpy() for part in self._pieces(shadows))
+        gram = slopes.T @ slopes / len(slopes) * (lines.T @ lines) + _SPLINE_RIDGE * np.eye(
+            len(knots)
+        )
+        register(self, wanted=pieces.mean(0), metric=np.linalg.inv(gram))
+        register(self, widths=shadows.std(0).numpy())
+
+    def forward(self, ends: Tensor, rise: float) -> tuple[Tensor, Tensor]:
+        """Return the cost and its gradient, and then rise by this much for a move of one sd."""
+        shadows = (ends - self.mean) @ self.lines
+        pieces, slopes = self._pieces(shadows)
+        found = pieces @ self.weights, (slopes * self.weights) @ self.lines.T
+        # Mean and width are the moments' business. Here they would leave a shape to be unlearned.
+        shape = (shadows - shadows.mean(0)) * self.widths / shadows.std(0).clamp(min=1e-9)
+        mismatch = self._pieces(shape)[0].mean(0) - self.wanted
+        step = self.metric @ mismatch
+        self.weights += rise * step / (step @ mismatch).sqrt().clamp(min=1)
+        return found
+
+    def _pieces(self, shadows: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each piece, a parabola that straightens after some sds, and its slope."""
+        ramps = (shadows - self.knots).relu()
+        stretch = (1 + (ramps / _SPLINE_REACH).square()).sqrt()
+        return _SPLINE_REACH**2 * (stretch - 1), ramps / stretch
+
+
+class _RegionMultiplier(nn.Module):
+    """A price on ending outside a box, which moves until the asked share of paths end inside.
+
+    The faces are soft, at last by a tenth of the ends' spread. While many paths miss, the way to
+    the box is priced too, so a box out of reach gets the nearest policy.
+
+    Attributes:
+        outside: The share of recent paths that missed.
+        unit: The spread of recent ends, (d,).
+    """
+
+    log_price: Tensor
+    outside: Tensor
+    unit: Tensor
+    least_unit: Tensor
+
+    def __init__(self, region: Region, aim: Endpoint, scales: Scales) -> None:
+        super().__init__()
+        self._region, self._first = region, math.log(2 * scales.cost)
+        register(self, log_price=self._first, outside=1.0, unit=aim.sd, least_unit=aim.sd / 10)
+
+    @torch.enable_grad()
+    def forward(self, ends: Tensor, pace: float) -> tuple[Tensor, Tensor]:
+        x = ends.double().detach().requires_grad_()
+        # The share that a finished policy lands is known only to within its sampling noise.
+        allowed = max(_REGION_MARGIN * (1 - self._region.probability), 1e-3)
+        excess = self._region.excess(x, self.unit)
+        missed = 1 - nn.functional.logsigmoid(-excess / (0.1 + 0.2 * pace)).sum(-1).exp()
+        way = excess.relu().square().sum(-1).log1p() / 4
+        cost = self.log_price.exp() * (missed + (self.outside - allowed).relu() * way)
+        (gradient,) = torch.autograd.grad(cost.sum(), x)
+
+        share = (excess > 0).any(-1).double().mean()
+        self.outside.lerp_(share, 0.05)
+        self.log_price += _REGION_RISE * max(pace, 0.3) * (share / allowed - 1).clamp(max=1.5)
+        self.log_price.clamp_(self._first - 9, self._first + 3)
+        low, high = x.detach().quantile(x.new_tensor([0.16, 0.84]), 0)
+        self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
+        return cost.detach(), gradient

@@ -1,0 +1,130 @@
+"""The default solver in closed loop, on short budgets, against answers known without it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import ndtr, rel_entr
+
+import known
+import nsb
+from nsb.bridge.gaussian import GaussianBridge
+from nsb.bridge.pinn.gap import improvement
+from nsb.bridge.pinn.paths import Simulator
+from nsb.problem.distance import miss
+from nsb.report.verdict import GAP_LIMITS
+from support import SMOKE, experiment, run_job
+
+LINE = "problem.domain={low:[-6],high:[6]}", "grid.judge=false", "evaluate.paths=4000"
+BROWNIAN = "+experiment=gaussian", "dynamics.diffusion=0.5", "problem.control_interval=0.025", *LINE
+
+
+def steps(count):
+    return f"solver.budget={{epochs:1,steps:{count}}}"
+
+
+def test_four_rotated_wells_are_crossed_at_their_least_effort_and_the_gap_knows_it(tmp_path):
+    """The least effort is the sum of the four hidden 1-D ones, from dynamic programming."""
+    (problem, model), least, figures = known.rotated("wells", 4), 2.591, {}
+    for count in 15, 160:
+        task, solution = known.solve(problem, model, tmp_path / str(count), steps(count))
+        paths = task.simulate(solution.policy, 4000, 1)
+        effort = problem.effort(paths.t, paths.u).mean()
+        figures[count] = (
+            effort / least - 1,
+            improvement(solution, Simulator(task), 4000, 0) / least,
+        )
+    assert miss(paths.x[:, -1].astype(float), problem.target, np.random.default_rng(0)) < 0.25
+    assert abs(figures[160][0]) < 0.03
+    assert figures[15][0] > 0.1
+    assert figures[160][1] < GAP_LIMITS["estimate"] < figures[15][1]
+
+
+def test_the_closed_form_is_found_in_any_units(tmp_path):
+    keys = (
+        "dynamics.diffusion=3",
+        "problem.horizon=40",
+        "problem.initial={mean:[30300,500],cov:[[900,500],[500,700]]}",
+        "problem.target={mean:[30600,350],cov:[[400,-250],[-250,500]]}",
+        "problem.domain={low:[30000,0],high:[30900,900]}",
+        "problem.control_interval=0.5",
+        "grid.judge=false",
+    )
+    run_job("train", tmp_path, "+experiment=gaussian", *keys, steps(200), "stages=[bridge]")
+    run, problem = nsb.load_run(tmp_path), experiment("gaussian", *keys)[0]
+    exact, t = GaussianBridge(problem, 3.0), 0.4 * run.horizon
+    assert exact.policy_error(run.policy) < 0.03
+    mean, cov = exact.moments(t)
+    assert run.density(t, [mean]) == pytest.approx(
+        1 / (2 * np.pi * np.linalg.det(cov) ** 0.5), rel=0.15
+    )
+    step = 0.01 * np.diag(problem.target.sd)
+    slope = (run.value(t, mean + step) - run.value(t, mean - step)) / (2 * step.diagonal())
+    assert slope == pytest.approx(exact.policy(t, mean), rel=0.1)
+
+
+@pytest.mark.parametrize("solver", ["pinn", "grid"])
+def test_a_region_is_reached_near_the_closed_forms_effort(tmp_path, solver):
+    keys = (
+        "problem.initial={mean:[0],cov:[[1e-4]]}",
+        "problem.target={mean:null,cov:null,region:{low:[1]},probability:0.8}",
+        steps(160) if solver == "pinn" else "solver=grid",
+    )
+    figures = run_job("train", tmp_path, *BROWNIAN, *keys)
+    least = rel_entr([0.8, 0.2], [ndtr(-1), ndtr(1)]).sum()
+    assert figures["in_region"] == pytest.approx(0.82, abs=0.035)
+    assert 1 < figures["effort"] / least < 1.35
+
+
+@pytest.mark.parametrize("target", ["mean:[3],cov:[[0.01]]", "mean:null,region:{low:[3]}"])
+def test_a_target_out_of_reach_gets_the_nearest_policy_and_says_so(tmp_path, capsys, target):
+    keys = "problem.initial={mean:[0],cov:[[0.01]]}", f"problem.target={{{target}}}"
+    bounds = "problem.control={low:[-1],high:[1]}", "dynamics.diffusion=0.005"
+    run_job("train", tmp_path, *BROWNIAN, *keys, *bounds, steps(100), "solver.batch_size=32")
+    loop = nsb.load_run(tmp_path).metrics["closed_loop"]
+    assert loop["terminal_mean"]["x1"] == pytest.approx(1, abs=0.05)
+    assert "MISSED" in (words := capsys.readouterr().out)
+    assert "out of reach" in words
+
+
+def quadratic(t, x, u, weight):
+    return weight / 2 * x.square().sum(1)
+
+
+def test_a_quadratic_running_cost_gives_riccatis_cost(tmp_path, monkeypatch):
+    """With dx = u dt + dw and a free end, the cost to go is P x²/2 + c, and P = 2 tanh 2(T − t)."""
+    monkeypatch.setattr("support.quadratic", quadratic, raising=False)
+    keys = (
+        "problem.initial={mean:[2],cov:[[1e-4]]}",
+        "problem.target={mean:[0],cov:[[1]]}",
+        "problem.miss_price=1e-6",
+        "problem.running_cost._target_=support.quadratic",
+        "+problem.running_cost.weight=4",
+        "problem.control_interval=0.01",
+    )
+    run_job("train", tmp_path, *BROWNIAN, *keys, steps(80))
+    costs = nsb.load_run(tmp_path).metrics["closed_loop"]["costs"]
+    least = 2 * np.tanh(2) * 2**2 / 2 + np.log(np.cosh(2)) / 2
+    assert costs["effort"] + costs["running_cost"] == pytest.approx(least, rel=0.04)
+    with pytest.raises(nsb.NsbError, match="trust=true"):
+        run_job("evaluate", tmp_path, f"run={tmp_path}")
+
+
+def test_the_keys_of_the_old_phases_are_accepted_with_a_warning(tmp_path):
+    keys = "solver.imitate.budget.steps=3", "+solver.newton.rate=1", "solver.branches=2"
+    with pytest.warns(UserWarning, match="has no effect") as caught:
+        run_job("train", tmp_path, "+experiment=gaussian8", SMOKE, "stages=[bridge]", *keys)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(f"solver.{key}" in said for key in ("imitate", "newton", "branches", "budget"))
+    assert "solver.refine" not in said
+
+
+def test_the_miss_sees_beyond_two_moments_and_has_no_floor_in_many_states():
+    target, rng = known.rotated("peaks", 16)[0].target, np.random.default_rng(0)
+    own = rng.permutation(target.sample(2**16, rng))[:8000]
+    assert miss(own, target, rng) < 0.15
+    assert miss(rng.multivariate_normal(target.mean, target.cov, 8000), target, rng) > 1
+    shift = known.SD * rng.normal(size=16)
+    one = replace(target, mixture=known.peaks(target.mean, known.SD))
+    found = miss(one.sample(8000, rng) + shift, one, rng)
+    assert found == pytest.approx(np.linalg.norm(shift) / known.SD, rel=0.05)
