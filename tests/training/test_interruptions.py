@@ -91,3 +91,17 @@ def test_a_finished_or_busy_run_is_not_overwritten_unasked(tmp_path):
     assert (tmp_path / "grid.npz").read_bytes() == before
     run_job("train", tmp_path, *QUICK, "problem.horizon=2", "overwrite=true")
     assert nsb.load_run(tmp_path).horizon == 2
+
+
+class Kinked(Integrator):
+    """Finite everywhere, with a gradient that is NaN everywhere."""
+
+    def drift(self, t, x, u):
+        return u + (u - u).abs().sqrt()
+
+
+def test_a_gradient_that_is_never_finite_stops_the_pinn_with_its_cause(tmp_path, monkeypatch):
+    monkeypatch.setattr("support.Kinked", Kinked, raising=False)
+    keys = "dynamics._target_=support.Kinked", "solver.budget.steps=20"
+    with pytest.raises(DivergenceError, match=r"gradient is not finite|`policy` is nan"):
+        run_job("train", tmp_path, "+experiment=gaussian", SMOKE, *keys)

@@ -74,7 +74,7 @@ def backward(
         return (gradient @ inward).norm(dim=-1, keepdim=True)
 
     def shorten(limit: Tensor, gradient: Tensor) -> Tensor:
-        return gradient * (limit / sizes(gradient).clamp(min=1e-30)).clamp(max=1)
+        return _finite(gradient * (limit / sizes(gradient).clamp(min=1e-30)).clamp(max=1))
 
     # In a loop that rings, every path's adjoint explodes. So their limit cannot come from them.
     usual = whole_batch(sizes(known)[..., 0].T).quantile(0.9, 0)
@@ -83,7 +83,7 @@ def backward(
     steepest = (_OUTLIER * usual.max()).maximum(whole_batch(sizes(terminal.gradient)).max())
 
     def hand_over(index: int, adjoint: Tensor) -> Tensor:
-        surprise = adjoint - known[index]
+        surprise = _finite(adjoint - known[index])
         typical = whole_batch(sizes(surprise)).quantile(0.9).minimum(usual[index])
         surprise = shorten(_OUTLIER * typical, surprise)
         own = known[index] + surprise
@@ -114,6 +114,11 @@ def backward(
     reliance = (trust or 0) * float(np.mean(shares)) / _MOST_HANDED_OVER
     targets = torch.stack(returns), torch.stack(slopes)
     return Backward(gradients, t[cuts], x.detach(), value, *targets, remaining, reliance)
+
+
+def _finite(gradient: Tensor) -> Tensor:
+    """A path that overflowed, as in a runaway, says nothing."""
+    return gradient.nan_to_num(0.0, 0.0, 0.0)
 
 
 def _per_segment(steps: Tensor, cuts: np.ndarray) -> Tensor:

@@ -23,7 +23,7 @@ from nsb.training.ranks import own_rows, whole_batch
 
 _RESIDUAL_WEIGHT, _SLOPE_WEIGHT = 0.3, 0.3
 _INFLATION, _FOLLOWING = 1.5, 0.2
-_VALUE_WARM_UP = 60
+_VALUE_WARM_UP, _MOST_OVERFLOWS = 60, 20
 _HELD_RATE = 0.3
 """The share of training for which the learning rate stays at its peak."""
 
@@ -59,6 +59,7 @@ class PinnLearner(ClosedLoopLearner):
         super().__init__(network, optimizer, budget, simulator.task, paths)
         self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
         self.terminal_cost = TerminalCost(self.task.objective, scales, ingredients.sinkhorn)
+        self._overflows = 0
         register(self, gradient_sizes=[1.0] * 3)
 
     def rate(self, step: int) -> float:
@@ -84,6 +85,8 @@ class PinnLearner(ClosedLoopLearner):
         # A ψ that is still random would bend the policy in ways that take long to undo.
         trust = min(step / _VALUE_WARM_UP, 1) ** 2 if self.ingredients.value else None
         found = backward(network, t, paths, costs, terminal, phase, trust)
+
+        self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.
         pairs = zip(network.policy_weights(), found.gradients, strict=True)
@@ -112,6 +115,17 @@ class PinnLearner(ClosedLoopLearner):
 
     def rank(self, _: Any) -> tuple[float, float]:
         return 0.0, 0.0
+
+    def _check_gradients(self, gradients: list[Tensor]) -> None:
+        """Drop a batch's gradient if it overflowed, and stop if that goes on."""
+        finite = torch.stack([gradient.norm() for gradient in gradients]).norm().isfinite()
+        self._overflows = 0 if whole_batch(finite[None].float()).all() else self._overflows + 1
+        if self._overflows > _MOST_OVERFLOWS:
+            raise DivergenceError(
+                f"The dynamics' gradient is not finite at step {self.global_step}."
+            )
+        for gradient in gradients if self._overflows else ():
+            gradient.zero_()
 
     def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
         pace, progress = self.rate(self.global_step) ** 0.5, self.global_step / self.budget.total
