@@ -36,13 +36,13 @@ class TanhNetwork(nn.Module):
             hidden = tanh(layer(hidden))
         return self.head(hidden).to(z)
 
-    def jet(self, clock: Tensor, clock_rate: Tensor, z: Tensor, curved: bool = True) -> Jet:
-        """Return the outputs' jet in one forward pass. The Hessian is zero unless `curved`.
+    def jet(self, clock: Tensor, clock_rate: Tensor, z: Tensor) -> Jet:
+        """Return the outputs' jet in one forward pass.
 
         Nested autograd gives the same numbers more slowly.
         """
         count, d = z.shape
-        rows, columns = torch.triu_indices(d, d, device=z.device)[:, : None if curved else 0]
+        rows, columns = torch.triu_indices(d, d, device=z.device)
         value = torch.cat([clock, z], 1).to(self.head.weight)
         first = value.new_zeros(1 + d, *value.shape)
         first[0, :, :-d], first[1:, :, -d:] = clock_rate, torch.eye(d).to(value)[:, None]
@@ -51,9 +51,8 @@ class TanhNetwork(nn.Module):
             assert isinstance(layer, nn.Linear)
             value, first = layer(value).tanh(), first @ layer.weight.T
             slope = 1 - value**2
-            if curved:
-                bend = -2 * value * first[1 + rows] * first[1 + columns]
-                second = slope * (bend if second is None else bend + second @ layer.weight.T)
+            bend = -2 * value * first[1 + rows] * first[1 + columns]
+            second = slope * (bend if second is None else bend + second @ layer.weight.T)
             first = slope * first
         first = (first @ self.head.weight.T).to(z).permute(1, 2, 0)
         hessian = z.new_zeros(count, first.shape[1], d, d)

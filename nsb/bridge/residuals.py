@@ -13,14 +13,11 @@ from nsb.problem.objective import Objective
 
 
 class Residuals(NamedTuple):
-    """hjb and fokker_planck (n,) and policy (n, m), with the f, G and H that went into them."""
+    """hjb and fokker_planck (n,) and policy (n, m)."""
 
     hjb: Tensor
     fokker_planck: Tensor
     policy: Tensor
-    f: Tensor
-    diffusion: Tensor
-    hamiltonian: Tensor
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,9 @@ class Equations:
         )
         nudge = torch.zeros_like(u.value, requires_grad=True)
         applied = u.value.clamp(low, high)
-        f, diffusion, hamiltonian = self.hamiltonian(t, x, applied + nudge, psi)
+        arguments = t, x, applied + nudge
+        f, diffusion = self.dynamics.drift(*arguments), self.dynamics.diffusion(*arguments)
+        hamiltonian = conditions.hamiltonian(f, diffusion, self.objective.rate(*arguments), psi)
         slope = _gradient(hamiltonian, nudge)
         policy = conditions.policy_equation(applied, slope, scale, low, high)
         # Clipping has no gradient, so a policy that is wrongly saturated would stay there.
@@ -51,18 +50,7 @@ class Equations:
             hjb=conditions.hjb(psi, hamiltonian),
             fokker_planck=conditions.fokker_planck(rho, f, div_f, diffusion, div_g, div_div_g),
             policy=policy + (stuck - stuck.detach()),
-            f=f,
-            diffusion=diffusion,
-            hamiltonian=hamiltonian,
         )
-
-    def hamiltonian(
-        self, t: Tensor, x: Tensor, u: Tensor, psi: Jet
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return f, G and the Hamiltonian at the controls u (n, m)."""
-        f, diffusion = self.dynamics.drift(t, x, u), self.dynamics.diffusion(t, x, u)
-        cost = self.objective.rate(t, x, u)
-        return f, diffusion, conditions.hamiltonian(f, diffusion, cost, psi)
 
     def _divergences(
         self, t: Tensor, x: Tensor, u: Jet, low: Tensor, high: Tensor

@@ -83,6 +83,8 @@ def headline(metrics: Mapping[str, Any]) -> dict[str, float]:
         figures |= {name: loop[name] for name in ("effort", "miss")}
         if loop.get("in_region") is not None:
             figures["in_region"] = loop["in_region"]
+            if not metrics["verdict"]["has_density"]:
+                del figures["miss"]
     for engine, plant in metrics.get("plants", {}).items():
         result = plant["results"]["policy"]
         figures[f"{engine}_success"] = result["successes"] / len(result["seeds"])

@@ -88,9 +88,10 @@ def _cost(metrics: Mapping[str, Any]) -> Iterator[str]:
                 f"{gap['bound']:.4g}, give or take {gap['grid_error']:.1%}."
             )
         else:
+            size = f"{gap['relative']:+.1%}" if gap["relative"] < 1 else "over 100%"
             line = (
-                f"Gap to the optimum, as an estimate: {gap['relative']:+.1%}, which is what one "
-                "more improvement of the policy would gain."
+                f"Gap to the optimum, as an estimate: {size}, which is what one more improvement "
+                "of the policy would gain."
             )
         flagged = not gap.get("converged", True)
         yield line + flagged * _UNCONVERGED

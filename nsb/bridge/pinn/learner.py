@@ -85,7 +85,6 @@ class PinnLearner(ClosedLoopLearner):
         # A ψ that is still random would bend the policy in ways that take long to undo.
         trust = min(step / _VALUE_WARM_UP, 1) ** 2 if self.ingredients.value else None
         found = backward(network, t, paths, costs, terminal, phase, trust)
-
         self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.

@@ -64,14 +64,13 @@ def search(simulator: Simulator) -> Schedule:
             near = misses <= max(float(misses.kthvalue(_CANDIDATES // 3).values), 0.25 + free / 200)
             order = torch.where(near, costs, torch.inf).argsort()
             elite = knots[order[:_ELITE]]
+            # While none is close, cost would only hold the search back.
             if misses.min() > 1 + free / 10:
                 elite = knots[misses.argsort()[:_ELITE]]
             spread = elite.std(0) if spread is None else spread.lerp(elite.std(0), 0.5)
             knots = trials.clip(elite.mean(0) + spread * wander())
             knots[:2] = elite[:2]
-    price = max(4 * abs(float(costs[order[0]])) / (1 + free) ** 0.5, least)
-
-    with torch.no_grad():
+        price = max(4 * abs(float(costs[order[0]])) / (1 + free) ** 0.5, least)
         paths = trials.run(trials.descend(elite[:1], price), 64 * _PATHS)
         cost = float(simulator.costs(trials.times, paths).sum(0).mean())
     x, u = torch.stack(paths.x).double().numpy(), paths.u[:, 0].double().numpy()
