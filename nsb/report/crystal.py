@@ -41,7 +41,8 @@ def crystal_figure(frames: Mapping[str, Frame]) -> Figure:
             columnspacing=0.6,
             handletextpad=0,
         )
-        axis.set(title=title, aspect="equal")
+        # With a fixed box, the layout can leave room for the title and the legend.
+        axis.set(title=title, aspect="equal", adjustable="datalim")
         axis.set_axis_off()
     return figure
 
