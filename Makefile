@@ -35,7 +35,7 @@ crystal: bcc
 	$(BIN)/python -m nsb.evaluate run=$(RUN) plant=lammps runs=64 baselines=true
 
 test: setup
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ def test_ramps_fill_a_latin_hypercube_and_stay_warm(size, first):
 
 
 def test_the_hand_rule_nucleates_anneals_and_quenches():
-    node = settings("train", "+experiment=bcc")["particles"]["baselines"]["hand_rule"]["protocol"]
+    node = settings("train", "+experiment=bcc")["particles"]["batches"]["hand_rule"]["protocol"]
     rule = instantiate(node, "rule").schedule(0)
     seen = (0, 0.37), (60, 0.45), (62, 0.47), (64, 0.44), (184, 0.47), (186, 0.47)
     chosen = [rule(t, {"C6": c6}) for t, c6 in seen]
