@@ -76,37 +76,51 @@ _BRIDGE = """
     left = Div(log_to_go, warp)
     warped = Sub(held, left)
     powers = Pow(warped, orders)
-    {series}
+    now_centre = MatMul(powers, centre)
     offset = Sub(inside, now_centre)
     z = MatMul(offset, whitening)
-    unscaled = MatMul(z, weight0)
-    steep = Exp(now_steepness)
-    summed0 = Mul(unscaled, steep)
+    {field}
+    pushed = Mul(field, unit)
+    smooth = Add(pushed, rest)
+    {switches}
+"""
+
+_SWITCHES = """
+    thrown = Greater(switch_field, zero)
+    down, up = Split <axis = 1> (thrown)
+    lowered = Where(down, control_low, smooth)
+    raw = Where(up, control_high, lowered)
+"""
+
+# Each of a field's own names starts with its prefix p.
+_FIELD = """
+    {series}
+    {p}unscaled = MatMul(z, {p}weight0)
+    {p}steep = Exp({p}now_steepness)
+    {p}summed0 = Mul({p}unscaled, {p}steep)
     {layers}
-    gate_matrix = Reshape(now_gates, by_state)
-    slopes = MatMul(z, gate_matrix)
-    logits = Add(slopes, now_gate_biases)
-    shares = Softmax(logits)
-    peak_matrix = Reshape(now_peaks, by_control)
-    peak = MatMul(shares, peak_matrix)
-    linear_matrix = Reshape(now_linear, by_state)
-    straight = MatMul(z, linear_matrix)
-    parts = Sum(summed{depth}, peak, straight)
-    factor = Exp(now_gain)
-    varying = Mul(parts, factor)
-    scaled = Add(varying, now_bias{depth})
-    pushed = Mul(scaled, unit)
-    raw = Add(pushed, rest)
+    {p}gate_matrix = Reshape({p}now_gates, by_state)
+    {p}slopes = MatMul(z, {p}gate_matrix)
+    {p}logits = Add({p}slopes, {p}now_gate_biases)
+    {p}shares = Softmax({p}logits)
+    {p}peak_matrix = Reshape({p}now_peaks, by_peak)
+    {p}peak = MatMul({p}shares, {p}peak_matrix)
+    {p}linear_matrix = Reshape({p}now_linear, by_state)
+    {p}straight = MatMul(z, {p}linear_matrix)
+    {p}parts = Sum({p}summed{depth}, {p}peak, {p}straight)
+    {p}factor = Exp({p}now_gain)
+    {p}varying = Mul({p}parts, {p}factor)
+    {p}field = Add({p}varying, {p}now_bias{depth})
 """
 
 # Written with tanh: ONNX Runtime would fuse x · sigmoid(x) into an operator that has no float64.
 _SILU_LAYER = """
-    biased{i} = Add(summed{i}, now_bias{i})
-    half{i} = Div(biased{i}, two)
-    bent{i} = Tanh(half{i})
-    lifted{i} = Add(bent{i}, one)
-    hidden{i} = Mul(half{i}, lifted{i})
-    summed{j} = MatMul(hidden{i}, weight{j})
+    {p}biased{i} = Add({p}summed{i}, {p}now_bias{i})
+    {p}half{i} = Div({p}biased{i}, two)
+    {p}bent{i} = Tanh({p}half{i})
+    {p}lifted{i} = Add({p}bent{i}, one)
+    {p}hidden{i} = Mul({p}half{i}, {p}lifted{i})
+    {p}summed{j} = MatMul({p}hidden{i}, {p}weight{j})
 """
 
 _NETWORK = """
@@ -212,13 +226,19 @@ def onnx_bytes(policy: Portable) -> bytes:
     return bytes(model.SerializeToString())
 
 
-def _bridge(policy: Portable, d: int, m: int) -> _Part:
-    depth, margin = policy.info["layers"], policy.info["margin"]
-    names = "centre", "steepness", "gain", "linear", "gates", "gate_biases", "peaks"
+def _field(p: str, depth: int) -> str:
+    names = "steepness", "gain", "linear", "gates", "gate_biases", "peaks"
     timed = (*names, *(f"bias{i}" for i in range(depth + 1)))
-    series = "\n".join(f"now_{name} = MatMul(powers, {name})" for name in timed)
-    layers = "".join(_SILU_LAYER.format(i=i, j=i + 1) for i in range(depth))
-    return _BRIDGE.format(series=series, layers=layers, depth=depth), {
+    series = "\n".join(f"{p}now_{name} = MatMul(powers, {p}{name})" for name in timed)
+    layers = "".join(_SILU_LAYER.format(p=p, i=i, j=i + 1) for i in range(depth))
+    return _FIELD.format(p=p, series=series, layers=layers, depth=depth)
+
+
+def _bridge(policy: Portable, d: int, _: int) -> _Part:
+    depth, margin = policy.info["layers"], policy.info["margin"]
+    switched = policy.info["switches"]
+    switches = _field("switch_", depth) + _SWITCHES if switched else "raw = Identity(smooth)"
+    return _BRIDGE.format(field=_field("", depth), switches=switches), {
         "margin": margin,
         "far_margin": 1 + margin,
         "warp": np.log1p(1 / margin),
@@ -226,7 +246,7 @@ def _bridge(policy: Portable, d: int, m: int) -> _Part:
         "two": 2.0,
         "orders": np.arange(len(policy.arrays["centre"]), dtype=float),
         "by_state": [d, -1],
-        "by_control": [-1, m],
+        "by_peak": [policy.arrays["gate_biases"].shape[1], -1],
     }
 
 

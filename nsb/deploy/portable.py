@@ -89,10 +89,20 @@ def _paper(problem: Problem, network: PaperNetwork) -> Portable:
 
 
 def _pinn(problem: Problem, network: BridgeNetwork) -> Portable:
+    place, switches = network.frame, network.switches
+    arrays = _field(network.control, place)
+    if switches is not None:
+        arrays |= {f"switch_{k}": v for k, v in _field(switches.field, place).items()}
+    arrays |= {"centre": _powers(frame.TERMS) @ place.centres.numpy(), "rest": problem.control.rest}
+    arrays |= {"whitening": place.whitening.numpy(), "unit": network.control_unit.numpy()}
+    shape = {"kind": "bridge", "layers": len(network.control.weights) - 1, "margin": frame.LAYER}
+    shape |= {"last_share": network.last_update / problem.horizon, "switches": switches is not None}
+    return Portable(shape, arrays)
+
+
+def _field(law: field.Field, place: frame.Frame) -> dict[str, np.ndarray]:
     """Turn the Chebyshev series into powers, each with its entries flattened."""
-    law, place = network.control, network.frame
     series = {
-        "centre": place.centres,
         "steepness": law.gains.weight[:, :-1],
         "gain": law.gains.weight[:, -1:],
         "linear": law.linear.weight,
@@ -102,11 +112,7 @@ def _pinn(problem: Problem, network: BridgeNetwork) -> Portable:
     }
     series |= {f"bias{i}": part for i, part in enumerate(law.biases.weight.split(law.sizes, 1))}
     arrays = {k: _powers(frame.TERMS) @ v.double().flatten(1).numpy() for k, v in series.items()}
-    arrays |= {f"weight{i}": weight.double().numpy() for i, weight in enumerate(law.weights)}
-    arrays |= {"whitening": place.whitening.numpy(), "unit": network.control_unit.numpy()}
-    shape = {"kind": "bridge", "layers": len(law.weights) - 1, "margin": frame.LAYER}
-    shape["last_share"] = network.last_update / problem.horizon
-    return Portable(shape, arrays | {"rest": problem.control.rest})
+    return arrays | {f"weight{i}": weight.double().numpy() for i, weight in enumerate(law.weights)}
 
 
 def _powers(terms: int) -> np.ndarray:

@@ -75,33 +75,44 @@ class Policy:
 class _Bridge:
     """A SiLU network, a linear map and a softmax over peaks, of the scaled state z.
 
-    Most of its numbers are polynomials in a warped time.
+    Most of its numbers are polynomials in a warped time. A second such field may score each low
+    bound of the controls, and then each high one. A positive score sends the control there.
     """
 
     def __init__(self, info: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
         self._arrays, self._layers, self._margin = arrays, info["layers"], info["margin"]
         self._orders, self._last = np.arange(len(arrays["centre"]), dtype=float), info["last_share"]
+        self._switches = info["switches"]
 
     def __call__(self, share: float, x: np.ndarray) -> np.ndarray:
         share = min(share, self._last)
         left = math.log1p((1 - share) / self._margin) / math.log1p(1 / self._margin)
-        fixed, powers, d = self._arrays, (share - left) ** self._orders, x.shape[-1]
+        fixed, powers = self._arrays, (share - left) ** self._orders
+        z = (x - powers.dot(fixed["centre"])).dot(fixed["whitening"])
+        u = fixed["rest"] + fixed["unit"] * self._field("", powers, z)
+        if self._switches:
+            thrown, m = self._field("switch_", powers, z) > 0, u.shape[-1]
+            u = np.where(thrown[..., :m], fixed["control_low"], u)
+            u = np.where(thrown[..., m:], fixed["control_high"], u)
+        return np.asarray(u)
+
+    def _field(self, prefix: str, powers: np.ndarray, z: np.ndarray) -> np.ndarray:
+        fixed, d = self._arrays, z.shape[-1]
 
         def now(name: str) -> np.ndarray:
-            return np.asarray(powers.dot(fixed[name]))
+            return np.asarray(powers.dot(fixed[prefix + name]))
 
-        z = (x - now("centre")).dot(fixed["whitening"])
-        summed = z.dot(fixed["weight0"]) * np.exp(now("steepness"))
+        summed = z.dot(fixed[f"{prefix}weight0"]) * np.exp(now("steepness"))
         for i in range(self._layers):
             half = (summed + now(f"bias{i}")) / 2
-            summed = (half * (1 + np.tanh(half))).dot(fixed[f"weight{i + 1}"])
+            summed = (half * (1 + np.tanh(half))).dot(fixed[f"{prefix}weight{i + 1}"])
         logits = z.dot(now("gates").reshape(d, -1)) + now("gate_biases")
         shares = np.exp(logits - logits.max(-1, keepdims=True))
         peak = (shares / shares.sum(-1, keepdims=True)).dot(
             now("peaks").reshape(shares.shape[-1], -1)
         )
         varying = np.exp(now("gain")) * (summed + peak + z.dot(now("linear").reshape(d, -1)))
-        return np.asarray(fixed["rest"] + fixed["unit"] * (varying + now(f"bias{self._layers}")))
+        return np.asarray(varying + now(f"bias{self._layers}"))
 
 
 class _Network:

@@ -19,6 +19,7 @@ from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out
 from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
+from nsb.problem.sets import Region
 from nsb.report.verdict import GAP_LIMITS
 from nsb.training.fit import Workspace
 from support import SMOKE, experiment, run_job
@@ -93,6 +94,24 @@ def test_a_target_out_of_reach_gets_the_nearest_policy_and_says_so(tmp_path, cap
     assert loop["terminal_mean"]["x1"] == pytest.approx(1, abs=0.05)
     assert "MISSED" in (words := capsys.readouterr().out)
     assert "out of reach" in words
+
+
+class Valve(known.Rotated):
+    def drift(self, t, x, u):
+        return 3 * (u / 2).relu() ** 8
+
+
+def test_a_valve_with_a_dead_zone_is_either_shut_or_open(tmp_path):
+    """Half open, it costs a quarter of the effort and passes 1/256 of the flow."""
+    region = Region(np.zeros(1), np.full(1, np.inf), 0.95)
+    problem = known.pose(known.peaks([0.0], 0.1), None, 1.0, 20, 5.0, 2.0, region)
+    problem = replace(problem, control=replace(problem.control, low=np.zeros(1)))
+    keys = steps(160), "solver.batch_size=128"
+    task, solution = known.solve(problem, Valve([0.0], cold=1.0), tmp_path, *keys)
+    paths = task.simulate(solution.policy, 4000, 1)
+    assert np.mean((paths.u > 0.3) & (paths.u < 1.9)) < 0.02
+    assert region.contains(paths.x[:, -1]).mean() > 0.9
+    assert problem.effort(paths.t, paths.u).mean() < 0.6
 
 
 def quadratic(t, x, u, weight):

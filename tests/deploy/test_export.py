@@ -6,9 +6,11 @@ import sys
 import numpy as np
 import onnxruntime
 import pytest
+import torch
 
 import nsb
 from nsb.errors import StorageError
+from nsb.training.checkpoint import read_checkpoint, write_checkpoint
 from support import SMOKE, run_job
 
 CASES = {
@@ -17,6 +19,14 @@ CASES = {
     "grid": ("+experiment=two_peaks", "solver=grid"),
     "paper": ("+experiment=colloid1d", "solver=paper", "problem.control.low=[-1]"),
 }
+
+
+def throw_switches(path):
+    """So short a training leaves them all off."""
+    stored, generator = read_checkpoint(path), torch.Generator().manual_seed(0)
+    for name in "biases.weight", "linear.weight", "peaks.weight", "weights.2":
+        stored["weights"][f"switches.field.{name}"].normal_(generator=generator)
+    write_checkpoint(path, stored)
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -30,6 +40,8 @@ def exported(request, tmp_path_factory):
         "problem.horizon=2",
     )
     run_job("train", folder, *CASES[request.param], *common)
+    if request.param == "peaks":
+        throw_switches(folder / "solution.ckpt")
     run_job("export", folder, f"run={folder}")
     session = onnxruntime.InferenceSession(folder / "export" / "policy.onnx")
     return (

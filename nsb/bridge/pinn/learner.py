@@ -16,6 +16,7 @@ from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.search import Scales
+from nsb.bridge.pinn.switches import regret
 from nsb.bridge.pinn.terminal import Terminal, TerminalCost
 from nsb.dynamics.stepping import reflect, walls
 from nsb.errors import DivergenceError
@@ -62,7 +63,7 @@ class PinnLearner(ClosedLoopLearner):
         self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
         self.terminal_cost = TerminalCost(self.task.objective, scales, ingredients.sinkhorn)
         self._overflows = 0
-        register(self, gradient_sizes=[1.0] * 3)
+        register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def rate(self, step: int) -> float:
         if self.budget.decay is not None:
@@ -75,9 +76,10 @@ class PinnLearner(ClosedLoopLearner):
         draws = Draws(*(part.to(simulator.dtype) for part in draws))
         times = step_times(simulator, self.budget, step)
         t, start = network.frame.horizon.new_tensor(times), draws.start.clone().requires_grad_()
-        paths = simulator.run(
-            times, start, network.feedbacks(t, start), draws.white.transpose(0, 1)
-        )
+        # A ψ that is still random would bend the policy in ways that take long to undo.
+        fitted = 1.0 if self.budget.begun else min(step / _VALUE_WARM_UP, 1)
+        feedbacks = network.feedbacks(t, start, switched=fitted == 1)
+        paths = simulator.run(times, start, feedbacks, draws.white.transpose(0, 1))
         if not whole_batch(paths.x[-1]).isfinite().all():
             raise DivergenceError(f"The dynamics are not finite on a path at step {step}.")
         costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
@@ -88,8 +90,6 @@ class PinnLearner(ClosedLoopLearner):
         visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
         network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _FOLLOWING))
         phase = step * (2**0.5 - 1) % 1
-        # A ψ that is still random would bend the policy in ways that take long to undo.
-        fitted = 1.0 if self.budget.begun else min(step / _VALUE_WARM_UP, 1)
         trust = fitted**2 if self.ingredients.value else None
         found = backward(network, t, paths, costs, terminal, phase, trust)
         self._check_gradients(found.gradients)
@@ -109,8 +109,7 @@ class PinnLearner(ClosedLoopLearner):
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         # Each network's gradient may at most double its recent size, whatever the others' do.
-        parts = self.network.control, self.network.psi, self.network.mixture
-        for part, recent in zip(parts, self.gradient_sizes, strict=True):
+        for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
             size = nn.utils.clip_grad_norm_(part.parameters(), 2 * float(recent))
             recent.lerp_(size.double().minimum(2 * recent).nan_to_num(), 0.1).clamp_(min=1e-6)
         super().on_before_optimizer_step(optimizer)
@@ -197,13 +196,20 @@ class PinnLearner(ClosedLoopLearner):
         free = network.free_control(step.t, step.x)
         u = free.detach().clamp(*step.bounds)
         residual, worth, ahead = step.policy_residual(u, white)
+        losses = {}
+        if (switches := network.switches) is not None:
+            scores = switches.scores(network.frame, step.t, step.x)
+            losses["switch"] = regret(scores, *step.jump_gain(u, worth, white, rng.spawn(1)[0]))
+            if not torch.equal(taken := switches.apply_to(u, scores), u):
+                with torch.no_grad():
+                    u, (worth, ahead) = taken, step.worth(taken, white)
         if not self.task.survey.affine:
             residual = residual + step.rival_residual(u, worth, white, rng)
         # The gradient passes the clipping, or a policy that is wrongly saturated would stay so.
         residual = (residual + free - free.detach()) / network.control_unit.to(x)
         policy = 2 * smooth_l1_loss(residual, torch.zeros_like(residual), reduction="none").mean(-1)
         hjb = network.relative_value(step.t, step.x) - worth
-        return {
+        return losses | {
             "hjb": ((hjb - whole_batch(hjb.T).mean(0)[:, None]) / spread).square().mean(),
             "policy": (policy * step.dt).mean() / step.dt.mean(),
             "fokker_planck": network.surprise(step.later, ahead[:, :, :half].flatten(1, 2)),

@@ -73,6 +73,23 @@ class Lookahead:
             ..., None
         ]
 
+    @torch.no_grad()
+    def jump_gain(
+        self, u: Tensor, worth: Tensor, white: Tensor, rng: np.random.Generator
+    ) -> tuple[Tensor, Tensor]:
+        """Send one control of each row to one of its bounds.
+
+        Return which of the 2m that is, (k, n), and the rise in H. What a concave H could give is
+        left out, since the smooth policy finds that, and the chatter there and back is paid.
+        """
+        m = u.shape[-1]
+        side = torch.as_tensor(rng.integers(2 * m, size=u.shape[:2]), device=u.device)
+        moved = torch.arange(m, device=u.device) == side[..., None] % m
+        jumped = torch.where(moved, torch.cat(self.bounds)[side, None], u)
+        whole, half = (self.worth(v, white)[0] - worth for v in (jumped, (u + jumped) / 2))
+        chatter = self.simulator.task.objective.chatter(torch.stack([u, jumped]))[0]
+        return side, ((whole - 2 * half.relu() - 2 * chatter) / self.dt).nan_to_num(0.0, 0.0, 0.0)
+
     def rivals(self, u: Tensor, rng: np.random.Generator) -> Tensor:
         """Return u with about one control of each row drawn anew, often on one of its bounds."""
         (low, high), reach = self.bounds, 8 * self.network.control_unit.to(u)

@@ -13,6 +13,7 @@ from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.density import Gaussians, MovingMixture
 from nsb.bridge.pinn.field import Field, Instants
 from nsb.bridge.pinn.frame import Frame, Series
+from nsb.bridge.pinn.switches import Switches
 from nsb.problem.mixture import sobol
 from nsb.problem.problem import Problem
 from nsb.training.module import register
@@ -66,15 +67,22 @@ class BridgeNetwork(MixtureSolution):
     cost_unit: Tensor
 
     def __init__(
-        self, problem: Problem, hidden: tuple[int, ...], components: int, peaks: int
+        self,
+        problem: Problem,
+        hidden: tuple[int, ...],
+        components: int,
+        peaks: int,
+        switches: bool = False,
     ) -> None:
         super().__init__(problem)
         d, m = problem.extended.states, problem.controls
         self.shape = {"hidden": list(hidden), "components": components, "peaks": peaks}
+        self.shape["switches"] = switches
         self.frame = Frame(d, peaks)
         self.control = Field(d, tuple(hidden), m, m, peaks)
         self.psi, self.level = Field(d, tuple(hidden), 1, 1 + d, peaks), Series()
         self.mixture = MovingMixture(d, components)
+        self.switches = Switches(d, tuple(hidden), peaks, problem.control) if switches else None
         limits = problem.limits
         self.limits = ChanceMultiplier(limits, problem.aim.sd, 1.0) if limits else None
         register(self, control_unit=[1.0] * m, value_unit=1.0, cost_unit=1.0)
@@ -84,6 +92,11 @@ class BridgeNetwork(MixtureSolution):
         """Nothing trains the policy after this time, so it stays as it is then."""
         return float(self.problem.times[-2])
 
+    @property
+    def parts(self) -> list[nn.Module]:
+        """The networks that have losses of their own."""
+        return [self.control, self.psi, self.mixture, *filter(None, [self.switches])]
+
     def policy_weights(self) -> list[Tensor]:
         return [weight for weight in self.control.parameters() if weight.requires_grad]
 
@@ -92,7 +105,9 @@ class BridgeNetwork(MixtureSolution):
         law = self.control.at(self.frame, t, self.control_unit, x.dtype)
         return _control(law, x.new_tensor(self.problem.control.rest), x)
 
-    def feedbacks(self, t: Tensor, like: Tensor) -> Iterator[Callable[[Tensor], Tensor]]:
+    def feedbacks(
+        self, t: Tensor, like: Tensor, switched: bool = True
+    ) -> Iterator[Callable[[Tensor], Tensor]]:
         """Yield the map from x (n, d) to the unclipped u (n, m) for each step between the times."""
         laws = self.control.at(self.frame, t[:-1], self.control_unit, like.dtype)
         # The short steps near the deadline hardly count in the cost, and would be learned last.
@@ -108,7 +123,10 @@ class BridgeNetwork(MixtureSolution):
             if part.requires_grad:
                 part.register_hook(lambda pull: None if pull is None else pull * emphasis)
         rest = like.new_tensor(self.problem.control.rest)
-        return (partial(_control, law, rest) for law in laws.each())
+        smooth = (partial(_control, law, rest) for law in laws.each())
+        if self.switches is None or not switched:
+            return smooth
+        return map(_switched, smooth, self.switches.each(self.frame, t[:-1], like.dtype))
 
     def relative_value(self, t: Tensor, x: Tensor) -> Tensor:
         """Return ψ without its level, (k, n). The linear map gives a quadratic form."""
@@ -134,9 +152,11 @@ class BridgeNetwork(MixtureSolution):
 
     @torch.no_grad()
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        t = min(t, self.last_update)
-        control, u = self.problem.control, self.free_control(*self._tensors(t, x))[0].cpu().numpy()
-        return np.asarray(u.clip(control.low, control.high), x.dtype)
+        when, where = self._tensors(min(t, self.last_update), x)
+        control, u = self.problem.control, self.free_control(when, where)
+        if self.switches is not None:
+            u = self.switches.apply_to(u, self.switches.scores(self.frame, when, where))
+        return np.asarray(u[0].cpu().numpy().clip(control.low, control.high), x.dtype)
 
     @torch.no_grad()
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
@@ -156,6 +176,12 @@ class BridgeNetwork(MixtureSolution):
     def _tensors(self, t: float, x: np.ndarray) -> tuple[Tensor, Tensor]:
         horizon = self.frame.horizon
         return horizon.new_tensor([t]), torch.as_tensor(x, device=horizon.device)[None]
+
+
+def _switched(
+    smooth: Callable[[Tensor], Tensor], switch: Callable[[Tensor, Tensor], Tensor]
+) -> Callable[[Tensor], Tensor]:
+    return lambda x: switch(x, smooth(x))
 
 
 def _control(law: Instants, rest: Tensor, x: Tensor) -> Tensor:

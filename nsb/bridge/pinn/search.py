@@ -15,6 +15,7 @@ from nsb.problem.sets import Region
 
 _KNOTS, _CANDIDATES, _ELITE, _PATHS, _STEPS = 10, 80, 10, 4, 24
 ROUNDS, _DESCENTS, _SHARPENINGS = 20, 60, 4
+_DEAD_ZONE = 50
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,9 @@ def search(simulator: Simulator, rounds: int = ROUNDS, sharpenings: int = 0) -> 
     knots = candidates.clip(wander() * sizes[:, None, None])
     with torch.no_grad():
         free = float(candidates.score(candidates.clip(knots[:1] * 0))[1])
-        least, spread = candidates.price_of_a_move(knots[: _CANDIDATES // 2]), None
+        small, large = map(candidates.price_of_a_move, knots.chunk(2))
+        # Small schedules may lie in an actuator's dead zone, where a move has no finite price.
+        least, spread = small if small < _DEAD_ZONE * large else large, None
         for _ in range(rounds):
             # The cheapest of the nearest third win, so that a miss needs no price.
             costs, misses = candidates.score(knots)
@@ -169,7 +172,7 @@ class _Candidates:
         return best[1]
 
     def price_of_a_move(self, knots: Tensor) -> float:
-        """Return the effort of small schedules for each squared sd by which they move the end."""
+        """Return the effort of these schedules for each squared sd by which they move the end."""
         problem = self._simulator.task.problem
         knots = torch.cat([self.clip(knots[:1] * 0), knots])
         ends = self.run(knots, 2).x[-1][:, : problem.states].unflatten(0, (-1, 2)).double()

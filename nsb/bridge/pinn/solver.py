@@ -117,7 +117,8 @@ class Pinn:
         initial, aim = problem.initial.untruncated, problem.aim.untruncated
         torch.manual_seed(task.seed)
         components = max(self.components, len(initial.weights), len(aim.weights))
-        network = BridgeNetwork(task.problem, self.hidden, components, len(aim.weights))
+        switches = self.ingredients.residuals and control.bounded and not task.survey.affine
+        network = BridgeNetwork(task.problem, self.hidden, components, len(aim.weights), switches)
         means = schedule.x.mean(1)
         offsets = (schedule.x - means[:, None]).reshape(-1, problem.states)
         cov = (offsets.T @ offsets / len(offsets) + problem.aim.cov) / 2

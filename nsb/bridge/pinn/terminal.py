@@ -19,7 +19,7 @@ from nsb.training.module import register
 
 RISE = 0.04
 """The share of its penalty that a multiplier takes on in one step."""
-_SPLINE_KNOTS, _SPLINE_RIDGE, _SPLINE_REACH, _SPLINE_RISE = 32, 0.03, 6.0, 0.5
+_SPLINE_KNOTS, _SPLINE_RIDGE, _SPLINE_REACH, _SPLINE_RISE = 32, 0.03, 6.0, 1.25
 _STRAYED = 1.5
 """Ends have strayed once their mean square along some line is this many times the target's."""
 
@@ -61,10 +61,8 @@ class TerminalCost(nn.Module):
             parts.append((cost, gradient))
             # Until the peaks are sharp, the ends are not meant to have the target's shape.
             rise = 0.0 if self.moments.blur else _SPLINE_RISE * RISE * pace
-            # The spline may reward long tails, so it must let go of ends that have strayed.
-            near = self.spline.nearness(ends)
-            cost, gradient = self.spline(ends, near * rise * float(self.moments.weight))
-            parts.append((near * cost, near * gradient))
+            cost, gradient, near = self.spline(ends, rise * float(self.moments.weight))
+            parts.append((cost, gradient))
             # A batch's divergence is biased, so its price fades as the multipliers take over.
             price = max(float(self.moments.weight), self._scales.move) * max(pace**2, 1 - near)
         if price and self._sinkhorn:
@@ -123,22 +121,22 @@ class _SplineMultiplier(nn.Module):
         register(self, wanted=pieces.mean(0), metric=np.linalg.inv(gram))
         register(self, widths=shadows.std(0).numpy())
 
-    def forward(self, ends: Tensor, rise: float) -> tuple[Tensor, Tensor]:
-        """Return the cost and its gradient, and then rise by this much for a move of one sd."""
-        shadows = (ends - self.mean) @ self.lines
+    def forward(self, ends: Tensor, rise: float) -> tuple[Tensor, Tensor, float]:
+        """Return the cost and its gradient, and then rise by this much for a move of one sd.
+
+        The spline may reward long tails, so it lets go of ends that have strayed. The last result,
+        up to 1, is how far it holds on.
+        """
+        shadows = (ends.detach() - self.mean) @ self.lines
+        near = float((_STRAYED / (shadows / self.widths).square().mean(0).max()).clamp(max=1))
         pieces, slopes = self._pieces(shadows)
-        found = pieces @ self.weights, (slopes * self.weights) @ self.lines.T
+        cost, gradient = pieces @ self.weights, (slopes * self.weights) @ self.lines.T
         # Mean and width are the moments' business. Here they would leave a shape to be unlearned.
         shape = (shadows - shadows.mean(0)) * self.widths / shadows.std(0).clamp(min=1e-9)
         mismatch = self._pieces(shape)[0].mean(0) - self.wanted
         step = self.metric @ mismatch
-        self.weights += rise * step / (step @ mismatch).sqrt().clamp(min=1)
-        return found
-
-    def nearness(self, ends: Tensor) -> float:
-        """Return 1 if the ends lie about as near the target's mean as they should, or else less."""
-        squares = ((ends.detach() - self.mean) @ self.lines / self.widths).square().mean(0)
-        return float((_STRAYED / squares.max()).clamp(max=1))
+        self.weights += near * rise * step / (step @ mismatch).sqrt().clamp(min=1)
+        return near * cost, near * gradient, near
 
     def _pieces(self, shadows: Tensor) -> tuple[Tensor, Tensor]:
         """Return each piece, a parabola that straightens after some sds, and its slope."""
