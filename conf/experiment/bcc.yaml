@@ -36,9 +36,9 @@ problem:
 learning:
   # A quench is over within one frame, and the rate of nucleation shows only over many.
   architecture: {substeps: 1}
-  window: 32
-  batch_size: 12
-  forecast_weight: 2.0
+  window: 64
+  batch_size: 8
+  forecast_weight: 4.0
 
 # Nucleation takes longer at worst than the model believes, so the policy must not put it off. And
 # the particles' temperature lags its set point, so chattering would fool the model. The region
