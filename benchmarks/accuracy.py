@@ -1,4 +1,4 @@
-"""The default solver on every closed-form model, against the exact answer or the grid's bound."""
+"""The default solver on every closed-form model, against the exact answer or the grid's."""
 
 import nsb
 from harness import options, train
@@ -26,6 +26,8 @@ CASES = {
     "gaussian8": ["+experiment=gaussian8"],
     "affine": ["+experiment=affine"],
     "two_peaks": ["+experiment=two_peaks"],
+    "affine_grid": ["+experiment=affine", "solver=grid", "grid.sweeps=200"],
+    "two_peaks_grid": ["+experiment=two_peaks", "solver=grid", "grid.sweeps=200"],
     "colloid1d": ["+experiment=colloid1d"],
     "colloid1d_to_3": ["+experiment=colloid1d", "problem.target.mean=[3.0]"],
     "colloid1d_to_4": ["+experiment=colloid1d", "problem.target.mean=[4.0]"],
@@ -38,11 +40,12 @@ CASES = {
 
 
 def report(case, seed):
-    judged = [] if case in ("affine", "two_peaks") else ["grid.judge=false"]
-    folder, seconds, memory = train(f"{case}-{seed}", *CASES[case], f"seed={seed}", *judged)
+    keys = *CASES[case], f"seed={seed}", "grid.judge=false"
+    folder, seconds, memory = train(f"{case}-{seed}", *keys)
     run, dynamics = nsb.load_run(folder), RunFolder(folder).config()["dynamics"]
     loop, grid = run.metrics["closed_loop"], run.metrics["bridge"]["grid"]
     line = f"{case} seed {seed}: {seconds:.0f} s, {memory:.2f} GiB, effort {loop['effort']:.4g}"
+    line += f" ± {loop['effort_error']:.1g}"
     line += f", W2 {loop['terminal_w2']:.3g}, miss {loop['miss']:.3f}"
     line += f", density gap {max(loop['density_gap']):.2f}"
     if grid:

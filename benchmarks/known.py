@@ -55,17 +55,20 @@ def solve(problem, model, folder, *overrides, seed=0, running_cost=None, **chang
 
 
 class Rotated(Dynamics):
-    """dz = (gain(u) − 4a·z(z² − 1) − k·z) dt + √(cold + hot·tanh²u) dw along each hidden axis."""
+    """dz = (push − 4a·z(z² − 1) − k·z) dt + √(cold + hot·tanh²u) dw along each hidden axis.
 
-    def __init__(self, a, k=0.0, cold=0.1, hot=0.0, rotate=True):
-        self.a, self.k, self.cold, self.hot = torch.tensor(a), k, cold, hot
+    The push is u, or with a `response`, response(u)·(1.5 + 0.3 sin z).
+    """
+
+    def __init__(self, a, k=0.0, cold=0.1, hot=0.0, rotate=True, response=None):
+        self.a, self.k, self.cold, self.hot, self.response = torch.tensor(a), k, cold, hot, response
         q = stats.ortho_group.rvs(len(a), random_state=len(a)) if rotate and len(a) > 1 else None
         self.rotation = torch.eye(len(a)) if q is None else torch.tensor(q)
 
     def drift(self, t, x, u):
         rotation = self.rotation.to(x)
         z = x @ rotation.T
-        push = u.tanh() * (1.5 + 0.3 * z.sin()) if self.hot else u
+        push = self.response(u) * (1.5 + 0.3 * z.sin()) if self.response else u
         return (push - z * (4 * self.a.to(x) * (z * z - 1) + self.k)) @ rotation
 
     def noise(self, t, x, u):
@@ -100,14 +103,21 @@ FAMILIES = {
     "peaks": lambda i: (0.1, 0.0, (-1.0, 1.0)) if i < 2 else (0.1, -1.0, (1.0,)),
 }
 """For each hidden axis: the wells' depth a, the start, and the ends."""
+FAMILIES["saturating"] = FAMILIES["nonaffine"]
+
+
+def wells(family, a):
+    if family not in ("nonaffine", "saturating"):
+        return Rotated(a)
+    response = torch.tanh if family == "saturating" else torch.asinh
+    return Rotated(a, cold=0.05, hot=0.1, response=response)
 
 
 def rotated(family, states):
     """Return the problem and the model."""
     axes = [FAMILIES[family](i) for i in range(states)]
     a, start, ends = zip(*axes, strict=True)
-    hot = 0.1 * (family == "nonaffine")
-    model = Rotated(a, cold=0.1 - hot / 2, hot=hot)
+    model = wells(family, a)
     rotation = model.rotation.numpy()
     initial, target = peaks(start @ rotation, SD), peaks(list(product(*ends)) @ rotation, SD)
     problem = pose(initial, target, HORIZON, UPDATES, 3.0 + states**0.5, BOUND)
@@ -115,14 +125,15 @@ def rotated(family, states):
 
 
 def rotated_effort(family, states):
-    hot = 0.1 * (family == "nonaffine")
-    return sum(least_effort(*FAMILIES[family](i), hot) for i in range(states))
+    """Return the least effort, or None if its dual has not converged."""
+    efforts = [least_effort(family, *FAMILIES[family](i)) for i in range(states)]
+    return None if None in efforts else sum(efforts)
 
 
 @remembered
-def least_effort(a, start, ends, hot):
+def least_effort(family, a, start, ends):
     """Maximise the dual of one hidden axis, whose moves are Gaussian on a fine mesh."""
-    model, dt = Rotated([a], cold=0.1 - hot / 2, hot=hot), HORIZON / UPDATES
+    model, dt = wells(family, [a]), HORIZON / UPDATES
     z, levels = np.linspace(-2.1, 2.1, 169), BOUND * np.sinh(np.linspace(-2, 2, 101)) / np.sinh(2)
     x, u = (torch.tensor(axis.reshape(-1, 1)) for axis in np.meshgrid(z, levels, indexing="ij"))
     mean, variance = x, 0.0
@@ -151,9 +162,10 @@ def least_effort(a, start, ends, hot):
 
     guess = 3 * np.abs(z[:, None] - ends).min(1) ** 2 / 2 / weight
     found = optimize.minimize(
-        negative_dual, guess, jac=True, method="L-BFGS-B", options={"maxfun": 60}
+        negative_dual, guess, jac=True, method="L-BFGS-B", options={"maxfun": 150}
     )
-    return -found.fun
+    misplaced = np.abs(found.jac / weight).sum() / 2
+    return -found.fun if misplaced < 0.005 else None
 
 
 def five_peaks(states, samples=20000):

@@ -21,8 +21,10 @@ from nsb.bridge.pinn.paths import Simulator
 from nsb.problem.distance import sliced_distance
 
 PATHS = 10000
-CASES = [f"{family}-{states}" for family in known.FAMILIES for states in (2, 4, 16)]
-CASES += ["wells-32", "wells-64", "five-2", "five-16", "region-4"]
+CASES = [
+    f"{family}-{states}" for family in ("wells", "nonaffine", "peaks") for states in (2, 4, 16)
+]
+CASES += ["wells-32", "wells-64", "five-2", "five-16", "region-4", "saturating-4"]
 
 
 def policy_error(task, policy, exact):
@@ -53,7 +55,7 @@ def measure(case, seed, without, overrides):
         line += f", policy error {policy_error(task, solution.policy, *answer):.1%}"
     else:
         (least,) = answer or [known.rotated_effort(family, int(states))]
-        line += f" ({effort / least - 1:+.1%} from {least:.4g})"
+        line += f" ({effort / least - 1:+.1%} from {least:.4g})" if least else " (least unknown)"
     if problem.region is not None:
         line += f", in the region {problem.region.contains(ends).mean():.1%}"
     else:

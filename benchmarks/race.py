@@ -24,10 +24,11 @@ import reinforcement
 from nsb.control.metrics import path_costs
 from nsb.folder import RunFolder
 from nsb.problem.distance import miss
+from nsb.report.verdict import enough
 from nsb.solved import Solved
 from nsb.training.fit import Workspace
 
-PATHS, ALLOWANCE, LOOKS = 2000, 10, 10
+PATHS, ALLOWANCE, LOOKS, TOLERANCE = 2000, 10, 10, 0.25
 PEERS = reinforcement.PEERS | paper_on_deepxde.PEERS
 
 
@@ -51,9 +52,9 @@ def judge(task, policy, seconds):
     ends = paths.x[:, -1].astype(float)
     if problem.region is None:
         missed = miss(ends, problem.target, rng)
-        return Standing(seconds, cost, max(missed - 0.25, 0), f"miss {missed:.2f}")
-    share, asked = problem.region.contains(ends).mean(), problem.region.probability
-    short = asked - 2 * (asked * (1 - asked) / PATHS) ** 0.5 - share
+        return Standing(seconds, cost, max(missed - TOLERANCE, 0), f"miss {missed:.2f}")
+    share = problem.region.contains(ends).mean()
+    short = enough(problem.region.probability, PATHS) - share
     return Standing(seconds, cost, max(short, 0), f"{share:.1%} in the region")
 
 

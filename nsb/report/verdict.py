@@ -31,15 +31,13 @@ def judge(
         "gap": _bounded_gap(loop, grid) if grid and grid["converged"] else _estimated_gap(loop),
     }
 
-    def enough(share: float, asked: float) -> bool:
-        return bool(share >= asked - 2 * (asked * (1 - asked) / loop.paths) ** 0.5)
-
     if problem.region is not None and loop.in_region is not None:
         asked = problem.region.probability
-        verdict |= {"reached": enough(loop.in_region, asked), "probability": asked}
+        verdict |= {"reached": loop.in_region >= enough(asked, loop.paths), "probability": asked}
     if problem.limits is not None and loop.in_limits is not None:
         asked = problem.limits.probability
-        verdict["limits"] = {"kept": enough(loop.in_limits, asked), "probability": asked}
+        kept = loop.in_limits >= enough(asked, loop.paths)
+        verdict["limits"] = {"kept": kept, "probability": asked}
     if goal := keys["goal"]:
         wanted = dict(zip(problem.state_names, problem.aim.mean, strict=True))
         distance = np.linalg.norm(
@@ -51,6 +49,11 @@ def judge(
             "met": bool(distance <= goal["distance"]),
         }
     return verdict
+
+
+def enough(asked: float, paths: int) -> float:
+    """Return the least share of so many paths that passes for the asked one."""
+    return float(asked - 2 * (asked * (1 - asked) / paths) ** 0.5)
 
 
 def _bounded_gap(loop: ClosedLoop, grid: Mapping[str, Any]) -> dict[str, Any]:
