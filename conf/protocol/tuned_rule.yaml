@@ -2,13 +2,13 @@
 _target_: nsb.md.protocols.staged.Staged
 stages:
   - _target_: nsb.md.protocols.staged.Stage
-    temperature: 0.487
+    temperature: 0.483
     pressure: 100.0
   - _target_: nsb.md.protocols.staged.Stage
-    above: {C6: 0.434}
-    temperature: 0.748
+    above: {C6: 0.433}
+    temperature: 0.742
     pressure: 100.0
   - _target_: nsb.md.protocols.staged.Stage
-    at: 182.7
+    at: 182.2
     temperature: 0.05
     pressure: 100.0
