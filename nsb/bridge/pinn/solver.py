@@ -20,12 +20,12 @@ from nsb.training.module import Budget, OptimizerFactory
 
 _WORK, _OVERHEAD, _LEARNED_STEP = 9000, 30, 3
 """In time steps of a batch of paths: an epoch, the rest of a training step, and a learned step."""
-_PATHS = 256
+_PATHS, _SWITCH_STEPS = 256, 128
 
 
 @dataclass(frozen=True)
 class Length:
-    """A `Budget` whose steps may be left open. An epoch is then a set amount of work."""
+    """A `Budget` whose steps may be left open. An epoch is then one to two measures of work."""
 
     epochs: int
     steps: int | None = None
@@ -34,15 +34,16 @@ class Length:
     def __post_init__(self) -> None:
         Budget(self.epochs, 1 if self.steps is None else self.steps)
 
-    def budget(self, simulator: Simulator, begun: float) -> Course:
+    def budget(self, simulator: Simulator, begun: float, switches: bool) -> Course:
         task, probe = simulator.task, Course(1, 16)
         length = np.mean([len(step_times(simulator, probe, step)) for step in range(probe.total)])
-        cost = _OVERHEAD + length * (_LEARNED_STEP if task.dynamics.step else 1)
+        afforded = _WORK / (_OVERHEAD + length * (_LEARNED_STEP if task.dynamics.step else 1))
+        # Switches settle slowly, and on a learned model its own errors outweigh what that gains.
+        needed = _SWITCH_STEPS if switches and not task.dynamics.step else 0.0
         # Several peaks take half of training to sharpen.
-        several = (
-            task.objective.miss_price is None and len(task.problem.aim.untruncated.weights) > 1
-        )
-        steps = self.steps or max(round(_WORK * (1 + several) / cost), 25)
+        if task.objective.miss_price is None and len(task.problem.aim.untruncated.weights) > 1:
+            needed = np.inf
+        steps = self.steps or max(round(np.clip(needed, afforded, 2 * afforded)), 25)
         return Course(max(int(self.epochs * (1 - begun)), 1), steps, self.decay, begun)
 
 
@@ -85,7 +86,7 @@ class Pinn:
         schedule = search(simulator, rounds)
         network = self._first_network(task, schedule)
         warm = warm_start(task, network)
-        budget = self.budget.budget(simulator, BEGUN if warm else 0.0)
+        budget = self.budget.budget(simulator, BEGUN if warm else 0.0, network.switches is not None)
         learner = PinnLearner(
             network,
             self.optimizer,

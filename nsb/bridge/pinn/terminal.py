@@ -20,6 +20,8 @@ from nsb.training.module import register
 RISE = 0.04
 """The share of its penalty that a multiplier takes on in one step."""
 _SPLINE_KNOTS, _SPLINE_RIDGE, _SPLINE_REACH, _SPLINE_RISE = 32, 0.03, 6.0, 1.25
+_SPLINE_LEAK = 0.0025
+"""Early stragglers wind a tail up quickly, and a tail that is then empty could never unwind it."""
 _STRAYED = 1.5
 """Ends have strayed once their mean square along some line is this many times the target's."""
 
@@ -61,7 +63,7 @@ class TerminalCost(nn.Module):
             parts.append((cost, gradient))
             # Until the peaks are sharp, the ends are not meant to have the target's shape.
             rise = 0.0 if self.moments.blur else _SPLINE_RISE * RISE * pace
-            cost, gradient, near = self.spline(ends, rise * float(self.moments.weight))
+            cost, gradient, near = self.spline(ends, rise * float(self.moments.weight), pace)
             parts.append((cost, gradient))
             # A batch's divergence is biased, so its price fades as the multipliers take over.
             price = max(float(self.moments.weight), self._scales.move) * max(pace**2, 1 - near)
@@ -121,7 +123,7 @@ class _SplineMultiplier(nn.Module):
         register(self, wanted=pieces.mean(0), metric=np.linalg.inv(gram))
         register(self, widths=shadows.std(0).numpy())
 
-    def forward(self, ends: Tensor, rise: float) -> tuple[Tensor, Tensor, float]:
+    def forward(self, ends: Tensor, rise: float, pace: float) -> tuple[Tensor, Tensor, float]:
         """Return the cost and its gradient, and then rise by this much for a move of one sd.
 
         The spline may reward long tails, so it lets go of ends that have strayed. The last result,
@@ -136,6 +138,7 @@ class _SplineMultiplier(nn.Module):
         mismatch = self._pieces(shape)[0].mean(0) - self.wanted
         step = self.metric @ mismatch
         self.weights += near * rise * step / (step @ mismatch).sqrt().clamp(min=1)
+        self.weights *= 1 - _SPLINE_LEAK * pace
         return near * cost, near * gradient, near
 
     def _pieces(self, shadows: Tensor) -> tuple[Tensor, Tensor]:
