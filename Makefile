@@ -5,7 +5,7 @@ RUN := outputs/bcc/main
 # TORCH=cpu takes PyTorch's build for the CPU, from PyTorch's own index.
 TORCH ?= default
 PLATFORM ?= $(shell $(PYTHON) -c 'import platform as p; print(p.system(), p.machine(), sep="-")')
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
 .PHONY: setup bcc crystal test lint
 
@@ -25,6 +25,8 @@ else ifneq ($(filter Linux-%,$(PLATFORM)),)
 		[ ! -t 0 ] || sleep 5; }
 endif
 	$(PIP) --editable '.[test]'
+# pip would compile on one core, and the libraries' own tests too. Some files are for newer Pythons.
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 	touch $@
 
 # One thread, so that the policy does not depend on the number of cores.
