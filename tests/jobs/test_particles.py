@@ -51,7 +51,7 @@ def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_parti
     assert [len(frame.positions) for _, frame in frames] == [256, 256]
     results = nsb.load_run(final).metrics["plants"]["lammps"]["results"]
     ruled = np.array([read_record(f).u for f in final.glob("plants/lammps/hand_rule/*.npz")])
-    assert (ruled[:, 0] == [0.487, 100]).all()
+    assert (ruled[:, 0] == [0.483, 100]).all()
     effort = 8 * np.mean((ruled[..., 0] - 1.05) ** 2) / 2
     assert results["hand_rule"]["effort"] == pytest.approx(effort)
     assert results["no_control"]["effort"] == 0

@@ -5,6 +5,7 @@ With x′ = x + f dt ± √(2 dt) g w, the mean of ψ(t + dt, x′) − L dt ove
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -14,6 +15,7 @@ from nsb.bridge import conditions
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Simulator
 from nsb.dynamics.stepping import reflect, walls
+from nsb.training.ranks import own_draws
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Lookahead:
         left out, since the smooth policy finds that, and the chatter there and back is paid.
         """
         m = u.shape[-1]
-        side = torch.as_tensor(rng.integers(2 * m, size=u.shape[:2]), device=u.device)
+        side = own_draws(partial(rng.integers, 0, 2 * m), *u.shape[:2], 1)[..., 0].to(u.device)
         moved = torch.arange(m, device=u.device) == side[..., None] % m
         jumped = torch.where(moved, torch.cat(self.bounds)[side, None], u)
         whole, half = (self.worth(v, white)[0] - worth for v in (jumped, (u + jumped) / 2))
@@ -94,6 +96,6 @@ class Lookahead:
         """Return u with about one control of each row drawn anew, often on one of its bounds."""
         (low, high), reach = self.bounds, 8 * self.network.control_unit.to(u)
         low, high = low.maximum(u - reach), high.minimum(u + reach)
-        share, chance = u.new_tensor(rng.random((2, *u.shape)))
+        share, chance = own_draws(rng.random, 2, *u.shape).to(u)
         drawn = low + (high - low) * (1.5 * share - 0.25).clamp(0, 1)
         return torch.where(chance * u.shape[-1] <= 1, drawn, u)
