@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import torch
+from scipy.stats import sem
 from torch import Tensor
 
 from nsb.bridge.pinn.chance import limit_costs
@@ -12,7 +13,9 @@ from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Paths, Simulator
 
-_STEPS, _BATCH, _MOST_PATHS = 64, 256, 1536
+_STEPS, _BATCH, _FEWEST_BATCHES, _MOST_BATCHES = 64, 256, 6, 32
+_PRECISION = 0.004
+"""The standard error, as a share of the running cost, at which there have been enough paths."""
 _SHARE = 0.25
 
 
@@ -36,7 +39,7 @@ def improvement(network: BridgeNetwork, simulator: Simulator, paths: int, seed: 
         return float(costs.sum(0).mean() - end.mean())
 
     batch = min(paths, _BATCH)
-    for _ in range(min(paths, _MOST_PATHS) // batch):
+    for _ in range(min(paths // batch, _MOST_BATCHES)):
         start = torch.as_tensor(problem.extended.initial.sample(batch, rng)).to(simulator.dtype)
         white, ahead = start.new_tensor(rng.normal(size=(2, len(t) - 1, batch, simulator.noises)))
         found = simulator.run(times, start, network.feedbacks(t, start), white)
@@ -49,6 +52,10 @@ def improvement(network: BridgeNetwork, simulator: Simulator, paths: int, seed: 
         saved = cost(found) - cost(simulator.run(times, start, laws, white))
         bend = (move / start.new_tensor(problem.control.scale)).square().sum(-1) * step.dt / 2
         gains.append((saved + float(bend.sum(0).mean())) / (2 * _SHARE))
+        # Where a small move sends a few paths to another peak, the gains are far noisier.
+        size = abs(float(simulator.costs(times, found).sum(0).mean()))
+        if len(gains) >= _FEWEST_BATCHES and sem(gains) <= _PRECISION * size:
+            break
     return max(float(np.mean(gains)), 0.0)
 
 
