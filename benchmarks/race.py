@@ -60,6 +60,7 @@ def judge(task, policy, seconds):
 
 def with_nsb(task):
     """Solve at default settings. Return copies of the network on the way, and the last module."""
+    solver = known.default_solver()
     copies, modules, started = [], [], time.perf_counter()
 
     def keep(_, module, *__):
@@ -72,7 +73,7 @@ def with_nsb(task):
 
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Path(folder), arguments=arguments)
-        last = known.default_solver().solve(replace(task, workspace=workspace)).solution
+        last = solver.solve(replace(task, workspace=workspace)).solution
     return [*copies, (time.perf_counter() - started, last)], modules[0]
 
 
