@@ -26,7 +26,7 @@ class Dynamics(ABC):
     def diffusion(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         """Return G, (n, d, d)."""
         g = self.noise(t, x, u)
-        return (g[:, :, None] * g[:, None]).sum(-1)
+        return g @ g.mT
 
     def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
         """Return two signs that a learned model may be wrong here, (n, 2).

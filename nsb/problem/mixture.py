@@ -55,5 +55,7 @@ class Mixture:
         """Return quasi-random samples, (count, d)."""
         points = sobol(count, self.means.shape[1] + 1, rng)
         component = np.searchsorted(np.cumsum(self.weights)[:-1], points[:, 0])
-        roots = np.linalg.cholesky(self.covs)[component]
-        return self.means[component] + np.einsum("nij,nj->ni", roots, ndtri(points[:, 1:]))
+        drawn, white = self.means[component].astype(float), ndtri(points[:, 1:])
+        for index, root in enumerate(np.linalg.cholesky(self.covs)):
+            drawn[component == index] += np.einsum("ij,nj->ni", root, white[component == index])
+        return drawn
