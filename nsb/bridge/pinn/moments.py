@@ -11,6 +11,9 @@ from nsb.training.module import register
 
 _FIRST_BLUR, _SHARP_AT, _BLURRED_SAMPLES = 0.3, 0.6, 4096
 _MASS_WEIGHT, _MASS_RISE, _MEAN_RISE = 10.0, 0.2, 2.0
+_LAST_MASS_GRIP = 10.0
+"""Mass drifts between sharp peaks at almost no cost, and stays wherever training leaves it. A firm
+grip is noisy, so it tightens only as the steps shrink."""
 _RARE = 0.03
 """A batch has so few paths on a peak of less mass that its moments are mostly noise."""
 _STIFFNESS, _MOST_STIFFENING = 0.5, 8.0
@@ -53,7 +56,9 @@ class MomentMultiplier(nn.Module):
         moments = self._moments(shares, lifted).detach()
         penalty = self.weight * self._mismatch(moments)
         # Each half is pulled by the other's mismatch. Its own would reward a narrow end.
-        form = self._tamed(self.multiplier + penalty.flip(0), moments.flip(0))
+        pull = penalty.flip(0)
+        pull[..., 0, 0] *= _LAST_MASS_GRIP ** progress**3
+        form = self._tamed(self.multiplier + pull, moments.flip(0))
         level = form[..., 0, 0] - (form * self._wanted).sum((-2, -1))
         cost = (shares * (((lifted @ form) * lifted).sum(-1) + level[..., None])).sum(-2) / 2
         (gradient,) = torch.autograd.grad(cost.sum(), x)
