@@ -41,6 +41,20 @@ def test_ends_are_widened_only_while_they_are_too_narrow(wound_up, width, widene
     assert ((slope(wound_up, width * WHITE) * WHITE).mean() < 0) == widened
 
 
+def test_a_crowded_peak_is_dearer_and_far_more_so_late_in_training():
+    target = known.peaks([[-9.0, 0.0], [9.0, 0.0]], 1.0)
+    problem = known.pose(known.peaks([0.0, 0.0], 0.1), target, 1, 10, 50, 9)
+    crowded = torch.arange(len(WHITE)) // 2 % 8 < 5
+    ends = WHITE + torch.where(crowded, 9.0, -9.0)[:, None] * torch.tensor([1.0, 0.0])
+
+    def surcharge(progress):
+        cost = TerminalCost(Objective(problem), Scales(cost=50, move=0.3, noise=0.1), False)
+        jump = cost(ends, WHITE, 0.1, progress, 400).jump
+        return jump[crowded].mean() - jump[~crowded].mean()
+
+    assert 0 < 4 * surcharge(0.6) < surcharge(1.0)
+
+
 def test_a_regions_price_rises_while_paths_miss_and_unwinds_once_none_does():
     box = Region(np.zeros(1), np.full(1, np.inf), 0.95)
     multiplier, prices = ChanceMultiplier(box, np.ones(1), 1.0), []
