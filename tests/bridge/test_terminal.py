@@ -64,3 +64,12 @@ def test_a_regions_price_rises_while_paths_miss_and_unwinds_once_none_does():
         prices.append(float(multiplier.log_price - multiplier.first))
     assert prices[0] > 2
     assert prices[1] < -1
+
+
+def test_a_regions_price_keeps_a_fifth_of_the_trips_cost_however_easily_the_paths_land():
+    box = Region(np.zeros(1), np.full(1, np.inf), 0.95)
+    multiplier = ChanceMultiplier(box, np.ones(1), cost=3.0)
+    for _ in range(400):
+        multiplier.adapt(WHITE[:, :1] - 50, 1.0, 400)
+    lost, landed = multiplier.cost(torch.tensor([[50.0], [-50.0]]), 1.0)
+    assert float(lost - landed) == pytest.approx(3.0 / 5)

@@ -12,6 +12,9 @@ from nsb.training.module import register
 _RISE, _USUAL_STEPS = 0.02, 400
 _MARGIN, _ERRORS, _SETTLED = 0.85, 4, 0.25
 _SLACK, _UNWINDING, _PROPORTION, _FEW = 0.7, 4.0, 0.5, 0.02
+_LEAST_PRICE = 0.1
+"""As a share of the first. With little noise the last paths are nearly free to land, and at so low
+a price the policy slips off the box and then finds it cheaper to give up."""
 
 
 class ChanceMultiplier(nn.Module):
@@ -58,7 +61,7 @@ class ChanceMultiplier(nn.Module):
         # A price that wound up while the policy was still learning must fall as fast as it rose.
         slack = (_UNWINDING * (self.outside / (_SLACK * allowed)).log()).clamp(-_UNWINDING, 0)
         self.log_price += rise * max(pace, 0.3) * ((share / allowed - 1).clamp(max=1.5) + slack)
-        self.log_price.clamp_(self.first - 9, self.first + 4)
+        self.log_price.clamp_(self.first + math.log(_LEAST_PRICE), self.first + 4)
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
 
