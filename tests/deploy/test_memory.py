@@ -54,3 +54,9 @@ def test_misuse_of_the_memory_is_refused(exported):
     inputs = {"t": np.array(0.0), "x": np.zeros((1, 1)), "memory": np.full((1, 5), np.nan)}
     with pytest.raises(Exception, match="NaN or infinity"):
         session.run(None, inputs)
+
+
+def test_a_policy_with_memory_never_jumps_to_a_bound(exported):
+    _, policy, _ = exported
+    assert np.isfinite([policy.info["control_low"], policy.info["control_high"]]).all()
+    assert policy.info["switches"] is False

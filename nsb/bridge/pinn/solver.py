@@ -119,6 +119,8 @@ class Pinn:
         torch.manual_seed(task.seed)
         components = max(self.components, len(initial.weights), len(aim.weights))
         switches = self.ingredients.residuals and control.bounded and not task.survey.affine
+        # A jump takes a memory's noise-free filters to where no path has taught ψ anything.
+        switches = switches and task.problem.memory is None
         network = BridgeNetwork(task.problem, self.hidden, components, len(aim.weights), switches)
         means = schedule.x.mean(1)
         offsets = (schedule.x - means[:, None]).reshape(-1, problem.states)
