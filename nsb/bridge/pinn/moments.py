@@ -57,7 +57,7 @@ class MomentMultiplier(nn.Module):
         penalty = self.weight * self._mismatch(moments)
         # Each half is pulled by the other's mismatch. Its own would reward a narrow end.
         pull = penalty.flip(0)
-        pull[..., 0, 0] *= _LAST_MASS_GRIP ** progress**3
+        pull[..., 0, 0] *= _LAST_MASS_GRIP ** (progress**3)
         form = self._tamed(self.multiplier + pull, moments.flip(0))
         level = form[..., 0, 0] - (form * self._wanted).sum((-2, -1))
         cost = (shares * (((lifted @ form) * lifted).sum(-1) + level[..., None])).sum(-2) / 2
