@@ -5,7 +5,6 @@ With x′ = x + f dt ± √(2 dt) g w, the mean of ψ(t + dt, x′) − L dt ove
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import torch
@@ -85,7 +84,8 @@ class Lookahead:
         left out, since the smooth policy finds that, and the chatter there and back is paid.
         """
         m = u.shape[-1]
-        side = own_draws(partial(rng.integers, 0, 2 * m), *u.shape[:2], 1)[..., 0].to(u.device)
+        drawn = own_draws(lambda shape: rng.integers(0, 2 * m, shape), *u.shape[:2], 1)
+        side = drawn[..., 0].to(u.device)
         moved = torch.arange(m, device=u.device) == side[..., None] % m
         jumped = torch.where(moved, torch.cat(self.bounds)[side, None], u)
         whole, half = (self.worth(v, white)[0] - worth for v in (jumped, (u + jumped) / 2))
