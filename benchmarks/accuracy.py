@@ -1,10 +1,10 @@
 """The default solver on every closed-form model, against the exact answer or the grid's."""
 
 import nsb
+from gaussian_bridge import GaussianBridge
 from harness import options, train
-from nsb.bridge.gaussian import GaussianBridge
-from nsb.folder import RunFolder
 from nsb.problem.stored import read_problem
+from nsb.runs.folder import RunFolder
 
 CASES = {
     "gaussian": ["+experiment=gaussian"],

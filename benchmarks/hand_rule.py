@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from nsb.control.model_plant import roll_out
-from nsb.folder import RunFolder
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 
 NAMES = "cool", "level", "anneal", "quench at", "quench"
 FIRST, SPREAD = [0.47, 0.428, 0.74, 184, 0.05], [0.03, 0.006, 0.03, 2, 0.0]

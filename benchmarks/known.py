@@ -17,9 +17,9 @@ from scipy import optimize, sparse, special, stats
 from harness import OUTPUT
 from nsb.bridge.base import Task
 from nsb.bridge.survey import survey
-from nsb.cli import plain_settings
+from nsb.cli.compose import plain_settings
+from nsb.compat.retired import current_solver
 from nsb.config.build import instantiate
-from nsb.config.retired import current_solver
 from nsb.control.model_plant import roll_out
 from nsb.dynamics.base import Dynamics
 from nsb.problem.endpoint import Endpoint

@@ -27,15 +27,15 @@ from nsb.config import build
 from nsb.control.model_plant import ModelPlant
 from nsb.deploy.onnx_file import onnx_bytes
 from nsb.deploy.portable import make_portable
-from nsb.dynamics.neural import Architecture, NeuralSde
+from nsb.dynamics.learning.neural import Architecture, NeuralSde
 from nsb.dynamics.oscillator import Oscillator
 from nsb.errors import ConfigError
-from nsb.folder import RunFolder
 from nsb.md.frame import Frame
 from nsb.md.order import OrderParameters
 from nsb.problem import distance
 from nsb.problem.sets import Domain
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 
 
 def compare(name, ours, theirs, repeat=5):

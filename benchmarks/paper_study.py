@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from gaussian_bridge import GaussianBridge
 from nsb.bridge.collocation import CollocationData
-from nsb.bridge.gaussian import GaussianBridge
-from nsb.bridge.paper import PaperLearner, PaperNetwork
+from nsb.bridge.paper.solver import PaperLearner, PaperNetwork
 from nsb.config.build import instantiate
-from nsb.folder import RunFolder
 from nsb.problem.mixture import sobol
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 from nsb.training.checkpoint import read_checkpoint
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from nsb.api.run import load_run
 from nsb.control.model_plant import roll_out
 from nsb.deploy.portable import make_portable
 from nsb.deploy.python_file import python_source
-from nsb.folder import RunFolder
-from nsb.run import load_run
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 
 NODES = 10**6
 

@@ -22,10 +22,10 @@ import known
 import paper_on_deepxde
 import reinforcement
 from nsb.control.metrics import path_costs
-from nsb.folder import RunFolder
 from nsb.problem.distance import miss
 from nsb.report.verdict import enough
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 from nsb.training.fit import Workspace
 
 PATHS, ALLOWANCE, LOOKS, TOLERANCE = 2000, 10, 10, 0.25

@@ -7,6 +7,7 @@ defaults:
   - callbacks: default
   - logger: tensorboard
   - _self_
+  - model
   - plants
 
 name: ???
@@ -33,37 +34,6 @@ problem:
   time_unit: null
   state_units: null
   control_units: null
-
-data:
-  path: null
-  time: t
-  trajectory: null
-  state: null
-  control: null
-  encoding: null
-  decimal: null
-  time_format: null
-  period: null
-  missing: null
-
-# With no class named, the dynamics are learned from the data.
-dynamics:
-  _target_: null
-
-learning:
-  architecture:
-    drift_layers: [48, 48]
-    diffusion_layers: [32]
-    members: 4
-    substeps: 2
-    time_dependent: false
-    observation_noise: true
-  budget: {epochs: 30, steps: 50, decay: null}
-  loss: likelihood
-  window: 8
-  batch_size: 32
-  forecast_weight: 0.0
-  memory: false
 
 caution: {disagreement: 0.05, haste: 0.0, delay: 0.0, chatter: 0.0, margin: 0.04}
 

@@ -11,6 +11,6 @@ hydra:
   sweep:
     dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S-%f}
   callbacks:
-    comparison: {_target_: nsb.sweep.Comparison}
+    comparison: {_target_: nsb.cli.sweep.Comparison}
   job:
     chdir: false

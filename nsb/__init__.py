@@ -3,22 +3,26 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from nsb.compat import targets as _targets
 from nsb.errors import NsbError
 
 if TYPE_CHECKING:
-    from nsb.data.read import read_trajectories
-    from nsb.library import learn, solve
-    from nsb.run import Run, load_run
+    from nsb.api.learning import learn
+    from nsb.api.run import Run, load_run
+    from nsb.api.solving import solve
+    from nsb.data.readers.read import read_trajectories
 
 __all__ = ["NsbError", "Run", "learn", "load_run", "read_trajectories", "solve"]
 
 _HOMES = {
-    "Run": "nsb.run",
-    "learn": "nsb.library",
-    "load_run": "nsb.run",
-    "read_trajectories": "nsb.data.read",
-    "solve": "nsb.library",
+    "Run": "nsb.api.run",
+    "learn": "nsb.api.learning",
+    "load_run": "nsb.api.run",
+    "read_trajectories": "nsb.data.readers.read",
+    "solve": "nsb.api.solving",
 }
+
+_targets.install()
 
 
 def __getattr__(name: str) -> Any:

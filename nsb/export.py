@@ -1,6 +1,6 @@
 """Write a run's policy as ONNX and as a NumPy-only module."""
 
-from nsb.cli import launch
+from nsb.cli.launch import launch
 
 if __name__ == "__main__":
     launch("export")

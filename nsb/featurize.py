@@ -1,6 +1,6 @@
 """Turn particle frames into a table of order parameters."""
 
-from nsb.cli import launch
+from nsb.cli.launch import launch
 
 if __name__ == "__main__":
     launch("featurize")

@@ -1,6 +1,6 @@
 """Alternate between solving and running on the particles."""
 
-from nsb.cli import launch
+from nsb.cli.launch import launch
 
 if __name__ == "__main__":
     launch("improve")

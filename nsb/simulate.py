@@ -1,6 +1,6 @@
 """Run an experiment's molecular dynamics."""
 
-from nsb.cli import launch
+from nsb.cli.launch import launch
 
 if __name__ == "__main__":
     launch("simulate")

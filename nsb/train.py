@@ -1,6 +1,6 @@
 """Learn the dynamics, solve the bridge and close the loop."""
 
-from nsb.cli import launch
+from nsb.cli.launch import launch
 
 if __name__ == "__main__":
     launch("train")

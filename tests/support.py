@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 from hydra import compose, initialize_config_module
 
-import nsb.library
-from nsb.compose import plain_settings
+import nsb.api.job
+from nsb.cli.compose import plain_settings
 from nsb.config.build import validate
 from nsb.config.problem import build_problem
 from nsb.config.schema import Config
 from nsb.data.table import Table
-from nsb.solved import supplied_dynamics
+from nsb.runs.solved import supplied_dynamics
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
@@ -53,7 +53,7 @@ def run_job(job, folder, *overrides):
 
 def shrink_library(patch):
     """Make nsb.learn, nsb.solve and Run.evaluate take seconds, whatever they are asked."""
-    compose, evaluate = nsb.library.compose_settings, nsb.Run.evaluate
+    compose, evaluate = nsb.api.job.compose_settings, nsb.Run.evaluate
 
     def composed(job, *layers):
         asked = {k: v for layer in layers for k, v in layer.items() if "budget" not in k}
@@ -65,7 +65,7 @@ def shrink_library(patch):
     def evaluated(run, plant=None, **options):
         return evaluate(run, plant, **options | {"runs": 1, "workers": 1})
 
-    patch.setattr(nsb.library, "compose_settings", composed)
+    patch.setattr(nsb.api.job, "compose_settings", composed)
     # Other tests look at the report's figures, which take longer than the rest.
     patch.setattr("nsb.report.page._model_sections", lambda *_: ())
     patch.setattr(nsb.Run, "evaluate", evaluated)

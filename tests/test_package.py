@@ -4,30 +4,38 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+from hydra.utils import get_class
+
 import nsb
 from support import ROOT, SMOKE
 
 LAYERS = [
-    "problem",
-    "md",
-    "training",
-    "data",
-    "dynamics",
-    "bridge",
-    "control",
-    "config",
-    "deploy",
-    "report",
-    "jobs",
+    *("errors", "storage", "problem", "md", "training", "data", "dynamics", "bridge", "control"),
+    *("compat", "config", "runs", "deploy", "report", "jobs", "cli", "api", "modules"),
+    *("train", "simulate", "evaluate", "improve", "featurize", "export", "__init__"),
 ]
 
 
+def imported(file):
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
 def test_imports_never_point_downstream():
-    for file in ROOT.glob("nsb/*/**/*.py"):
-        own = LAYERS.index(file.relative_to(ROOT).parts[1])
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("nsb."):
-                assert node.module.split(".")[1] not in LAYERS[own + 1 :], file
+    for file in ROOT.glob("nsb/**/*.py"):
+        own = LAYERS.index(file.relative_to(ROOT).with_suffix("").parts[1])
+        for name in imported(file):
+            if name.startswith("nsb."):
+                assert name.split(".")[1] in LAYERS[: own + 1], (file, name)
+
+
+@pytest.mark.parametrize("name", ["nsb.sweep.Comparison", "nsb.bridge.direct.Grid"])
+def test_hydra_still_finds_a_class_that_has_moved(name):
+    assert get_class(name).__name__ == name.rpartition(".")[2]
 
 
 def test_the_wheel_runs_the_main_job_away_from_the_checkout(tmp_path):

@@ -19,8 +19,8 @@ from hypothesis.extra.numpy import arrays
 import nsb
 from nsb.data.record import Record, read_record, write_record
 from nsb.errors import ConfigError, DataError, StorageError
-from nsb.folder import STAGES, RunFolder
 from nsb.report.wording import sentences
+from nsb.runs.folder import STAGES, RunFolder
 from nsb.storage import read_archive, read_json, write_archive
 from support import STORED, run_job, settings
 

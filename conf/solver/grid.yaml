@@ -1,1 +1,1 @@
-_target_: nsb.bridge.direct.Grid
+_target_: nsb.bridge.grid.direct.Grid

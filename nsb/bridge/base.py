@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nsb.bridge.grid.solver import Resolution
+from nsb.bridge.resolution import Resolution
 from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
 from nsb.problem.distance import miss
@@ -75,7 +75,7 @@ class Task:
 @dataclass(frozen=True)
 class Outcome:
     """Attributes:
-    stored: What `nsb.bridge.stored` needs to rebuild the solution: plain data and tensors.
+    stored: What `nsb.runs.solution` needs to rebuild the solution: plain data and tensors.
     histories: The rows that each phase of training logged, by its name.
     """
 

@@ -24,7 +24,7 @@ def build_objective(
     running_cost: Any = None,
 ) -> Objective:
     """Caution applies to a learned model only. A user's running cost is tried out here."""
-    learned = dynamics is not None and dynamics.step is not None
+    learned = dynamics is not None and dynamics.learned
     caution = validate(Caution, settings["caution"], "caution") if learned else Caution()
     node, key = settings["problem"].get("running_cost") or {}, "problem.running_cost"
     if running_cost is not None:

@@ -3,17 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field
 
-from nsb.bridge.grid.solver import Resolution
+from nsb.bridge.resolution import Resolution
+from nsb.config.data import DataKeys
 from nsb.config.kinds import Node, Positive, Seed
 from nsb.config.plants import PlantKeys
-from nsb.dynamics.learner import Learning
+from nsb.dynamics.learning.learner import Learning
 from nsb.problem.caution import Caution
 from nsb.training.fit import Hardware
-
-Column = StrictInt | str
-"""A column's position, from 0, or its name."""
 
 
 @dataclass(frozen=True)
@@ -63,20 +61,6 @@ class ProblemKeys:
     time_unit: str | None
     state_units: list[str] | None
     control_units: list[str] | None
-
-
-@dataclass(frozen=True)
-class DataKeys:
-    path: str | list[str] | None
-    time: Column | None
-    trajectory: Column | None
-    state: list[Column] | None
-    control: list[Column] | None
-    encoding: str | None
-    decimal: Literal[".", ","] | None
-    time_format: str | None
-    period: Positive | None = None
-    missing: float | list[float] | None = None
 
 
 @dataclass(frozen=True)

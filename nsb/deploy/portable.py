@@ -11,10 +11,10 @@ from torch import nn
 from nsb.bridge.base import Solution
 from nsb.bridge.grid.solution import GridSolution
 from nsb.bridge.jet import TanhNetwork
-from nsb.bridge.paper import PaperNetwork
+from nsb.bridge.paper.solver import PaperNetwork
 from nsb.bridge.pinn import field, frame
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.version1 import LAYER, TERMS, WARP, Version1Network
+from nsb.compat.version1 import LAYER, TERMS, WARP, Version1Network
 from nsb.problem.problem import Problem
 
 FORMAT = "nsb-policy"

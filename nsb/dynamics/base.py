@@ -40,6 +40,18 @@ class Dynamics(ABC):
         """Return a root (n, d, d) of the covariance of measurement errors, if there are any."""
         return None
 
+    def novelty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
+        """Return how far (x, u) lies from what a learned model's data covers, (n,).
+
+        It is 0 where the data supports the model, and above 1 where the data says nothing.
+        """
+        return None
+
+    @property
+    def learned(self) -> bool:
+        """Whether the model was fitted to data."""
+        return self.step is not None
+
     @property
     def step(self) -> float | None:
         """The Euler step at which a model was fitted, if it was."""

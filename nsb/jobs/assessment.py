@@ -7,10 +7,11 @@ from typing import Any
 
 from nsb.control.lookup import tabulate
 from nsb.control.metrics import assess
-from nsb.folder import RunFolder
+from nsb.report.model_wording import on_forecasts
 from nsb.report.verdict import headline, judge
 from nsb.report.wording import sentences
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 
 log = logging.getLogger(__name__)
 
@@ -42,15 +43,7 @@ def summary(metrics: Mapping[str, Any]) -> list[str]:
     """Return the verdict, or else how far the run has come."""
     lines = []
     if "verdict" not in metrics:
-        if forecasts := metrics.get("dynamics", {}).get("forecasts"):
-            model, linear, still = (forecasts[k][-1] for k in ("model", "linear", "no_change"))
-            coverage = sum(forecasts["coverage"]) / len(forecasts["coverage"])
-            lines += [
-                f"Dynamics learned: {forecasts['leads'][-1]} steps ahead, the forecast of held-out "
-                f"data is off by {model:.2g} of the states' spread (a linear model: {linear:.2g}; "
-                f"no change: {still:.2g}).",
-                f"Its 90% intervals cover {coverage:.0%} of those states.",
-            ]
+        lines += on_forecasts(metrics)
         solved = "bridge" in metrics
         lines.append("The policy has not been judged." if solved else "There is no policy yet.")
     return lines + sentences(metrics)

@@ -18,7 +18,7 @@ from nsb.control.outcomes import Outcomes, as_rollout, shortfalls, summarise
 from nsb.control.plant import Plant, Series
 from nsb.md.protocols.base import SetPointProtocol
 from nsb.problem.rollout import Policy, Rollout
-from nsb.solved import Solved
+from nsb.runs.solved import Solved
 
 
 def compare_on_model(solved: Solved, paths: int, seed: int) -> None:

@@ -11,12 +11,12 @@ from nsb.config.build import validate
 from nsb.config.kinds import Count, Node, Seed
 from nsb.control.plant import Plant
 from nsb.errors import ConfigError
-from nsb.folder import RunFolder
 from nsb.jobs.assessment import FRESH, announce, judge_on_model
 from nsb.jobs.comparison import compare_on_model, compare_on_plant
 from nsb.jobs.plants import as_plant, build_plant
 from nsb.report.page import write_report
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 
 
 @dataclass(frozen=True)

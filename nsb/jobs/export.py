@@ -10,8 +10,8 @@ from nsb.deploy.onnx_file import onnx_bytes
 from nsb.deploy.portable import make_portable
 from nsb.deploy.python_file import python_source
 from nsb.errors import StorageError
-from nsb.folder import RunFolder
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 from nsb.storage import write_bytes
 
 

@@ -7,9 +7,8 @@ from typing import Any
 from nsb.config.build import validate
 from nsb.config.schema import Config
 from nsb.control.plant import Plant
-from nsb.data.read import recorded_seeds
+from nsb.data.readers.read import recorded_seeds
 from nsb.errors import ConfigError
-from nsb.folder import RunFolder, flatten
 from nsb.jobs import train
 from nsb.jobs.assessment import judge_on_model
 from nsb.jobs.comparison import compare_on_plant
@@ -17,8 +16,9 @@ from nsb.jobs.plants import chosen_plant, complete
 from nsb.jobs.simulate import excite
 from nsb.jobs.starts import sample_starts, scattered
 from nsb.report.page import write_report
-from nsb.report.wording import on_plants
-from nsb.solved import Solved, read_data
+from nsb.report.plant_wording import on_plants
+from nsb.runs.folder import RunFolder, flatten
+from nsb.runs.solved import Solved, read_data
 
 log = logging.getLogger(__name__)
 

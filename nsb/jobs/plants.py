@@ -14,7 +14,7 @@ from nsb.control.user_plant import INTERFACE, UserPlant, blame
 from nsb.errors import ConfigError
 from nsb.md.engines.hoomd import Hoomd
 from nsb.md.engines.lammps import Lammps
-from nsb.solved import Solved
+from nsb.runs.solved import Solved
 
 _ENGINES = {"lammps": Lammps, "hoomd": Hoomd}
 

@@ -13,37 +13,35 @@ from typing import Any
 import numpy as np
 
 from nsb.bridge.base import Task
-from nsb.bridge.direct import Grid, grid_solution
+from nsb.bridge.grid.direct import Grid, grid_solution
 from nsb.bridge.grid.solver import plan
-from nsb.bridge.paper import Paper
-from nsb.bridge.stored import write_solution
+from nsb.bridge.paper.solver import Paper
 from nsb.bridge.survey import Survey, survey
+from nsb.compat.retired import current_solver
 from nsb.config.build import instantiate, validate
 from nsb.config.domain import wall_warnings
 from nsb.config.lightning import check_lightning, trainer_arguments
 from nsb.config.objective import build_objective
 from nsb.config.problem import build_problem, given_domain, has_target
-from nsb.config.retired import current_solver
 from nsb.config.schema import Config
 from nsb.control.lookup import check_lookup
-from nsb.data.read import recorded_seeds
 from nsb.data.stored import write_table
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
-from nsb.dynamics.diagnostics import coverage_warnings, memory
-from nsb.dynamics.filters import with_memory
-from nsb.dynamics.forecast import assess_forecasts
-from nsb.dynamics.learner import learn_dynamics, load_network
+from nsb.dynamics.functions import check_gradients
+from nsb.dynamics.learning.diagnostics import coverage_warnings
+from nsb.dynamics.learning.learner import load_network
 from nsb.errors import ConfigError
-from nsb.folder import STAGES, RunFolder
-from nsb.functions import check_gradients
-from nsb.given import Given
 from nsb.jobs.assessment import announce, judge_on_model
+from nsb.jobs.learn import check_table, learn_stage
 from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
 from nsb.problem.stored import write_problem
 from nsb.report.page import write_report
-from nsb.solved import Solved, read_data, supplied_dynamics
+from nsb.runs.folder import STAGES, RunFolder
+from nsb.runs.given import Given
+from nsb.runs.solution import write_solution
+from nsb.runs.solved import Solved, read_data, supplied_dynamics
 from nsb.storage import write_bytes
 from nsb.training.fit import Workspace
 
@@ -75,7 +73,7 @@ def train(
     if config.learning.memory and (supplied or config.evaluate.lookup):
         raise ConfigError("learning.memory needs learned dynamics, and no evaluate.lookup.")
     if table is not None:
-        _check_variation(table)
+        check_table(table)
     problem, gridded, notes = None, False, []
     if has_target(config) or set(config.stages) != {"dynamics"}:
         problem = build_problem(config, table, supplied, given.samples)
@@ -116,7 +114,7 @@ def train(
                 )
                 learned = given.learned.metrics()["dynamics"]
             elif table and not supplied:
-                learned = _learn(config, table, optimizer, workspace)
+                learned = learn_stage(config, table, optimizer, workspace)
             if given.table is not None:
                 write_table(folder / "dynamics_data.npz", given.table)
             folder.record(dynamics=learned)
@@ -131,14 +129,6 @@ def train(
             judge_on_model(solved, config.evaluate.paths, config.seed)
             write_report(solved)
     return solved
-
-
-def _check_variation(table: Table) -> None:
-    for name, span in zip(table.state_names, np.ptp(np.concatenate(table.x), axis=0), strict=True):
-        if span == 0:
-            raise ConfigError(
-                f"data.state: {name!r} never changes, so nothing can be learned of it."
-            )
 
 
 def _check_solver(config: Config, solver: Any, problem: Problem, supplied: Dynamics | None) -> bool:
@@ -166,26 +156,6 @@ def _store_problem(folder: RunFolder, problem: Problem | None, memory: bool) -> 
     if memory and folder.done("dynamics"):
         problem = replace(problem, memory=load_network(folder / "dynamics.ckpt").filters)
     write_problem(folder / "problem.npz", problem)
-
-
-def _learn(config: Config, table: Table, optimizer: Any, workspace: Workspace) -> dict[str, Any]:
-    started = time.perf_counter()
-    learner, split = learn_dynamics(table, config.learning, optimizer, workspace, config.seed)
-    filters = learner.network.filters
-    return {
-        "state_names": table.state_names,
-        "control_names": table.control_names,
-        "trajectories": {name: len(part) for name, part in vars(split).items()},
-        "seeds": recorded_seeds(config.data.path or []),
-        "validation_loss": learner.best_score,
-        "last_epoch": learner.history[-1],
-        "forecasts": asdict(assess_forecasts(learner.network, split, config.seed)),
-        "memory": memory(learner.network, with_memory(table.between_gaps(), filters)),
-        "filters": list(split.train.control_names[len(table.control_names) :])
-        if config.learning.memory
-        else None,
-        "seconds": time.perf_counter() - started,
-    }
 
 
 def _solve(task: Task, solver: Any, gridded: bool, notes: list[str], walls: Domain | None) -> None:

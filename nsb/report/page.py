@@ -11,18 +11,19 @@ from matplotlib.figure import Figure
 from nsb.control.model_plant import roll_out
 from nsb.control.outcomes import as_rollout
 from nsb.data.record import read_record
-from nsb.folder import RunFolder
 from nsb.md.readers import read_frames
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 from nsb.report.crystal import crystal_figure
 from nsb.report.fields import field_figure
+from nsb.report.forecasts import forecast_figure
 from nsb.report.paths import SHOWN_PATHS, arrival_figure, marginals_figure, paths_figure
 from nsb.report.plants import plant_entries, policy_files
 from nsb.report.style import data_url, label, plain_text
-from nsb.report.training import forecast_figure, loss_figure
+from nsb.report.training import loss_figure
 from nsb.report.wording import sentences
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 from nsb.storage import write_text
 from nsb.training.checkpoint import read_checkpoint
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nsb.folder import RunFolder
+from nsb.runs.folder import RunFolder
 
 _LATER_FIGURES = "in_region", "in_limits", "running_cost", "mean_end", "sd_end"
 

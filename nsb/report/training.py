@@ -1,13 +1,12 @@
-"""Figures of training, and of the learned model's forecasts."""
+"""Figures of training."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from nsb.report.style import MODEL, MUTED, TARGET, panels
+from nsb.report.style import panels
 
 History = Sequence[Mapping[str, float]]
 
@@ -34,20 +33,4 @@ def loss_figure(histories: Mapping[str, History]) -> Figure:
         below.set(xlabel="step", ylabel="validation")
         for axis in above, below:
             axis.legend(fontsize=7, ncols=1 + (len(axis.lines) > 5))
-    return figure
-
-
-def forecast_figure(forecasts: Mapping[str, Any]) -> Figure:
-    figure, ((errors, coverage),) = panels(1, 2)
-    for name, colour in ("model", MODEL), ("linear", TARGET), ("no_change", MUTED):
-        errors.plot(
-            forecasts["leads"], forecasts[name], "o-", color=colour, label=name.replace("_", " ")
-        )
-    errors.set(xlabel="steps ahead", ylabel="RMS error / spread of the data", ylim=(0, None))
-    errors.legend()
-    coverage.plot(forecasts["leads"], forecasts["coverage"], "o-", color=MODEL)
-    coverage.axhline(0.9, color=MUTED, ls="--")
-    coverage.set(xlabel="steps ahead", ylabel="share inside the 90% interval", ylim=(0, 1))
-    for axis in errors, coverage:
-        axis.set_xticks(forecasts["leads"])
     return figure

@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 import nsb
-from nsb.bridge.gaussian import GaussianBridge
+from gaussian_bridge import GaussianBridge
 from nsb.bridge.grid.solver import Resolution, solve_on_grid
 from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out

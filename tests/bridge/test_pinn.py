@@ -10,8 +10,8 @@ from scipy.special import ndtr, rel_entr
 import known
 import nsb
 import on_the_way
+from gaussian_bridge import GaussianBridge
 from nsb.bridge.base import Task
-from nsb.bridge.gaussian import GaussianBridge
 from nsb.bridge.pinn.gap import improvement
 from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.search import open_loop

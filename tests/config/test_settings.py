@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from nsb.compat.retired import current_solver
 from nsb.config.build import instantiate, validate
-from nsb.config.retired import current_solver
 from nsb.config.schema import Config
 from nsb.errors import ConfigError
 from support import ROOT, SMOKE, command, run_job, settings

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nsb.bridge.gaussian import GaussianBridge
+from gaussian_bridge import GaussianBridge
 from nsb.control.lookup import tabulate
 from nsb.control.model_plant import roll_out
 from nsb.control.outcomes import summarise

@@ -19,7 +19,7 @@ MEMORY = Memory(
 @pytest.fixture(scope="module")
 def exported():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nsb.dynamics.learner.choose_memory", lambda *_: MEMORY)
+        patch.setattr("nsb.dynamics.learning.learner.choose_memory", lambda *_: MEMORY)
         model = nsb.learn(relaxation(10, 30), memory=True, config={"debug": "smoke"})
     run = nsb.solve(model, horizon=6, control_interval=0.25, target=0.5, config=QUICK)
     run.export(run.folder)

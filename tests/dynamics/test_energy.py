@@ -6,9 +6,9 @@ import torch
 
 from nsb.data.table import Table
 from nsb.data.windows import WindowSource
-from nsb.dynamics.behaviour import learn_behaviour
-from nsb.dynamics.energy import sample_closed_loop
-from nsb.dynamics.neural import Architecture, NeuralSde
+from nsb.dynamics.learning.behaviour import learn_behaviour
+from nsb.dynamics.learning.energy import sample_closed_loop
+from nsb.dynamics.learning.neural import Architecture, NeuralSde
 
 STEP, KICK = 0.1, 0.1
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nsb
-from nsb.dynamics.neural import Architecture, NeuralSde
+from nsb.dynamics.learning.neural import Architecture, NeuralSde
 from support import SMOKE, custom, relaxation, run_job
 
 X, U = np.random.default_rng(0).uniform(-0.6, 0.6, (2, 200, 1))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import nsb
 from nsb.control.controller import Controller
 from nsb.data.table import Table
-from nsb.dynamics.filters import choose_memory, with_memory
+from nsb.dynamics.learning.filters import choose_memory, with_memory
 from nsb.problem.memory import Memory
 from support import SMOKE, custom, experiment, relaxation, run_job
 

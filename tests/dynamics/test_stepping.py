@@ -4,7 +4,7 @@ import torch
 import torchsde
 
 from nsb.control.model_plant import roll_out
-from nsb.dynamics.neural import Architecture, NeuralSde
+from nsb.dynamics.learning.neural import Architecture, NeuralSde
 from nsb.dynamics.stepping import mean_step
 from support import experiment, relaxation
 

@@ -14,8 +14,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from lightning import Trainer
 from lightning.pytorch.demos.boring_classes import BoringModel
 
+from nsb.cli.overrides import quote_overrides
 from nsb.errors import ConfigError
-from nsb.overrides import quote_overrides
 from nsb.training import termination
 from nsb.training.checkpoint import read_checkpoint
 from nsb.training.fit import Hardware

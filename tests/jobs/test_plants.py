@@ -13,9 +13,9 @@ import nsb
 from nsb.control.plant import PlantError
 from nsb.data.record import read_record
 from nsb.errors import ConfigError, StorageError
-from nsb.folder import RunFolder
 from nsb.jobs.evaluate import evaluate
-from nsb.solved import Solved
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 from support import SMOKE, run_job
 
 EVENTS = []

@@ -1,9 +1,9 @@
 import json
 import shutil
 
-from nsb.folder import RunFolder
 from nsb.report.verdict import headline
 from nsb.report.wording import sentences
+from nsb.runs.folder import RunFolder
 from support import STORED
 
 

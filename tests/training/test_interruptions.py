@@ -11,7 +11,7 @@ import torch
 import nsb
 from nsb.dynamics.integrator import Integrator
 from nsb.errors import DivergenceError, StorageError
-from nsb.folder import RunFolder
+from nsb.runs.folder import RunFolder
 from nsb.training.checkpoint import read_checkpoint
 from support import SMOKE, custom, relaxation, run_job
 

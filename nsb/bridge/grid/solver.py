@@ -1,7 +1,7 @@
 """The grid solver: dynamic programming inside a dual ascent, on three meshes in turn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from nsb.bridge.grid import refine
 from nsb.bridge.grid.ascent import Ascent
 from nsb.bridge.grid.chain import Chain, Discretisation
 from nsb.bridge.grid.solution import Certificate, GridSolution
+from nsb.bridge.resolution import MAX_STATES, Resolution
 from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
@@ -17,7 +18,6 @@ from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 
-MAX_STATES = 3
 MAX_ENTRIES = 2**28
 """The most numbers that the table of moves, or the solution, may hold."""
 
@@ -27,32 +27,6 @@ _JUMP = 0.15
 _RESTARTS = 2
 _REGION_CORRECTIONS, _REGION_DEFECT = 2, 0.01
 _CHECKED_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.06, 15
-
-
-@dataclass(frozen=True)
-class Resolution:
-    """The finest grid. None chooses from the problem.
-
-    Attributes:
-        cells: Active nodes in all.
-        levels: Of each control.
-        sweeps: The most passes over the chain in each ascent.
-        judge: Whether the grid bounds another solver's cost. None is up to two states.
-    """
-
-    cells: int | None = None
-    levels: int | None = None
-    steps: int | None = None
-    sweeps: int | None = None
-    judge: bool | None = None
-
-    def __post_init__(self) -> None:
-        for name, least in {"cells": 27, "levels": 3, "steps": 1, "sweeps": 1}.items():
-            if (value := getattr(self, name)) is not None and value < least:
-                raise ConfigError(f"{name} must be at least {least}, not {value}.")
-
-    def judges(self, problem: Problem) -> bool:
-        return problem.states < MAX_STATES if self.judge is None else self.judge
 
 
 def plan(problem: Problem, survey: Survey, resolution: Resolution) -> tuple[int, int, int]:

@@ -1,0 +1,1 @@
+"""The Python interface: `learn`, `solve` and `Run`."""

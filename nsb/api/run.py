@@ -1,0 +1,258 @@
+"""A finished run, as its users see it."""
+
+import copy
+import html
+import io
+import os
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from nsb.api.isolation import isolated
+from nsb.control.controller import Controller
+from nsb.control.model_plant import roll_out
+from nsb.control.outcomes import as_rollout
+from nsb.data.record import read_record
+from nsb.dynamics.base import Dynamics
+from nsb.errors import DataError
+from nsb.problem.problem import Problem
+from nsb.problem.rollout import Policy, Rollout
+from nsb.report.plants import plant_entries, policy_files
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOTTED_PATHS = 512
+
+
+class Run:
+    """What `learn`, `solve` and `load_run` return. It prints as its verdict.
+
+    NumPy in and out, in the user's units: t is a float, x is (n, d) and u is (n, m).
+
+    Outside the horizon and the domain, `policy` and `value` answer for the nearest time and
+    state inside, and `density` is zero outside the domain. NaN and infinity are refused.
+
+    Attributes:
+        horizon: None for dynamics that were learned with no problem, like `control_interval`.
+    """
+
+    def __init__(self, solved: Solved) -> None:
+        folder = solved.folder
+        config = folder.config()
+        self.metrics: dict[str, Any] = folder.metrics()
+        if not folder.done("dynamics"):
+            raise DataError(f"{folder.path} is unfinished. Run its command again to resume it.")
+        self._solved = solved
+        self.horizon: float | None = None
+        self.control_interval: float | None = None
+        # Whatever the folder holds is read now, so that a damaged file is named at once.
+        names = self.metrics["dynamics"]
+        if folder.done("bridge") or (folder / "problem.npz").exists() or "state_names" not in names:
+            problem = solved.problem
+            names = vars(problem)
+            self.horizon, self.control_interval = problem.horizon, problem.control_interval
+        if "drift" not in config.get("python", {}):
+            _ = solved.dynamics
+        if folder.done("bridge"):
+            _ = solved.outcome
+        self.state_names: list[str] = list(names["state_names"])
+        self.control_names: list[str] = list(names["control_names"])
+
+    @property
+    def folder(self) -> Path:
+        """Where the run's files are. Unless you chose it, it is deleted with this object."""
+        return self._solved.folder.path
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """The model, on torch tensors. Any memory follows the states in its x."""
+        return self._solved.dynamics
+
+    def policy(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return the control, within its bounds, (n, m)."""
+        self._refuse_memory("policy")
+        return self._clipped_policy(*self._inside(t, x))
+
+    def controller(self) -> Policy:
+        """Return a fresh u = c(t, x) for one batch of runs, to call once at each control update.
+
+        It keeps its own memory. Without memory it equals `policy`.
+        """
+        controller = Controller(self._problem, self._clipped_policy)
+        return lambda t, x: controller(*self._inside(t, x))
+
+    def value(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return ψ, the negative cost to go up to a constant, (n,)."""
+        self._refuse_memory("value")
+        return np.asarray(self._exact_solution.value(*self._inside(t, x)))
+
+    def density(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return ρ, (n,)."""
+        inside = self._problem.domain.contains(_checked("x", x, self.state_names))
+        return np.asarray(self._exact_solution.density(*self._inside(t, x)) * inside)
+
+    @torch.no_grad()
+    def drift(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
+        """Return f, (n, d)."""
+        return np.array(self._exact_dynamics.drift(*self._tensors(t, x, u)).numpy())
+
+    @torch.no_grad()
+    def diffusion(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
+        """Return G = g gᵀ, (n, d, d)."""
+        return np.array(self._exact_dynamics.diffusion(*self._tensors(t, x, u)).numpy())
+
+    @isolated()
+    def evaluate(
+        self,
+        plant: Any = None,
+        *,
+        runs: int = 32,
+        first_seed: int = 20000,
+        baselines: bool = False,
+        workers: int | None = None,
+    ) -> Self:
+        """Judge the policy on a plant, or else on the model, and return this run with the result.
+
+        Args:
+            plant: An object with `reset(seed)`, `observe()` and `hold(u, duration)`, a Gymnasium
+                environment, "lammps" or "hoomd". It is closed afterwards.
+            runs: On the plant, from `first_seed` on. Those that the folder holds are not repeated.
+            baselines: Whether to compare with no control, and with the best open-loop schedule.
+            workers: Processes for the plant's runs.
+        """
+        from nsb.jobs.evaluate import evaluate  # Slow to import.
+
+        options: dict[str, Any] = {"runs": runs, "first_seed": first_seed, "workers": workers}
+        try:
+            evaluate(self._solved, plant, baselines=baselines, **options)
+        finally:
+            self.metrics = self._solved.folder.metrics()
+        return self
+
+    @isolated()
+    def plot(self) -> "Figure":
+        """Draw the states and controls in closed loop, with any plant's runs over the model's.
+
+        The figure does not belong to pyplot, so use its own `savefig`.
+        """
+        from nsb.report.paths import paths_figure  # Slow to import.
+        from nsb.report.style import plain_text
+
+        problem, policy = self._problem, self._solved.solution.policy
+        model = roll_out(problem, self.dynamics, policy, _PLOTTED_PATHS, seed=0)
+        with plain_text():
+            figure = paths_figure(problem, model, self._plant_paths())
+        # A notebook shows a figure by itself only once pyplot has chosen a backend.
+        vars(figure)["_repr_png_"] = partial(_png, figure)
+        return figure
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Copy the run to a folder, where it then lives, and from which `load_run` opens it."""
+        saved = self._solved.folder.copy_to(Path(folder).absolute(), overwrite)
+        self._solved = replace(self._solved, folder=saved)
+
+    def export(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the policy there as policy.onnx, and as policy.py, which needs only NumPy."""
+        from nsb.jobs.export import export  # Slow to import.
+
+        export(self._solved, Path(folder), overwrite)
+
+    def __repr__(self) -> str:
+        return "\n".join(self._summary())
+
+    def _repr_html_(self) -> str:
+        first, *rest = map(html.escape, self._summary())
+        return f"<p><b>{first}</b></p><ul>{''.join(f'<li>{line}</li>' for line in rest)}</ul>"
+
+    def _plant_paths(self) -> Rollout | None:
+        for name, entry in reversed(plant_entries(self.metrics).items()):
+            if files := policy_files(self._solved.folder, name, entry):
+                return as_rollout(self._problem, [read_record(file) for file in files])
+        return None
+
+    def _summary(self) -> list[str]:
+        from nsb.jobs.assessment import summary  # Slow to import.
+
+        return summary(self.metrics)
+
+    @property
+    def _problem(self) -> Problem:
+        _ = self._solved.outcome  # Only what needs the policy asks, so its absence is named first.
+        return self._solved.problem
+
+    @cached_property
+    def _exact_solution(self) -> Any:
+        return _in_double(self._solved.solution)
+
+    @cached_property
+    def _exact_dynamics(self) -> Any:
+        return _in_double(self.dynamics)
+
+    def _clipped_policy(self, t: float, x: np.ndarray) -> np.ndarray:
+        control = self._problem.control
+        return np.asarray(self._exact_solution.policy(t, x).clip(control.low, control.high))
+
+    def _refuse_memory(self, name: str) -> None:
+        if self.metrics["dynamics"].get("filters"):
+            raise DataError(
+                f"This run has memory, so its {name} depends on the past as well. Use "
+                "run.controller(), which keeps that past."
+            )
+
+    def _inside(self, t: float, x: ArrayLike) -> tuple[float, np.ndarray]:
+        problem, states = self._problem, _checked("x", x, self.state_names)
+        domain = problem.domain
+        return min(max(_time(t), 0.0), problem.horizon), states.clip(domain.low, domain.high)
+
+    def _tensors(self, t: float, x: ArrayLike, u: ArrayLike) -> tuple[torch.Tensor, ...]:
+        self._refuse_memory("model")
+        states, controls = _checked("x", x, self.state_names), _checked("u", u, self.control_names)
+        if len(states) != len(controls):
+            raise ValueError(f"x has {len(states)} rows, but u has {len(controls)}.")
+        return tuple(map(torch.tensor, (np.full(len(states), _time(t)), states, controls)))
+
+
+@isolated()
+def load_run(folder: str | os.PathLike[str], *, trust: bool = False) -> Run:
+    """Open a run folder. No code that it names is run, unless you `trust` it.
+
+    Only a run whose config names a user's dynamics needs trust, and their module must be
+    importable. A run that got its functions from `solve` opens without them.
+    """
+    return Run(Solved(RunFolder(Path(folder).absolute()), trust))
+
+
+def _png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()
+
+
+def _in_double(model: Any) -> Any:
+    """Users may difference the answers, or compare them with an export. Rollouts need neither."""
+    return copy.deepcopy(model).double() if isinstance(model, torch.nn.Module) else model
+
+
+def _time(t: float) -> float:
+    if not np.isfinite(t):
+        raise ValueError(f"t must be finite, not {t}.")
+    return float(t)
+
+
+def _checked(name: str, values: ArrayLike, columns: list[str]) -> np.ndarray:
+    array = np.ascontiguousarray(values, float)
+    if array.ndim != 2 or array.shape[1] != len(columns):
+        raise ValueError(
+            f"{name} must have shape (n, {len(columns)}) for {columns}, not {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity.")
+    return array

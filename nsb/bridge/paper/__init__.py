@@ -1,0 +1,5 @@
+"""`solver=paper`: the paper's recipe, as it is written."""
+
+from nsb.bridge.paper.solver import Paper, PaperNetwork
+
+__all__ = ["Paper", "PaperNetwork"]

@@ -1,0 +1,1 @@
+"""Hydra's command line: composing the config, overrides and sweeps."""

@@ -1,0 +1,33 @@
+"""Making a config that an earlier release stored comparable with today's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nsb.compat.targets import current_names
+
+Settings = Mapping[str, Any]
+
+
+def migrate(
+    stored: Settings, asked: Settings, solved: bool, overwrite: bool
+) -> tuple[Settings, Settings]:
+    """Return the stored and the asked config, without the differences that only a release made.
+
+    The PINN of version 1 had other keys. Its finished policy stays, under the keys that made it,
+    until it is overwritten. An unfinished one goes on under today's.
+    """
+    stored, asked = current_names(stored), current_names(asked)
+    old, new = stored["solver"], asked["solver"]
+    if "newton" in old and "budget" not in old and old["_target_"] == new["_target_"]:
+        if not solved:
+            return {**stored, "solver": new}, asked
+        if not overwrite:
+            return stored, {**asked, "solver": old}
+    return stored, asked
+
+
+def is_on(key: str, value: Any) -> bool:
+    """Tell whether a key that the stored config lacks is a change. While it is off, it is none."""
+    # These act only on a region or limits, which are then a change themselves.
+    idle = key.endswith(".probability") or key == "caution.margin"
+    return key.startswith("dynamics.") or (bool(value) and not idle)

@@ -1,0 +1,1 @@
+"""Fitting a neural SDE to trajectories."""

@@ -1,0 +1,79 @@
+"""A neural SDE at its present weights, as paths call it."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from nsb.dynamics.base import Dynamics
+from nsb.dynamics.learning.layers import Ensemble, Layers
+
+_SPAN = 4
+"""A root's diagonal is within e^±4 of its scale."""
+
+
+@dataclass(frozen=True)
+class Root:
+    """A lower triangular matrix with a positive diagonal, as a function of its inputs."""
+
+    layers: Layers
+    states: int
+
+    @classmethod
+    def of(cls, network: Ensemble, inward: Tensor, scale: Tensor) -> "Root":
+        """Read d² outputs as a unit triangle, whose diagonal scales the columns instead."""
+        d = len(scale)
+        identity, rows = torch.eye(d).to(scale), scale[:, None].expand(d, d)
+        diagonal = identity.flatten().diag()[:, :: d + 1] / _SPAN
+        outward = torch.cat([rows.tril(-1).flatten().diag(), diagonal], 1)
+        layers = network.fold(inward, outward).lone()
+        ones = torch.cat([scale.diag().flatten(), 0 * scale]).to(layers.offset)
+        return cls(layers._replace(offset=layers.offset + ones), d)
+
+    def __call__(self, inputs: Tensor) -> Tensor:
+        triangle, diagonal = (
+            self.layers(inputs).view(-1, self.states + 1, self.states).split(self.states, 1)
+        )
+        return triangle * (_SPAN * diagonal.tanh()).exp()
+
+
+@dataclass(frozen=True)
+class Folded(Dynamics):
+    """Attributes:
+    centre: Of (x, u), and then of t if the networks read it.
+    units: The data's median and root mean square increment, as rates, (2, d).
+    dealt: Whether the rows are dealt out among the members in equal blocks. Otherwise the drift is
+        the members' mean.
+    """
+
+    centre: Tensor
+    units: Tensor
+    drifts: Layers
+    diffusion_root: Root
+    observation_root: Root | None
+    dealt: bool = False
+
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        inputs = self._inputs(t, x, u)
+        if self.dealt:
+            return self.drifts(inputs.unflatten(0, (len(self.drifts.head), -1))).view(x.shape).to(x)
+        return self.drifts(inputs).mean(0).to(x)
+
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self.diffusion_root(self._inputs(t, x, u)).to(x)
+
+    def observation_noise(self, x: Tensor) -> Tensor | None:
+        if self.observation_root is None:
+            return None
+        return self.observation_root((x - self.centre[: x.shape[1]].to(x)).to(self.units)).to(x)
+
+    def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        drifts = self.drifts(self._inputs(t, x, u))
+        mean = drifts.mean(0)
+        variance = ((drifts - mean) / self.units[0]).square().mean((0, 2))
+        return torch.stack([variance, (mean / self.units[1]).square().mean(1)], 1).to(x)
+
+    def _inputs(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        timed = len(self.centre) > x.shape[1] + u.shape[1]
+        inputs = torch.cat([x, u, t[:, None]] if timed else [x, u], 1)
+        return (inputs - self.centre.to(x)).to(self.units)

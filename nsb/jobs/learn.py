@@ -1,0 +1,47 @@
+"""The main job's `dynamics` stage."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from nsb.config.schema import Config
+from nsb.data.readers.read import recorded_seeds
+from nsb.data.table import Table
+from nsb.dynamics.learning.diagnostics import memory
+from nsb.dynamics.learning.filters import with_memory
+from nsb.dynamics.learning.forecast import assess_forecasts
+from nsb.dynamics.learning.learner import learn_dynamics
+from nsb.errors import ConfigError
+from nsb.training.fit import Workspace
+
+
+def check_table(table: Table) -> None:
+    for name, span in zip(table.state_names, np.ptp(np.concatenate(table.x), axis=0), strict=True):
+        if span == 0:
+            raise ConfigError(
+                f"data.state: {name!r} never changes, so nothing can be learned of it."
+            )
+
+
+def learn_stage(
+    config: Config, table: Table, optimizer: Any, workspace: Workspace
+) -> dict[str, Any]:
+    started = time.perf_counter()
+    learner, split = learn_dynamics(table, config.learning, optimizer, workspace, config.seed)
+    filters = learner.network.filters
+    return {
+        "state_names": table.state_names,
+        "control_names": table.control_names,
+        "trajectories": {name: len(part) for name, part in vars(split).items()},
+        "seeds": recorded_seeds(config.data.path or []),
+        "validation_loss": learner.best_score,
+        "last_epoch": learner.history[-1],
+        "forecasts": asdict(assess_forecasts(learner.network, split, config.seed)),
+        "memory": memory(learner.network, with_memory(table.between_gaps(), filters)),
+        "filters": list(split.train.control_names[len(table.control_names) :])
+        if config.learning.memory
+        else None,
+        "seconds": time.perf_counter() - started,
+    }

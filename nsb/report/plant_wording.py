@@ -1,0 +1,56 @@
+"""The results on plants, in plain words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from nsb.report.plants import plant_entries
+
+_FAULTS = {
+    "region": "the region is MISSED",
+    "target": "the target is MISSED",
+    "limits": "the limits are BROKEN",
+}
+_NAMED_STATES = 3
+
+
+def on_plants(metrics: Mapping[str, Any]) -> Iterator[str]:
+    predicted = metrics.get("closed_loop", {}).get("effort")
+    for plant, entry in plant_entries(metrics).items():
+        for name, result in entry["results"].items():
+            own = name == "policy" and "seeds" in result
+            runs, counts = result["runs"], []
+            shares = {
+                "end in the region": result["in_region"],
+                "keep the limits": result["in_limits"],
+            }
+            if entry["criterion"]:
+                counts.append(f"{result['successes']} of {runs} runs {entry['criterion']}")
+            for what, share in shares.items():
+                if share is not None:
+                    counts.append(f"{round(share * runs)} of {runs} runs {what}")
+            if entry["target"] and result["mean_end"] and result["in_region"] is None:
+                counts.append(_ends(result, entry["target"]))
+            line = f"{', '.join(counts)}, at a mean effort of {result['effort']:.4g}"
+            line += f" (predicted: {predicted:.4g})" if own and predicted is not None else ""
+            if result["running_cost"] is not None:
+                line += f" and a running cost of {result['running_cost']:.4g}"
+            noisy = " with exploration" * bool(own and entry["exploration"])
+            yield f"On {entry['title']}, {name.replace('_', ' ')}{noisy}: {line}."
+        if entry["missed"]:
+            faults = (_FAULTS[fault] for fault in entry["missed"])
+            yield (
+                f"On {plant} {' and '.join(faults)}, by more than chance explains. nsb.improve "
+                "refits the model on the policy's own runs."
+            )
+
+
+def _ends(result: Mapping[str, Any], target: Mapping[str, Any]) -> str:
+    """Give the states whose means are furthest from the target's, in its sds."""
+    mean, sd = result["mean_end"], result["sd_end"]
+    off = {name: abs(mean[name] - aim["mean"]) / aim["sd"] for name, aim in target.items()}
+    worst = sorted(off, key=off.__getitem__)[-_NAMED_STATES:]
+    return f"{result['runs']} runs end with " + ", ".join(
+        f"{name} = {mean[name]:.4g} ± {sd[name]:.2g} (target {aim['mean']:.4g} ± {aim['sd']:.2g})"
+        for name, aim in target.items()
+        if name in worst
+    )

@@ -1,0 +1,105 @@
+"""A run folder, opened for nsb's own jobs. Users get a `Run`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+from nsb.bridge.base import Outcome, Solution, Task
+from nsb.bridge.resolution import Resolution
+from nsb.bridge.survey import survey
+from nsb.config.build import instantiate, validate
+from nsb.config.objective import build_objective
+from nsb.control.model_plant import roll_out
+from nsb.data.readers.read import read_trajectories
+from nsb.data.stored import read_table
+from nsb.data.table import Table
+from nsb.dynamics.base import Dynamics, Supplied
+from nsb.dynamics.learning.learner import load_dynamics
+from nsb.errors import ConfigError, DataError
+from nsb.problem.problem import Problem
+from nsb.problem.stored import read_problem
+from nsb.runs.folder import RunFolder
+from nsb.runs.given import Given
+from nsb.runs.solution import read_solution
+from nsb.training.fit import Workspace
+
+
+def supplied_dynamics(node: dict[str, Any], trusted: bool) -> Dynamics | None:
+    """Build the `dynamics` section. None means that they are learned from data."""
+    if node.get("_target_") is None:
+        if extra := [key for key in node if key != "_target_"]:
+            raise ConfigError(
+                f"dynamics.{extra[0]}: there is no such setting for learned dynamics."
+            )
+        return None
+    model = instantiate(node, "dynamics", trusted)
+    if not all(callable(getattr(model, method, None)) for method in ("drift", "noise")):
+        raise ConfigError(
+            "dynamics._target_ must have the methods drift(t, x, u) and noise(t, x, u)."
+        )
+    return model if isinstance(model, Dynamics) else Supplied(model)
+
+
+def read_data(keys: Mapping[str, Any]) -> Table | None:
+    """Read what the `data` section names, if it names anything."""
+    if keys["path"] is None:
+        return None
+    return read_trajectories(**{k: v for k, v in keys.items() if v is not None or k == "time"})
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Each part is read when it is first used. Code that the run names needs it to be `trusted`."""
+
+    folder: RunFolder
+    trusted: bool
+    given: Given = field(default_factory=Given)
+
+    @cached_property
+    def table(self) -> Table | None:
+        """The data that the dynamics were learned from."""
+        kept = self.folder / "dynamics_data.npz"
+        return read_table(kept) if kept.exists() else read_data(self.folder.config()["data"])
+
+    @cached_property
+    def problem(self) -> Problem:
+        return read_problem(self.folder / "problem.npz")
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        if self.given.dynamics is not None:
+            return self.given.dynamics
+        self._refuse_if_lost("drift", "dynamics")
+        supplied = supplied_dynamics(self.folder.config()["dynamics"], self.trusted)
+        return supplied or load_dynamics(self.folder / "dynamics.ckpt")
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        if not self.folder.done("bridge"):
+            raise DataError(
+                "This run has no policy yet. Call nsb.solve, or run its `bridge` stage."
+            )
+        return read_solution(self.folder / "solution.ckpt", self.folder / "grid.npz", self.problem)
+
+    @property
+    def solution(self) -> Solution:
+        return self.outcome.solution
+
+    def task(self, workspace: Workspace | None = None) -> Task:
+        config, problem, dynamics = self.folder.config(), self.problem, self.dynamics
+        if (running_cost := self.given.running_cost) is None:
+            self._refuse_if_lost("running_cost", "running cost")
+        objective = build_objective(config, problem, dynamics, self.trusted, running_cost)
+        shape, simulate = survey(problem, dynamics), partial(roll_out, problem, dynamics)
+        grid = validate(Resolution, config["grid"], "grid")
+        workspace = workspace or Workspace(self.folder.path)
+        return Task(objective, dynamics, shape, simulate, workspace, config["seed"], grid)
+
+    def _refuse_if_lost(self, function: str, name: str) -> None:
+        if function in self.folder.config().get("python", {}):
+            raise DataError(
+                f"This needs the run's {name}, which nsb.solve got from Python, and a folder holds "
+                f"no code. Repeat that call with folder={str(self.folder.path)!r}: it trains "
+                "nothing again."
+            )
