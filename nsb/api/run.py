@@ -13,6 +13,8 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from nsb.api.copies import Files, pack, unpack
+from nsb.api.forecasting import forecast_run, model_figure
 from nsb.api.isolation import isolated
 from nsb.control.controller import Controller
 from nsb.control.model_plant import roll_out
@@ -39,6 +41,9 @@ class Run:
 
     Outside the horizon and the domain, `policy` and `value` answer for the nearest time and
     state inside, and `density` is zero outside the domain. NaN and infinity are refused.
+
+    A run can be copied and pickled. The copy shares a folder that you chose, and gets its own copy
+    of a temporary one.
 
     Attributes:
         horizon: None for dynamics that were learned with no problem, like `control_interval`.
@@ -86,8 +91,7 @@ class Run:
 
         It keeps its own memory. Without memory it equals `policy`.
         """
-        controller = Controller(self._problem, self._clipped_policy)
-        return lambda t, x: controller(*self._inside(t, x))
+        return partial(self._control, Controller(self._problem, self._clipped_policy))
 
     def value(self, t: float, x: ArrayLike) -> np.ndarray:
         """Return ψ, the negative cost to go up to a constant, (n,)."""
@@ -108,6 +112,32 @@ class Run:
     def diffusion(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
         """Return G = g gᵀ, (n, d, d)."""
         return np.array(self._exact_dynamics.diffusion(*self._tensors(t, x, u)).numpy())
+
+    @isolated()
+    def forecast(
+        self,
+        x: ArrayLike,
+        u: ArrayLike,
+        *,
+        paths: int = 256,
+        period: float | None = None,
+        seed: int = 0,
+    ) -> np.ndarray:
+        """Simulate the model in open loop from a measured past, which also sets any memory.
+
+        Args:
+            x: The measured past, (j, d), with at least one row. Its first row is at time 0.
+            u: The controls from that first row on, (k, m). Each is held until the next row.
+            paths: The number of sample paths.
+            period: The time between rows. It defaults to the data's step, or for known dynamics
+                to the control interval.
+            seed: Fixes the noise.
+
+        Returns:
+            What would be measured, (paths, k + 1, d). The first j rows are x.
+        """
+        past, controls = _checked("x", x, self.state_names), _checked("u", u, self.control_names)
+        return forecast_run(self._solved, past, controls, paths, period, seed)
 
     @isolated()
     def evaluate(
@@ -141,15 +171,19 @@ class Run:
     def plot(self) -> "Figure":
         """Draw the states and controls in closed loop, with any plant's runs over the model's.
 
-        The figure does not belong to pyplot, so use its own `savefig`.
+        A learned model with no policy draws its forecasts instead. The figure does not belong to
+        pyplot, so use its own `savefig`.
         """
         from nsb.report.paths import paths_figure  # Slow to import.
         from nsb.report.style import plain_text
 
-        problem, policy = self._problem, self._solved.solution.policy
-        model = roll_out(problem, self.dynamics, policy, _PLOTTED_PATHS, seed=0)
         with plain_text():
-            figure = paths_figure(problem, model, self._plant_paths())
+            if self.metrics["dynamics"] and not self._solved.folder.done("bridge"):
+                figure = model_figure(self._solved)
+            else:
+                problem, policy = self._problem, self._solved.solution.policy
+                model = roll_out(problem, self.dynamics, policy, _PLOTTED_PATHS, seed=0)
+                figure = paths_figure(problem, model, self._plant_paths())
         # A notebook shows a figure by itself only once pyplot has chosen a backend.
         vars(figure)["_repr_png_"] = partial(_png, figure)
         return figure
@@ -164,6 +198,9 @@ class Run:
         from nsb.jobs.export import export  # Slow to import.
 
         export(self._solved, Path(folder), overwrite)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopen, pack(self._solved)
 
     def __repr__(self) -> str:
         return "\n".join(self._summary())
@@ -195,6 +232,9 @@ class Run:
     @cached_property
     def _exact_dynamics(self) -> Any:
         return _in_double(self.dynamics)
+
+    def _control(self, controller: Controller, t: float, x: ArrayLike) -> np.ndarray:
+        return controller(*self._inside(t, x))
 
     def _clipped_policy(self, t: float, x: np.ndarray) -> np.ndarray:
         control = self._problem.control
@@ -228,6 +268,11 @@ def load_run(folder: str | os.PathLike[str], *, trust: bool = False) -> Run:
     importable. A run that got its functions from `solve` opens without them.
     """
     return Run(Solved(RunFolder(Path(folder).absolute()), trust))
+
+
+@isolated()
+def _reopen(solved: Solved, files: Files | None) -> Run:
+    return Run(unpack(solved, files))
 
 
 def _png(figure: "Figure") -> bytes:

@@ -32,6 +32,14 @@ class Remembering(torch.nn.Module, Dynamics):
         root = self.network.observation_noise(x[:, : self.memory.states])
         return None if root is None else pad(root, (0, len(self.memory)) * 2)
 
+    def state_after(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Return (x, h) at the last of the measurements x (j, d), for a run that began at rest."""
+        h = self.memory.start(x[:1])[0]
+        for k in range(len(x) - 1):
+            carry, inject = self.memory.transition(t[k + 1] - t[k])
+            h = np.r_[x[k], u[k], h] @ carry + x[k + 1] @ inject
+        return np.concatenate([x[-1], h])
+
     @property
     def step(self) -> float:
         return self.network.step
