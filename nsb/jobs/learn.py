@@ -1,5 +1,6 @@
 """The main job's `dynamics` stage."""
 
+import logging
 import time
 from dataclasses import asdict
 from typing import Any
@@ -10,11 +11,14 @@ from nsb.config.schema import Config
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.table import Table
 from nsb.dynamics.learning.diagnostics import memory
+from nsb.dynamics.learning.excitation import table_support
 from nsb.dynamics.learning.filters import with_memory
 from nsb.dynamics.learning.forecast import assess_forecasts
 from nsb.dynamics.learning.learner import learn_dynamics
 from nsb.errors import ConfigError
 from nsb.training.fit import Workspace
+
+log = logging.getLogger(__name__)
 
 
 def check_table(table: Table) -> None:
@@ -29,7 +33,12 @@ def learn_stage(
     config: Config, table: Table, optimizer: Any, workspace: Workspace
 ) -> dict[str, Any]:
     started = time.perf_counter()
-    learner, split = learn_dynamics(table, config.learning, optimizer, workspace, config.seed)
+    support, notes = table_support(table)
+    for note in notes:
+        log.warning("Warning: %s", note)
+    learner, split = learn_dynamics(
+        table, support, config.learning, optimizer, workspace, config.seed
+    )
     filters = learner.network.filters
     return {
         "state_names": table.state_names,
@@ -43,5 +52,6 @@ def learn_stage(
         "filters": list(split.train.control_names[len(table.control_names) :])
         if config.learning.memory
         else None,
+        "warnings": notes,
         "seconds": time.perf_counter() - started,
     }

@@ -31,10 +31,8 @@ def on_memory(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def cautions(metrics: Mapping[str, Any]) -> list[str]:
-    notes, learned = (
-        list(metrics.get("bridge", {}).get("warnings", [])),
-        metrics.get("dynamics", {}),
-    )
+    learned = metrics.get("dynamics", {})
+    notes = [*learned.get("warnings", []), *metrics.get("bridge", {}).get("warnings", [])]
     if (learned.get("memory") or 0) > MEMORY_LIMIT:
         notes.append(
             f"The state is not Markov: its past explains {learned['memory']:.0%} of the model's "

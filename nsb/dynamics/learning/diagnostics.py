@@ -25,11 +25,7 @@ def coverage_warnings(problem: Problem, table: Table) -> list[str]:
         problem.control_names, u.T, control.low, control.high, strict=True
     ):
         slack = 0.1 * np.ptp(used)
-        if slack == 0:
-            notes.append(
-                f"The control {name!r} never varies in the data, so its effect cannot be learned."
-            )
-        elif low < used.min() - slack or high > used.max() + slack:
+        if slack and (low < used.min() - slack or high > used.max() + slack):
             notes.append(
                 f"The bounds of {name!r} reach beyond the data, which runs from {used.min():.4g} "
                 f"to {used.max():.4g}."

@@ -17,6 +17,7 @@ from nsb.dynamics.learning.likelihood import negative_log_likelihood
 from nsb.dynamics.learning.neural import Architecture, NeuralSde
 from nsb.dynamics.learning.paths import sample_paths
 from nsb.dynamics.learning.remembering import Remembering
+from nsb.dynamics.learning.support import Support
 from nsb.errors import ConfigError, DataError
 from nsb.problem.memory import read_memory
 from nsb.training.checkpoint import read_checkpoint, restore
@@ -108,6 +109,8 @@ class DynamicsLearner(Learner):
         network = self.network
         checkpoint["sizes"] = [network.states, network.controls]
         checkpoint["architecture"] = asdict(network.architecture)
+        if network.support is not None:
+            checkpoint["support"] = network.support.plain()
         if network.filters is not None:
             checkpoint["memory"] = {k: v.tolist() for k, v in network.filters.plain().items()}
 
@@ -124,9 +127,11 @@ def load_network(path: Path) -> NeuralSde:
         states, controls = stored["sizes"]
         architecture = Architecture(**stored["architecture"])
         filters = read_memory(stored["memory"]) if "memory" in stored else None
-        return restore(lambda: NeuralSde(states, controls, architecture, filters), stored["best"])
+        built = restore(lambda: NeuralSde(states, controls, architecture, filters), stored["best"])
+        built.support = Support(**stored["support"]) if "support" in stored else None
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise DataError(f"{path}: an entry is missing or damaged ({error}).") from error
+    return built
 
 
 def prepare_learning(
@@ -161,10 +166,16 @@ def prepare_learning(
 
 
 def learn_dynamics(
-    table: Table, settings: Learning, optimizer: OptimizerFactory, workspace: Workspace, seed: int
+    table: Table,
+    support: Support,
+    settings: Learning,
+    optimizer: OptimizerFactory,
+    workspace: Workspace,
+    seed: int,
 ) -> tuple[DynamicsLearner, Split]:
     """Return the finished learner, with its network frozen, and the data as that reads it."""
     learner, data = prepare_learning(table, settings, optimizer, workspace, seed)
+    learner.network.support = support
     fit(learner, data, workspace, NAME)
     learner.network.requires_grad_(False)
     return learner, data.split

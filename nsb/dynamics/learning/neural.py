@@ -10,6 +10,7 @@ from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.learning.folded import Folded, Root
 from nsb.dynamics.learning.layers import Ensemble
+from nsb.dynamics.learning.support import Support
 from nsb.errors import ConfigError
 from nsb.problem.memory import Memory
 
@@ -61,6 +62,7 @@ class NeuralSde(nn.Module, Dynamics):
     ) -> None:
         super().__init__()
         self.filters = filters
+        self.support: Support | None = None
         self._frozen: Folded | None = None
         self.architecture, self.states, self.controls = architecture, states, controls
         inputs = states + controls + architecture.time_dependent
@@ -129,6 +131,12 @@ class NeuralSde(nn.Module, Dynamics):
 
     def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         return self.fold().uncertainty(t, x, u)
+
+    def novelty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
+        """A model that an earlier release stored has no `support`."""
+        if self.support is None:
+            return None
+        return self.support.novelty(torch.cat([x, u], 1)[:, : len(self.support.centre)])
 
     def improbability(self) -> Tensor:
         """Return −log of the prior on the weights, up to a constant."""

@@ -28,6 +28,9 @@ class Remembering(torch.nn.Module, Dynamics):
     def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         return self.network.uncertainty(t, *self._parts(x, u))
 
+    def novelty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
+        return self.network.novelty(t, x[:, : self.memory.states], u)
+
     def observation_noise(self, x: Tensor) -> Tensor | None:
         root = self.network.observation_noise(x[:, : self.memory.states])
         return None if root is None else pad(root, (0, len(self.memory)) * 2)
