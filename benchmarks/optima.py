@@ -17,7 +17,6 @@ import numpy as np
 import known
 from nsb.bridge.pinn.gap import improvement
 from nsb.bridge.pinn.learner import Ingredients
-from nsb.bridge.pinn.paths import Simulator
 from nsb.problem.distance import sliced_distance
 
 PATHS = 10000
@@ -61,9 +60,7 @@ def measure(case, seed, without, overrides):
     else:
         wanted = problem.target.sample(4 * PATHS, np.random.default_rng(0))
         line += f", miss {sliced_distance(ends, wanted, problem.target.mixture.peak_cov):.3f}"
-    return (
-        line + f", estimated gap {improvement(solution, Simulator(task), PATHS, seed) / effort:.1%}"
-    )
+    return line + f", estimated gap {improvement(solution, task, PATHS, seed) / effort:.1%}"
 
 
 if __name__ == "__main__":

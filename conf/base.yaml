@@ -29,8 +29,15 @@ problem:
     probability: 0.95
   domain: {low: null, high: null}
   control: {low: null, high: null, rest: null, scale: null}
-  limits: {low: null, high: null, probability: 0.95}
+  limits: {low: null, high: null, probability: 0.95, _target_: null}
+  region: {_target_: null}
   running_cost: {_target_: null}
+  terminal_cost: {_target_: null}
+  parameters: null
+  hidden: null
+  rate: null
+  levels: null
+  periodic: null
   time_unit: null
   state_units: null
   control_units: null

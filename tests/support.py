@@ -15,7 +15,7 @@ from hydra import compose, initialize_config_module
 import nsb.api.job
 from nsb.cli.compose import plain_settings
 from nsb.config.build import validate
-from nsb.config.problem import build_problem
+from nsb.config.problem import build_problem, close_domain
 from nsb.config.schema import Config
 from nsb.data.table import Table
 from nsb.runs.solved import supplied_dynamics
@@ -92,7 +92,8 @@ def kill_once(ready, job, *overrides, cwd):
 def experiment(name, *overrides):
     """Return the problem and the dynamics of an experiment with a closed-form model."""
     config = validate(Config, settings("train", f"+experiment={name}", *overrides), "")
-    return build_problem(config, None), supplied_dynamics(config.dynamics, trusted=True)
+    model = supplied_dynamics(config.dynamics, trusted=True)
+    return close_domain(build_problem(config, None), model, boxed=True), model
 
 
 def sample_file(name):

@@ -8,9 +8,9 @@ optimizer:
   precondition_frequency: 20
 hidden: [64, 64]
 components: 6
-budget: {epochs: 8, steps: null, decay: null}
+budget: {epochs: null, steps: null, decay: null}
 batch_size: null
-paths: 256
+paths: 2048
 collocation: {points: 16384, batch_size: 256, resample_every: 64}
 
 # Retired: setting one only gives a warning.

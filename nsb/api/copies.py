@@ -1,8 +1,6 @@
 """What a copy or a pickle of a `Run` holds."""
 
 from dataclasses import replace
-from pathlib import Path
-from tempfile import gettempdir
 
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
@@ -17,7 +15,7 @@ def pack(solved: Solved) -> tuple[Solved, Files | None]:
     """
     path = solved.folder.path
     bare = replace(solved, given=replace(solved.given, learned=None, fit=None))
-    if path.parent != Path(gettempdir()) or not path.name.startswith("nsb-"):
+    if not solved.folder.scratch:
         return bare, None
     files = (file for file in path.rglob("*") if file.is_file() and file.name != ".lock")
     return bare, {file.relative_to(path).as_posix(): file.read_bytes() for file in files}

@@ -4,10 +4,12 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 import numpy as np
+import torch
 
-from nsb.control.model_plant import integration_step
 from nsb.dynamics.learning.learner import load_network
+from nsb.dynamics.posed import posed
 from nsb.dynamics.replay import forecast
+from nsb.dynamics.stepper import fastest_rate
 from nsb.runs.solved import Solved
 
 if TYPE_CHECKING:
@@ -35,7 +37,12 @@ def forecast_run(
         network = load_network(solved.folder / "dynamics.ckpt")
         usual, step = float(network.interval), network.step
     else:
-        usual, step = solved.problem.control_interval, integration_step(solved.problem, dynamics)
+        problem, last = solved.problem, torch.tensor(x[-1:])
+        dynamics, usual = posed(dynamics, problem), problem.control_interval
+        rate = fastest_rate(
+            dynamics, last.new_zeros(1), last, last.new_tensor(problem.control.idle[None])
+        )
+        step = min(problem.horizon / 500, usual, 0.1 / max(rate, 1e-300))
     t = float(period or usual) * np.arange(len(u) + 1)
     return forecast(dynamics, t, x, u, step, int(paths), int(seed))
 

@@ -21,6 +21,7 @@ from nsb.control.model_plant import roll_out
 from nsb.control.outcomes import as_rollout
 from nsb.data.record import read_record
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.posed import posed
 from nsb.errors import DataError
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
@@ -60,9 +61,11 @@ class Run:
         self.control_interval: float | None = None
         # Whatever the folder holds is read now, so that a damaged file is named at once.
         names = self.metrics["dynamics"]
+        self._parameters: list[str] = []
         if folder.done("bridge") or (folder / "problem.npz").exists() or "state_names" not in names:
             problem = solved.problem
             names = vars(problem)
+            self._parameters = list(problem.parameters.names if problem.parameters else ())
             self.horizon, self.control_interval = problem.horizon, problem.control_interval
         if "drift" not in config.get("python", {}):
             _ = solved.dynamics
@@ -73,7 +76,11 @@ class Run:
 
     @property
     def folder(self) -> Path:
-        """Where the run's files are. Unless you chose it, it is deleted with this object."""
+        """Where the run's files are. Unless you chose it, it is deleted with this object.
+
+        A temporary folder gets its report.html when it is first asked for here.
+        """
+        self._draw_report()
         return self._solved.folder.path
 
     @property
@@ -82,14 +89,19 @@ class Run:
         return self._solved.dynamics
 
     def policy(self, t: float, x: ArrayLike) -> np.ndarray:
-        """Return the control, within its bounds, (n, m)."""
+        """Return the control, (n, m). x holds the states, and then any parameters not hidden."""
         self._refuse_memory("policy")
+        if self._problem.control.rate is not None:
+            raise DataError(
+                "This run has a rate limit, so its control depends on the last one. Use "
+                "run.controller(), which remembers that."
+            )
         return self._clipped_policy(*self._inside(t, x))
 
     def controller(self) -> Policy:
         """Return a fresh u = c(t, x) for one batch of runs, to call once at each control update.
 
-        It keeps its own memory. Without memory it equals `policy`.
+        It keeps its own memory, and the last control for a rate limit. Otherwise it is `policy`.
         """
         return partial(self._control, Controller(self._problem, self._clipped_policy))
 
@@ -100,18 +112,21 @@ class Run:
 
     def density(self, t: float, x: ArrayLike) -> np.ndarray:
         """Return ρ, (n,)."""
-        inside = self._problem.domain.contains(_checked("x", x, self.state_names))
-        return np.asarray(self._exact_solution.density(*self._inside(t, x)) * inside)
+        states, domain = _checked("x", x, self.state_names), self._problem.domain
+        found = self._exact_solution.density(self._within(t), states.clip(domain.low, domain.high))
+        return np.asarray(found * domain.contains(states))
 
     @torch.no_grad()
     def drift(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
-        """Return f, (n, d)."""
-        return np.array(self._exact_dynamics.drift(*self._tensors(t, x, u)).numpy())
+        """Return f, (n, d). x holds the states, and then all the parameters."""
+        f = self._exact_dynamics.drift(*self._tensors(t, x, u))
+        return np.array(f[:, : len(self.state_names)].numpy())
 
     @torch.no_grad()
     def diffusion(self, t: float, x: ArrayLike, u: ArrayLike) -> np.ndarray:
         """Return G = g gᵀ, (n, d, d)."""
-        return np.array(self._exact_dynamics.diffusion(*self._tensors(t, x, u)).numpy())
+        d = len(self.state_names)
+        return np.array(self._exact_dynamics.diffusion(*self._tensors(t, x, u))[:, :d, :d].numpy())
 
     @isolated()
     def forecast(
@@ -190,6 +205,7 @@ class Run:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Copy the run to a folder, where it then lives, and from which `load_run` opens it."""
+        self._draw_report()
         saved = self._solved.folder.copy_to(Path(folder).absolute(), overwrite)
         self._solved = replace(self._solved, folder=saved)
 
@@ -208,6 +224,13 @@ class Run:
     def _repr_html_(self) -> str:
         first, *rest = map(html.escape, self._summary())
         return f"<p><b>{first}</b></p><ul>{''.join(f'<li>{line}</li>' for line in rest)}</ul>"
+
+    @isolated()
+    def _draw_report(self) -> None:
+        if self._solved.folder.scratch and self._solved.folder.lacks_report:
+            from nsb.report.page import write_report  # Slow to import.
+
+            write_report(self._solved, asked=True)
 
     def _plant_paths(self) -> Rollout | None:
         for name, entry in reversed(plant_entries(self.metrics).items()):
@@ -231,7 +254,8 @@ class Run:
 
     @cached_property
     def _exact_dynamics(self) -> Any:
-        return _in_double(self.dynamics)
+        model = _in_double(self.dynamics)
+        return posed(model, self._solved.problem) if self._parameters else model
 
     def _control(self, controller: Controller, t: float, x: ArrayLike) -> np.ndarray:
         return controller(*self._inside(t, x))
@@ -248,13 +272,18 @@ class Run:
             )
 
     def _inside(self, t: float, x: ArrayLike) -> tuple[float, np.ndarray]:
-        problem, states = self._problem, _checked("x", x, self.state_names)
-        domain = problem.domain
-        return min(max(_time(t), 0.0), problem.horizon), states.clip(domain.low, domain.high)
+        problem = self._problem
+        full = problem.with_hidden(_checked("x", x, list(problem.input_names)))
+        domain, columns = problem.extended.domain, problem.columns
+        return self._within(t), full.clip(domain.low[:columns], domain.high[:columns])
+
+    def _within(self, t: float) -> float:
+        return min(max(_time(t), 0.0), self._problem.horizon)
 
     def _tensors(self, t: float, x: ArrayLike, u: ArrayLike) -> tuple[torch.Tensor, ...]:
         self._refuse_memory("model")
-        states, controls = _checked("x", x, self.state_names), _checked("u", u, self.control_names)
+        states = _checked("x", x, self.state_names + self._parameters)
+        controls = _checked("u", u, self.control_names)
         if len(states) != len(controls):
             raise ValueError(f"x has {len(states)} rows, but u has {len(controls)}.")
         return tuple(map(torch.tensor, (np.full(len(states), _time(t)), states, controls)))

@@ -40,12 +40,18 @@ def solve(
     initial_sd: Values | None = None,
     target: Values | None = None,
     target_sd: Values | None = None,
-    region: Box | None = None,
-    limits: Box | None = None,
+    region: Box | Callable[[Tensor], Any] | None = None,
+    limits: Box | Callable[[Tensor, Tensor], Any] | None = None,
     probability: float | None = None,
     bounds: Box | None = None,
     control_interval: float | None = None,
     running_cost: Function | None = None,
+    terminal_cost: Callable[[Tensor], Any] | None = None,
+    parameters: Mapping[str, tuple[float, float]] | None = None,
+    hidden: Sequence[str] | None = None,
+    rate: Values | None = None,
+    levels: Mapping[str, Sequence[float]] | None = None,
+    periodic: Mapping[str, float] | None = None,
     domain: Box | None = None,
     states: Sequence[str] | None = None,
     controls: Sequence[str] | None = None,
@@ -69,13 +75,21 @@ def solve(
         initial: The mean, or samples (n, d). With `initial_sd`, rows are the peaks of a mixture.
         initial_sd: A number, or one for each state.
         target: The density to end in, given like `initial`.
-        region: A box to end in. It then decides the verdict.
-        limits: A box to stay in.
+        region: A box to end in, or a function of x, (n,) or (n, k), that is at most 0 inside. It
+            then decides the verdict.
+        limits: A box to stay in, or such a function of (t, x).
         probability: The share of runs that must end in the region, and that must keep the limits.
         bounds: A box for the controls.
         control_interval: The time for which each control is held.
         running_cost: A cost per unit time, (n,), which is added to the effort ½‖u‖².
-        domain: Reflecting walls. Open sides are put well clear of the paths.
+        terminal_cost: A cost of the terminal state x, (n,). With either cost, the end may be free.
+        parameters: {name: (low, high)}: constants that are drawn evenly for each run. They follow
+            the states as further columns of x, in every function and in the policy.
+        hidden: The parameters that the policy is not told.
+        rate: The largest change of a control in unit time. The first update counts from `rest`.
+        levels: {control: values}: the only values that a control may take.
+        periodic: {state: period}.
+        domain: Reflecting walls. No function is called outside them.
         states: Names, like `controls`. Unless named, there are as many controls as states.
         seed: Fixes the weights and all noise.
         folder: Where to keep the run. The same call with the same folder resumes it. With none, the
@@ -86,12 +100,20 @@ def solve(
     """
     config, given = config or {}, Given(fit=fit)
     keys = {"data.state": listed("state", states), "data.control": listed("control", controls)}
+    functions: dict[str, Any] = {"running_cost": running_cost, "terminal_cost": terminal_cost}
+    functions |= {k: v for k, v in {"region": region, "limits": limits}.items() if callable(v)}
+    given = replace(
+        given, functions={k: UserFunction(k, v) for k, v in without_none(functions).items()}
+    )
+    options = {"parameters": parameters, "rate": rate, "levels": levels, "periodic": periodic}
+    options["hidden"] = [hidden] if isinstance(hidden, str) else hidden
+    keys |= {f"problem.{name}": value for name, value in options.items()}
     keys |= {"problem.horizon": horizon, "problem.control_interval": control_interval, "seed": seed}
     keys = without_none(
         keys | {f"problem.{box}.probability": probability for box in ("target", "limits")}
     )
     if isinstance(dynamics, Run):
-        keys, given = _take_over(RunFolder(dynamics.folder), folder, keys, config, given)
+        keys, given = _take_over(dynamics._solved.folder, folder, keys, config, given)
     base = job_settings(folder, keys, config)
     checked = validate(Config, base, "")
     if dynamics is None and base["dynamics"]["_target_"] is None and checked.data.path is None:
@@ -100,7 +122,8 @@ def solve(
 
     preset = checked.problem
     if table is not None:
-        states, controls = table.state_names, table.control_names
+        states = table.state_names
+        controls = [name for name in table.control_names if name not in (preset.parameters or ())]
     else:
         d = width_of(initial, target, preset.initial.mean, preset.domain.low, initial_sd) or 1
         sides = bounds if isinstance(bounds, tuple | list) else ()
@@ -118,10 +141,14 @@ def solve(
         elif centre is not None and sd is None and not has_width and table is None:
             raise ConfigError(f"{name}_sd must be given: a number, or one for each state.")
         keys |= found
-    if target is None and region is None and not has_target(checked):
-        raise ConfigError("Say where to end: give a target and its target_sd, or a region.")
+    if all(v is None for v in (target, region, running_cost, terminal_cost)) and not has_target(
+        checked
+    ):
+        raise ConfigError(
+            "Say where to end: give a target and its target_sd, or a region, or a cost."
+        )
     for name, box in {"region": region, "limits": limits, "domain": domain}.items():
-        keys |= box_keys(name, box, states)
+        keys |= box_keys(name, None if name in functions else box, states)
     keys |= box_keys("bounds", bounds, controls)
 
     if dynamics is not None and not isinstance(dynamics, Run):
@@ -129,8 +156,6 @@ def solve(
         given = replace(given, dynamics=as_dynamics(dynamics, noise, len(states)))
     elif noise is not None:
         raise ConfigError("noise goes only with a drift function.")
-    if running_cost is not None:
-        given = replace(given, running_cost=UserFunction("running_cost", running_cost))
     given = replace(given, table=table, samples=samples)
     return run_job(job_settings(folder, keys, config), folder, given)
 

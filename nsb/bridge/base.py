@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from nsb.bridge.performance import Performance, measure
 from nsb.bridge.resolution import Resolution
 from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
-from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
@@ -19,7 +19,7 @@ from nsb.training.fit import Workspace
 class Solution(Protocol):
     """A solved bridge in the user's units. t lies in [0, T], and x (n, d) in the domain.
 
-    `policy` and `value` take any memory after the states.
+    `policy` and `value` take the parameters and the memory after the states.
     """
 
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
@@ -33,16 +33,6 @@ class Solution(Protocol):
 
     def sample(self, t: float, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw from ρ(t, ·), (count, d)."""
-
-
-@dataclass(frozen=True)
-class Performance:
-    """A policy's closed loop on the model: mean effort, its standard error, and the miss."""
-
-    effort: float
-    effort_error: float
-    miss: float
-    rollout: Rollout
 
 
 @dataclass(frozen=True)
@@ -66,10 +56,7 @@ class Task:
 
     def try_out(self, policy: Policy, paths: int) -> Performance:
         """Every call meets the same noise, so trials of two policies compare closely."""
-        rollout, target = self.simulate(policy, paths, self.seed), self.problem.aim
-        effort, rng = self.problem.effort(rollout.t, rollout.u), np.random.default_rng(self.seed)
-        missed = miss(rollout.x[:, -1].astype(float), target, rng)
-        return Performance(float(effort.mean()), float(effort.std() / paths**0.5), missed, rollout)
+        return measure(self.objective, self.simulate(policy, paths, self.seed), self.seed)
 
 
 @dataclass(frozen=True)
@@ -77,11 +64,13 @@ class Outcome:
     """Attributes:
     stored: What `nsb.runs.solution` needs to rebuild the solution: plain data and tensors.
     histories: The rows that each phase of training logged, by its name.
+    findings: What the solver has learned of the problem, from which the verdict explains a miss.
     """
 
     solution: Solution
     stored: dict[str, Any]
     histories: dict[str, list[dict[str, float]]]
+    findings: dict[str, Any] = field(default_factory=dict)
 
 
 class Solver(Protocol):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from nsb.errors import ConfigError
-from nsb.problem.problem import Problem
 
 MAX_STATES = 3
 
@@ -16,7 +15,7 @@ class Resolution:
         cells: Active nodes in all.
         levels: Of each control.
         sweeps: The most passes over the chain in each ascent.
-        judge: Whether the grid bounds another solver's cost. None is up to two states.
+        judge: Whether the grid bounds another solver's cost. It is off unless set.
     """
 
     cells: int | None = None
@@ -29,6 +28,3 @@ class Resolution:
         for name, least in {"cells": 27, "levels": 3, "steps": 1, "sweeps": 1}.items():
             if (value := getattr(self, name)) is not None and value < least:
                 raise ConfigError(f"{name} must be at least {least}, not {value}.")
-
-    def judges(self, problem: Problem) -> bool:
-        return problem.states < MAX_STATES if self.judge is None else self.judge

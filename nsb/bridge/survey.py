@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
 
@@ -36,8 +37,8 @@ class Survey:
 
 @torch.no_grad()
 def survey(problem: Problem, dynamics: Dynamics) -> Survey:
-    """Probe the dynamics, and refuse them if their shapes are wrong or their values not finite."""
-    rng, problem = np.random.default_rng(0), problem.extended
+    """Probe the dynamics, and refuse them if their values are not finite."""
+    dynamics, rng, problem = posed(dynamics, problem), np.random.default_rng(0), problem.extended
     control, sd = problem.control, problem.aim.sd
     share = rng.random((_PROBES, 1))
     white = rng.normal(size=(_PROBES, problem.states))
@@ -86,18 +87,12 @@ def _coefficients(
     problem: Problem, dynamics: Dynamics, t: np.ndarray, x: np.ndarray, u: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     arguments = [torch.as_tensor(a) for a in (t, x, u)]
-    sizes = f"{problem.states} states and {problem.controls} controls"
-    try:
-        f, g = dynamics.drift(*arguments), dynamics.noise(*arguments)
-    except (RuntimeError, IndexError, ValueError, TypeError, AttributeError) as error:
-        raise ConfigError(f"dynamics: fails on torch tensors with {sizes}: {error}") from error
-    if f.shape != x.shape or g.ndim != 3 or g.shape[:2] != x.shape:
-        raise ConfigError(
-            f"dynamics: with {sizes} (problem.control), drift must be {x.shape} and noise "
-            f"{(*x.shape, 'p')}, but they are {tuple(f.shape)} and {tuple(g.shape)}."
-        )
+    f, g = dynamics.drift(*arguments), dynamics.noise(*arguments)
     finite = (f.isfinite().all(1) & g.isfinite().flatten(1).all(1)).numpy()
     if not finite.all():
         i = int(finite.argmin())
-        raise ConfigError(f"dynamics: not finite at t = {t[i]:g}, x = {x[i]}, u = {u[i]}.")
+        raise ConfigError(
+            f"dynamics: not finite at t = {t[i]:g}, x = {x[i]}, u = {u[i]}. If they "
+            "are not defined everywhere, set problem.domain."
+        )
     return f.numpy(), dynamics.diffusion(*arguments).numpy()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from nsb.compat.retired import PINN
 from nsb.compat.targets import current_names
 
 Settings = Mapping[str, Any]
@@ -18,12 +19,21 @@ def migrate(
     """
     stored, asked = current_names(stored), current_names(asked)
     old, new = stored["solver"], asked["solver"]
+    if stored["version"] < 3 and old["_target_"] == new["_target_"] == PINN and "budget" in old:
+        stored = {**stored, "solver": _with_new_defaults(old, new)}
     if "newton" in old and "budget" not in old and old["_target_"] == new["_target_"]:
         if not solved:
             return {**stored, "solver": new}, asked
         if not overwrite:
             return stored, {**asked, "solver": old}
     return stored, asked
+
+
+def _with_new_defaults(old: Settings, new: Settings) -> Settings:
+    """Where version 2 stored a default, today's default asks for the same."""
+    if (old["budget"]["epochs"], new["budget"]["epochs"]) == (8, None):
+        old = {**old, "budget": old["budget"] | {"epochs": None}}
+    return {**old, "paths": 2048} if (old["paths"], new["paths"]) == (256, 2048) else old
 
 
 def is_on(key: str, value: Any) -> bool:

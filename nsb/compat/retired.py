@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-_PINN = "nsb.bridge.pinn.solver.Pinn"
+PINN = "nsb.bridge.pinn.solver.Pinn"
 _ONE_PHASE = "the solver has one phase, which solver.budget and solver.optimizer set"
 _RETIRED = dict.fromkeys(("newton", "alone", "imitate", "refine", "settle"), _ONE_PHASE) | {
     "branches": "the policy is one network, whose size is solver.hidden",
@@ -14,7 +14,7 @@ _RETIRED = dict.fromkeys(("newton", "alone", "imitate", "refine", "settle"), _ON
 
 def current_solver(node: Mapping[str, Any]) -> dict[str, Any]:
     """Return the `solver` section without its retired keys, and warn of each that is set."""
-    if node.get("_target_") != _PINN:
+    if node.get("_target_") != PINN:
         return dict(node)
     for key, replacement in _RETIRED.items():
         if _is_set(node.get(key)):

@@ -6,9 +6,11 @@ import numpy as np
 import torch
 
 from nsb.bridge.survey import survey
+from nsb.config.probes import probe_points
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.posed import posed
 from nsb.dynamics.stepping import hold
-from nsb.problem.problem import Problem
+from nsb.problem.problem import FAR, Problem
 from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Domain
 
@@ -16,10 +18,48 @@ _AMPLITUDES = 3.0 ** np.arange(-6, 9)
 """Of the random controls, in units of their scale."""
 _PATHS, _STEPS, _SWITCHES = 96, 400, 3
 _MARGIN, _OVERSHOOT, _NEAR = 0.4, 1.5, 0.01
+_BASES, _BISECTIONS = 8, 8
+_DISTANCES = np.r_[0, 2.0 ** np.arange(-6, 4)]
+"""From the start, in units of the way to go."""
+
+
+def defined_domain(problem: Problem, dynamics: Dynamics) -> Domain:
+    """Close each open side beyond which the dynamics, or their gradient, are never a number."""
+    t, x, u = (part[:: len(part) // _BASES] for part in probe_points(problem))
+    sides = np.stack([problem.domain.low, problem.domain.high])
+    unit = np.abs(problem.aim.mean - problem.initial.mean) + problem.initial.sd
+
+    def defined(state: int, places: np.ndarray) -> np.ndarray:
+        moved = x.repeat(len(places), 1)
+        moved[:, state] = torch.as_tensor(places).repeat_interleave(len(x))
+        held = t.repeat(len(places)), moved.requires_grad_(), u.repeat(len(places), 1)
+        total = dynamics.drift(*held).sum(1) + dynamics.noise(*held).sum((1, 2)) + 0 * moved[:, 0]
+        (slope,) = torch.autograd.grad(total.sum(), moved)
+        return (total + slope.sum(1)).isfinite().view(len(places), -1).any(1).numpy()
+
+    for side, state in zip(*np.isinf(sides).nonzero(), strict=True):
+        places = problem.initial.mean[state] + (2 * side - 1) * unit[state] * _DISTANCES
+        if (good := defined(state, places)).all() or not good[0]:
+            continue
+        for _ in range(_BISECTIONS):
+            places = np.linspace(places[good.argmin() - 1], places[good.argmin()], 17)
+            good = np.r_[True, defined(state, places[1:-1]), False]
+        sides[side, state] = places[good.argmin() - 1]
+    return Domain(*sides)
+
+
+def far_domain(problem: Problem) -> Domain:
+    """Put the open sides where no path goes, unless it has run away."""
+    start, given = problem.initial, problem.domain
+    reach = FAR * (np.abs(problem.aim.mean - start.mean) + np.maximum(problem.aim.sd, start.sd))
+    return Domain(
+        np.where(np.isfinite(given.low), given.low, start.mean - reach),
+        np.where(np.isfinite(given.high), given.high, start.mean + reach),
+    )
 
 
 def choose_domain(problem: Problem, dynamics: Dynamics) -> Domain:
-    """Close the infinite sides of the problem's domain, well clear of where paths should go.
+    """Close the open sides well clear of where paths should go, for a solver that needs a box.
 
     The ends alone do not tell that: a speed may be zero at both. So the box also holds the paths of
     the weakest random controls that get as far as the target in every state.
@@ -49,12 +89,12 @@ def choose_domain(problem: Problem, dynamics: Dynamics) -> Domain:
 
 def wall_warnings(problem: Problem, given: Domain, paths: Rollout) -> list[str]:
     """Say where paths meet a wall that the user has not `given`, since the system has none."""
-    domain, near = problem.domain, _NEAR * problem.domain.width
+    domain, near = problem.domain, _NEAR * paths.x.std(0).max(0)
     met = (paths.x.min(1) < domain.low + near) & np.isinf(given.low)
     met |= (paths.x.max(1) > domain.high - near) & np.isinf(given.high)
     return [
         f"{share:.0%} of the paths meet a wall that nsb chose for {name!r}, at {low:.3g} or "
-        f"{high:.3g}, and the policy may rely on it. Set a wider problem.domain."
+        f"{high:.3g}, and the policy may rely on it. Set problem.domain to what the system has."
         for name, share, low, high in zip(
             problem.state_names, met.mean(0), domain.low, domain.high, strict=True
         )
@@ -67,7 +107,7 @@ def _excursions(
     problem: Problem, dynamics: Dynamics, low: np.ndarray, high: np.ndarray, goal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return how low and how high paths get for each amplitude, (amplitudes, d) each."""
-    given = problem.domain
+    given, dynamics = problem.domain, posed(dynamics, problem)
     around = Domain(np.maximum(low, given.low), np.minimum(high, given.high))
     sources = survey(replace(problem, domain=around), dynamics).noise_sources
     rng, control, dt = np.random.default_rng(0), problem.control, problem.horizon / _STEPS

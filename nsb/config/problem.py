@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nsb.config.domain import choose_domain
-from nsb.config.schema import Config, ControlKeys, DomainKeys, EndpointKeys
+from nsb.config.domain import choose_domain, defined_domain, far_domain
+from nsb.config.functions import Function, timed
+from nsb.config.options import build_parameters, build_periods, restrict
+from nsb.config.probes import check_functions
+from nsb.config.schema import BoxKeys, Config, ControlKeys, DomainKeys, EndpointKeys
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.mixture import Mixture
-from nsb.problem.problem import Problem
+from nsb.problem.problem import FAR, Problem
 from nsb.problem.sets import ControlSet, Domain, Region
 from nsb.storage import MAX_BYTES, check_size
 
@@ -26,21 +30,36 @@ _DEFAULT_WIDTH = 0.02
 def build_problem(
     config: Config,
     table: Table | None,
-    dynamics: Dynamics | None = None,
     samples: Mapping[str, np.ndarray] | None = None,
+    functions: Mapping[str, Function] | None = None,
 ) -> Problem:
-    """With no data, open sides of the domain are chosen from the `dynamics`.
+    """Return the problem. With no data, its domain is infinite wherever the keys leave it open.
 
-    `samples` stand in for the files of the "initial" and the "target" distribution.
+    `samples` stand in for the files of the "initial" and the "target" distribution, and
+    `functions` are the problem's, by name.
     """
-    keys, clouds = config.problem, _clouds(config, samples or {})
+    keys, clouds, functions = config.problem, _clouds(config, samples or {}), functions or {}
     state_names, control_names = (
         _names(config, clouds) if table is None else (table.state_names, table.control_names)
     )
     d = len(state_names)
     seen = None if table is None else np.concatenate(table.x)
 
-    region = _box(keys.target.region, keys.target.probability, "problem.target.region", d)
+    parameters = build_parameters(keys, state_names, control_names, table is not None)
+    used = None if table is None else np.concatenate(table.u)
+    if parameters is not None and used is not None:
+        settable = [name not in parameters.names for name in control_names]
+        used, control_names = used[:, settable], tuple(compress(control_names, settable))
+    periods = build_periods(keys.periodic or getattr(config.data, "periodic", None), state_names)
+
+    def box(name: str, sides: BoxKeys | None, probability: float, key: str) -> Region | None:
+        function = timed(name, functions[name]) if name in functions else None
+        columns = d + len(parameters or ()) if function else 0
+        return _box(
+            sides, key, d, Region(np.empty(0), np.empty(0), probability, function, columns, periods)
+        )
+
+    region = box("region", keys.target.region, keys.target.probability, "problem.target.region")
     low = high = width = None
     if seen is not None:
         width = np.diag(_DEFAULT_WIDTH * np.ptp(seen, axis=0)) ** 2
@@ -58,6 +77,10 @@ def build_problem(
             held.max(0) + _MARGIN * np.ptp(held, axis=0),
         )
     domain = given_domain(keys.domain, d, low, high)
+    if periods is not None:
+        # A periodic state has no walls. It is followed through any number of turns.
+        turns = np.where(periods > 0, FAR * periods, 0)
+        domain = Domain(*np.where(turns > 0, [-turns, turns], [domain.low, domain.high]))
     if (domain.low >= domain.high).any():
         raise ConfigError("problem.domain.low must lie below problem.domain.high in every state.")
 
@@ -70,7 +93,11 @@ def build_problem(
             f"{domain.low.tolist()} to {domain.high.tolist()}."
         )
     target = None
-    if region is None or keys.target.mean is not None or "target" in clouds:
+    if (
+        (region is None and not set(functions) - {"limits"})
+        or keys.target.mean is not None
+        or "target" in clouds
+    ):
         target = _endpoint(keys.target, "problem.target", domain, None, width, clouds.get("target"))
 
     start = spread = duration = interval = None
@@ -110,29 +137,44 @@ def build_problem(
         ),
         target=target,
         domain=domain,
-        control=_control_set(keys.control, len(control_names), table),
+        control=restrict(
+            _control_set(keys.control, len(control_names), used), keys, control_names, interval
+        ),
         state_names=state_names,
         control_names=control_names,
         miss_price=keys.miss_price,
         units=units,
         region=region,
-        limits=_box(keys.limits, keys.limits.probability, "problem.limits", d),
+        limits=box("limits", keys.limits, keys.limits.probability, "problem.limits"),
+        parameters=parameters,
+        periods=periods,
     )
-    if not np.isfinite(domain.width).all():
-        if dynamics is None:
-            raise ConfigError("problem.domain must be set.")
-        domain = choose_domain(problem, dynamics)
-        initial = replace(problem.initial, domain=domain)
-        target = target and replace(target, domain=domain)
-        problem = replace(problem, domain=domain, initial=initial, target=target)
+    check_functions(functions, problem)
     _check_limits(problem)
     return problem
 
 
+def close_domain(problem: Problem, dynamics: Dynamics, boxed: bool) -> Problem:
+    """Give the open sides walls. They are out of the paths' reach, unless a solver needs a box."""
+    for choose in defined_domain, choose_domain if boxed else lambda p, _: far_domain(p):
+        if not np.isfinite(problem.domain.width).all():
+            domain = choose(problem, dynamics)
+            initial = replace(problem.initial, domain=domain)
+            target = problem.target and replace(problem.target, domain=domain)
+            problem = replace(problem, domain=domain, initial=initial, target=target)
+    return problem
+
+
 def has_target(config: Config) -> bool:
-    keys = config.problem.target
+    """Tell whether the keys say where to end, or give a cost that stands in for that."""
+    keys, problem = config.problem.target, config.problem
     sides = vars(keys.region).values() if keys.region else ()
-    return any(value is not None for value in (keys.mean, keys.samples, *sides))
+    named = (
+        node.get("_target_")
+        for node in (problem.region, problem.terminal_cost, problem.running_cost)
+        if node
+    )
+    return any(value is not None for value in (keys.mean, keys.samples, *sides, *named))
 
 
 def given_domain(keys: DomainKeys, d: int, low: Any = None, high: Any = None) -> Domain:
@@ -156,15 +198,21 @@ def _side(given: Any, default: np.ndarray, key: str) -> np.ndarray:
 def _check_limits(problem: Problem) -> None:
     if (limits := problem.limits) is None:
         return
-    ends = {"initial": problem.initial} | ({} if problem.region else {"target": problem.aim})
-    for name, end in ends.items():
-        if (inside := limits.contains(end.reference).mean()) < limits.probability - 0.005:
+    ends = {"initial": (problem.extended.initial, 0.0)}
+    if problem.target is not None and problem.region is None:
+        ends["target"] = problem.extended.aim, problem.horizon
+    for name, (end, t) in ends.items():
+        if (inside := limits.contains(end.reference, t).mean()) < limits.probability - 0.005:
             raise ConfigError(
                 f"problem.limits: only {inside:.1%} of problem.{name} lies within them, so "
                 f"{limits.probability:.1%} of the runs cannot keep them."
             )
     region = problem.region
-    if region and ((region.low >= limits.high) | (region.high <= limits.low)).any():
+    if (
+        region
+        and problem.periods is None
+        and ((region.low >= limits.high) | (region.high <= limits.low)).any()
+    ):
         raise ConfigError("problem.target.region lies outside problem.limits.")
 
 
@@ -179,24 +227,28 @@ def _names(
     return tuple(map(str, states)), tuple(map(str, controls))
 
 
-def _box(keys: DomainKeys | None, probability: float, key: str, d: int) -> Region | None:
+def _box(keys: BoxKeys | None, key: str, d: int, rest: Region) -> Region | None:
+    """Return `rest` with the sides that the keys give, or None if it restricts nothing."""
     far = np.full(d, np.inf)
     low = _side(getattr(keys, "low", None), -far, f"{key}.low")
     high = _side(getattr(keys, "high", None), far, f"{key}.high")
     if (low >= high).any():
         raise ConfigError(f"{key}.low must lie below its high in every state.")
-    return Region(low, high, probability) if np.isfinite([low, high]).any() else None
+    if rest.periods is not None and ((rest.periods > 0) & (np.isinf(low) != np.isinf(high))).any():
+        raise ConfigError(f"{key}: a periodic state needs both its low and its high.")
+    restricts = rest.function is not None or np.isfinite([low, high]).any()
+    return replace(rest, low=low, high=high) if restricts else None
 
 
-def _control_set(keys: ControlKeys, m: int, table: Table | None) -> ControlSet:
+def _control_set(keys: ControlKeys, m: int, used: np.ndarray | None) -> ControlSet:
+    """The bounds default to the range of the controls that the data has `used`, (n, m)."""
     defaults = {
         "low": np.full(m, -np.inf),
         "high": np.full(m, np.inf),
         "rest": np.zeros(m),
         "scale": np.ones(m),
     }
-    if table is not None:
-        used = np.concatenate(table.u)
+    if used is not None:
         # A control that never varied is pinned to its value, within rounding.
         slack = (np.ptp(used, axis=0) == 0) * 1e-6 * np.maximum(np.abs(used[0]), 1)
         defaults |= {"low": used.min(0), "high": used.max(0) + slack}
@@ -207,7 +259,8 @@ def _control_set(keys: ControlKeys, m: int, table: Table | None) -> ControlSet:
         _array(getattr(control, name), f"problem.control.{name}", (m,))
     if not (control.low < control.high).all():
         raise ConfigError(
-            "problem.control.low must lie below problem.control.high in every control."
+            "problem.control.low must lie below problem.control.high in every control. An input "
+            "that cannot be set belongs in problem.parameters."
         )
     if (control.scale <= 0).any():
         raise ConfigError("problem.control.scale must be positive.")

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from nsb.bridge.resolution import Resolution
 from nsb.config.data import DataKeys
-from nsb.config.kinds import Node, Positive, Seed
+from nsb.config.kinds import Finite, Node, Positive, Seed
 from nsb.config.plants import PlantKeys
 from nsb.dynamics.learning.learner import Learning
 from nsb.problem.caution import Caution
@@ -29,14 +29,24 @@ class DomainKeys:
 
 
 @dataclass(frozen=True)
+class BoxKeys:
+    """Further keys name a function, and its arguments."""
+
+    __pydantic_config__ = ConfigDict(extra="allow")
+
+    low: Any = None
+    high: Any = None
+
+
+@dataclass(frozen=True)
 class TargetKeys(EndpointKeys):
-    region: DomainKeys | None
+    region: BoxKeys | None
     probability: Annotated[float, Field(gt=0, le=1)]
 
 
 @dataclass(frozen=True)
-class LimitKeys(DomainKeys):
-    probability: Annotated[float, Field(gt=0, le=1)]
+class LimitKeys(BoxKeys):
+    probability: Annotated[float, Field(gt=0, le=1)] = 0.95
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,13 @@ class ProblemKeys:
     time_unit: str | None
     state_units: list[str] | None
     control_units: list[str] | None
+    terminal_cost: Node | None = None
+    region: Node | None = None
+    parameters: dict[str, tuple[Finite, Finite]] | None = None
+    hidden: list[str] | None = None
+    rate: Any = None
+    levels: dict[str, list[Finite]] | None = None
+    periodic: dict[str, Positive] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,33 +1,43 @@
-"""A policy together with the memory that it reads."""
+"""A policy together with what it must remember between control updates."""
 
 import numpy as np
 
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
+from nsb.problem.sets import wrap
 
 
 class Controller:
     """u = c(t, x) for one batch of runs, called once at each control update.
 
-    `policy` takes the measured states and then the memory, (n, d + k). The memory assumes that the
-    plant gets the control that was returned, so any noise or clipping belongs inside `policy`.
+    x holds the states and the parameters, and `policy` takes those and then the memory. The memory
+    and a rate limit assume that the plant gets the control that was returned, so any noise belongs
+    inside `policy`.
     """
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
-        self._policy, self._memory, self._t = policy, problem.memory, -np.inf
-        self._carried: np.ndarray | None = None
-        if self._memory is not None:
-            self._carry, self._inject = self._memory.transition(problem.control_interval)
+        self._problem, self._policy, self._t = problem, policy, -np.inf
+        self._last: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+        if problem.memory is not None:
+            self._carry, self._inject = problem.memory.transition(problem.control_interval)
 
     def __call__(self, t: float, x: np.ndarray) -> np.ndarray:
-        if self._memory is None:
-            return self._policy(t, x)
-        if t <= self._t or (self._carried is not None and len(x) != len(self._carried)):
+        problem, memory, control = self._problem, self._problem.memory, self._problem.control
+        if memory is None and control.rate is None:
+            return np.asarray(control.admit(self._policy(t, x)))
+        if t <= self._t or (self._last is not None and len(x) != len(self._last[0])):
             raise ValueError(
                 "A controller serves one batch of runs, once at each control update, with rising "
                 "t. Take a fresh one for new runs."
             )
-        h = self._memory.start(x) if self._carried is None else self._carried + x @ self._inject
-        u = self._policy(t, np.hstack([x, h]).astype(x.dtype))
-        self._t, self._carried = t, np.hstack([x, u, h]) @ self._carry
+        previous, h = control.idle, memory.start(x) if memory else x[:, :0]
+        if self._last is not None:
+            before, previous, _ = self._last
+            if (periods := problem.extended.periods) is not None:
+                x = before + wrap(x - before, periods[: problem.columns])
+            if memory is not None:
+                h = np.hstack(self._last) @ self._carry + x @ self._inject
+        wanted = self._policy(t, np.hstack([x, h]).astype(x.dtype))
+        u = np.asarray(control.admit(wanted, previous, problem.control_interval))
+        self._t, self._last = t, (x.copy(), u.copy(), h)
         return u

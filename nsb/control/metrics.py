@@ -1,20 +1,20 @@
 """How a policy does in closed loop on the model."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
 from nsb.bridge.base import Solution, Task
-from nsb.bridge.pinn.gap import improvement
-from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.paths import Simulator
+from nsb.bridge.pinn import improvement
 from nsb.problem.distance import excess_wasserstein, miss, wasserstein
-from nsb.problem.objective import Objective
+from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
+from nsb.problem.sets import ControlSet
 
-_GROUPS, _SNAPSHOTS, _COMPARED, _COSTED = 8, 10, 2048, 1024
+_GROUPS, _SNAPSHOTS, _COMPARED, _INSPECTED, _PARTS = 8, 10, 2048, 256, 5
+_BRIEF = 0.05
+"""The share of the horizon for which a path may leave the data's support by chance."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class ClosedLoop:
         mean_distance: Between the end's mean and the target's, in the user's units.
         density_gap: W2 between the solver's density and the paths at each of `density_times`,
             as a share of the paths' own spread (the root of their total variance) at that time.
+        unsupported: The share of paths that rely on states or controls that the data lacks.
+        saturated: The share of the time for which some control is at a bound other than its rest.
+        yields: For each parameter, the share of paths that succeed in each fifth of its range.
+        worst_corner: The least such share where every parameter is in its lowest or highest fifth.
     """
 
     paths: int
@@ -54,12 +58,16 @@ class ClosedLoop:
     terminal_sd: dict[str, float]
     density_times: list[float]
     density_gap: list[float]
+    unsupported: float
+    saturated: float
+    yields: dict[str, list[float]]
+    worst_corner: float | None
 
 
 def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> ClosedLoop:
     problem, rng, target = task.problem, np.random.default_rng(seed), task.problem.aim
-    end, effort = rollout.x[:, -1].astype(float), problem.effort(rollout.t, rollout.u)
-    paths, limits = len(end), problem.limits
+    end = problem.near_aim(rollout.x[:, -1]).astype(float)
+    paths, effort = len(end), problem.effort(rollout.t, rollout.u)
     wanted, twin = target.sample(paths, rng), target.sample(paths, rng)
     # The jackknife, over groups of paths.
     others = [np.delete(end, group, 0) for group in np.array_split(np.arange(paths), _GROUPS)]
@@ -79,19 +87,21 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
     def named(values: np.ndarray) -> dict[str, float]:
         return dict(zip(problem.state_names, values.tolist(), strict=True))
 
-    costs = path_costs(task.objective, rollout, wanted)
-    gain = None
-    if isinstance(solution, BridgeNetwork):
-        gain = improvement(solution, Simulator(task), paths, seed)
+    costs, landed, kept = (
+        task.objective.costs(rollout),
+        problem.landed(rollout),
+        problem.kept(rollout),
+    )
+    yields, corner = _yields(problem, rollout, [s for s in (landed, kept) if s is not None])
     return ClosedLoop(
         paths=paths,
         effort=float(effort.mean()),
         effort_error=float(effort.std() / paths**0.5),
         costs=costs,
         distrust=sum(costs.get(name, 0.0) for name in ("model_uncertainty", "delay", "chatter")),
-        improvement=gain,
-        in_region=float(problem.region.contains(end).mean()) if problem.region else None,
-        in_limits=float(limits.contains(rollout.x).all(1).mean()) if limits else None,
+        improvement=improvement(solution, task, paths, seed),
+        in_region=None if landed is None else float(landed.mean()),
+        in_limits=None if kept is None else float(kept.mean()),
         terminal_w2=wasserstein(end, wanted),
         terminal_w2_error=float(np.std(partial) * (_GROUPS - 1) ** 0.5),
         scaled_w2=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd),
@@ -102,23 +112,47 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
         terminal_sd=named(end.std(0)),
         density_times=rollout.t[snapshots].tolist(),
         density_gap=gaps,
+        unsupported=_unsupported(task, rollout),
+        saturated=_saturated(problem.control, rollout.u[:_INSPECTED]),
+        yields=yields,
+        worst_corner=corner,
     )
 
 
 @torch.no_grad()
-def path_costs(objective: Objective, rollout: Rollout, wanted: np.ndarray) -> dict[str, float]:
-    """Return each term of the cost. All but the effort come from the first paths alone."""
-    states = rollout.x if rollout.extended is None else rollout.extended
-    x, u = (torch.as_tensor(a[:_COSTED]).transpose(0, 1) for a in (states, rollout.u))
-    costs: dict[str, float] = defaultdict(float)
-    for k, dt in enumerate(np.diff(rollout.t).tolist()):
-        t = torch.full((x.shape[1],), rollout.t[k], dtype=torch.float64)
-        for name, rate in objective.rates(t, x[k].double(), u[k].double()).items():
-            costs[name] += dt * float(rate.mean())
-    costs["effort"] = float(objective.problem.effort(rollout.t, rollout.u).mean())
-    if objective.caution.chatter:
-        costs["chatter"] = float(objective.chatter(u).sum(0).mean())
-    if objective.miss_price:
-        clouds = x[-1:, :, : wanted.shape[1]].double(), torch.as_tensor(wanted[None, :_COSTED])
-        costs["priced_miss"] = objective.miss_price * float(objective.sinkhorn(*clouds)[0])
-    return dict(costs)
+def _unsupported(task: Task, rollout: Rollout) -> float:
+    states = rollout.inputs if rollout.extended is None else rollout.extended
+    x, u = (torch.as_tensor(part[:_INSPECTED]) for part in (states[:, :-1], rollout.u))
+    t = x.new_tensor(rollout.t[:-1]).repeat(len(x))
+    novelty = task.dynamics.novelty(t, x.flatten(0, 1), u.flatten(0, 1).to(x))
+    if novelty is None:
+        return 0.0
+    return float(((novelty.view(len(x), -1) > 1).numpy().mean(1) > _BRIEF).mean())
+
+
+def _saturated(control: ControlSet, u: np.ndarray) -> float:
+    bounds = np.stack([control.low, control.high])
+    pushed = np.where(bounds == control.idle, np.nan, bounds)
+    return float(np.isclose(u[..., None, :], pushed).any((-2, -1)).mean())
+
+
+def _yields(
+    problem: Problem, rollout: Rollout, successes: list[np.ndarray]
+) -> tuple[dict[str, list[float]], float | None]:
+    """A path succeeds if it ends in the region and keeps the limits, as far as there are any."""
+    parameters = problem.parameters
+    if parameters is None or rollout.parameters is None or not successes:
+        return {}, None
+    good = np.all(successes, 0)
+    places = (rollout.parameters - parameters.low) / (parameters.high - parameters.low)
+    parts = (places * _PARTS).astype(int).clip(0, _PARTS - 1)
+    yields = {
+        name: (np.bincount(part, good, _PARTS) / np.bincount(part, None, _PARTS).clip(1)).tolist()
+        for name, part in zip(parameters.names, parts.T, strict=True)
+    }
+    outer = np.isin(parts, (0, _PARTS - 1)).all(1)
+    corner = np.unique(parts[outer], axis=0, return_inverse=True)[1].ravel()
+    counts = np.bincount(corner)
+    # With many parameters, too few paths fall in a corner to say anything.
+    shares = (np.bincount(corner, good[outer]) / counts)[counts >= 30]
+    return yields, float(shares.min()) if len(shares) else None

@@ -1,6 +1,6 @@
 """An SDE as a plant."""
 
-import math
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -8,24 +8,24 @@ import torch
 from nsb.control.controller import Controller
 from nsb.control.loop import close_loop
 from nsb.dynamics.base import Dynamics
-from nsb.dynamics.stepping import hold, kick, reflect, walls, working_dtype
+from nsb.dynamics.posed import posed
+from nsb.dynamics.stepper import ErrorControl, Stepper
+from nsb.dynamics.stepping import kick, reflect, walls, working_dtype
+from nsb.errors import DivergenceError
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
-from nsb.problem.sets import Domain
 
-_DEFAULT_STEPS = 500
+_CHECKED_TIMES, _CHECKED_PATHS = 48, 16
 
 
 class ModelPlant:
-    """Paths (Itô, weak order 1) from `start` (n, d), reflected at the walls."""
+    """Paths of the state (x, p, h) from `start`, reflected at the walls."""
 
-    def __init__(
-        self, dynamics: Dynamics, domain: Domain, start: np.ndarray, step: float, seed: int
-    ) -> None:
-        self._dynamics, self._step, self._sources = dynamics, step, 0
+    def __init__(self, problem: Problem, stepper: Stepper, start: np.ndarray, seed: int) -> None:
+        self._stepper, self._sources = stepper, 0
         self._generator = torch.Generator().manual_seed(seed)
-        self._x = torch.as_tensor(start, dtype=working_dtype(domain))
-        self._walls = walls(domain, self._x)
+        self._x = torch.as_tensor(start, dtype=working_dtype(problem.initial))
+        self._walls = walls(problem.extended.domain, self._x)
 
     def truth(self) -> np.ndarray:
         """Return the present states without the model's observation noise, (n, d)."""
@@ -33,29 +33,29 @@ class ModelPlant:
 
     @torch.no_grad()
     def observe(self) -> np.ndarray:
-        root = self._dynamics.observation_noise(self._x)
+        root = self._stepper.dynamics.observation_noise(self._x)
         seen = self._x if root is None else self._x + kick(root, self._white(root.shape[2]))
         return seen.numpy()
 
     @torch.no_grad()
     def advance(self, t: float, u: np.ndarray, duration: float) -> None:
-        substeps = math.ceil(duration / self._step - 1e-6)
-        dt, x, held = duration / substeps, self._x, torch.as_tensor(u, dtype=self._x.dtype)
+        stepper, x, held = self._stepper, self._x, torch.as_tensor(u, dtype=self._x.dtype)
         if not self._sources:
-            self._sources = self._dynamics.noise(x.new_full((1,), t), x[:1], held[:1]).shape[2]
-        for substep in range(substeps):
-            now = x.new_full((len(x),), t + substep * dt)
-            mean, noise = hold(self._dynamics, now, x, held, dt, self._white(self._sources))
-            x = reflect(mean + noise, *self._walls)
+            root = stepper.dynamics.noise(x.new_full((1,), t), x[:1], held[:1])
+            self._sources = max(root.shape[1 if stepper.scheme == "exponential" else 2 :])
+        for now, later in pairwise(np.linspace(t, t + duration, stepper.parts(duration) + 1)):
+            clock, white = x.new_full((len(x),), now), self._white(self._sources)
+            x = reflect(stepper.hold(clock, x, held, float(later - now), white)[0], *self._walls)
+        if not (finite := x.isfinite().all(1)).all():
+            where = f"t = {t:g}, x = {self._x[~finite][0].numpy()}, u = {u[~finite.numpy()][0]}"
+            raise DivergenceError(
+                f"The dynamics are not finite within one control interval of {where}. If they "
+                "are not defined everywhere, set problem.domain."
+            )
         self._x = x
 
     def _white(self, sources: int) -> torch.Tensor:
         return torch.randn(len(self._x), sources, generator=self._generator).to(self._x)
-
-
-def integration_step(problem: Problem, dynamics: Dynamics) -> float:
-    """Return the step at which the model was fitted, or else a 500th of the horizon."""
-    return min(dynamics.step or problem.horizon / _DEFAULT_STEPS, problem.control_interval)
 
 
 def roll_out(
@@ -63,15 +63,33 @@ def roll_out(
 ) -> Rollout:
     """Run the policy on the model, from the initial distribution. The true states are returned.
 
-    The policy reads the measured states, and then any memory, which a `Controller` keeps for it.
+    The policy reads (x, p, h), of which a `Controller` keeps h for it. Known dynamics are
+    integrated again with a finer step until the error along the paths is small.
     """
-    start, step = (
-        problem.initial.sample(paths, np.random.default_rng(seed)),
-        integration_step(problem, dynamics),
-    )
+    rng, d, columns = np.random.default_rng(seed), problem.states, problem.columns
+    start = problem.initial.sample(paths, rng)
+    if problem.parameters is not None:
+        start = np.hstack([start, problem.parameters.sample(paths, rng)])
     if problem.memory is not None:
         start = np.hstack([start, problem.memory.start(start)])
-    plant = ModelPlant(dynamics, problem.extended.domain, start, step, seed)
-    controller, d = Controller(problem, policy), problem.states
-    found = close_loop(plant, lambda t, x: controller(t, x[:, :d]), problem.times, plant.truth)
-    return Rollout(found.t, found.x[..., :d], found.u, found.x if problem.memory else None)
+    control = ErrorControl()
+    stepper = control.first(posed(dynamics, problem), problem)
+
+    def refined(t: np.ndarray, x: np.ndarray, u: np.ndarray) -> Stepper:
+        k = np.unique(np.linspace(0, u.shape[1] - 1, _CHECKED_TIMES).round().astype(int))
+        points = (torch.as_tensor(a[:_CHECKED_PATHS, k]).transpose(0, 1) for a in (x, u))
+        return control.refine(stepper, problem, torch.as_tensor(t[k]), next(points), next(points))
+
+    def run() -> Rollout:
+        plant, controller = ModelPlant(problem, stepper, start, seed), Controller(problem, policy)
+        return close_loop(
+            plant, lambda t, x: controller(t, x[:, :columns]), problem.times, plant.truth
+        )
+
+    found = run()
+    while (finer := refined(found.t, found.x, found.u)) != stepper:
+        stepper = finer
+        found = run()
+    extended = found.x if found.x.shape[2] > d else None
+    constants = start[:, d:columns] if problem.parameters else None
+    return Rollout(found.t, found.x[..., :d], found.u, extended, constants)

@@ -90,7 +90,7 @@ class Supplied(Dynamics):
         self.model = model
 
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        return self.model.drift(t, x, u).to(x)
+        return self.model.drift(t, x.clone(), u.clone()).to(x)
 
     def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        return self.model.noise(t, x, u).to(x)
+        return self.model.noise(t, x.clone(), u.clone()).to(x)

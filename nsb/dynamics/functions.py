@@ -4,46 +4,45 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
-from nsb.problem.problem import Problem
 
 
 class UserFunction:
-    """Calls a function of (t, x, u) in the precision that it can take.
+    """Calls a function on copies of its tensors, in the precision that it can take.
 
     nsb works in both, and a matrix product refuses any but that of the user's matrix.
     """
 
     def __init__(self, name: str, function: Any) -> None:
         if not callable(function):
-            raise ConfigError(f"{name} must be a function of (t, x, u), not {function!r}.")
+            raise ConfigError(f"{name} must be a function of torch tensors, not {function!r}.")
         self._function = function
         self._dtype: torch.dtype | None = None
 
-    def __call__(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+    def __call__(self, *arguments: Tensor) -> Tensor:
+        like = arguments[-1]
         try:
-            found = self._call(self._dtype or x.dtype, t, x, u)
+            found = self._call(self._dtype or like.dtype, *arguments)
         except RuntimeError as error:
             if self._dtype is not None or "type" not in str(error):
                 raise
-            other = torch.float32 if x.dtype == torch.float64 else torch.float64
-            found, self._dtype = self._call(other, t, x, u), other
-        return torch.as_tensor(found, dtype=x.dtype, device=x.device)
+            other = torch.float32 if like.dtype == torch.float64 else torch.float64
+            found, self._dtype = self._call(other, *arguments), other
+        return torch.as_tensor(found, dtype=like.dtype, device=like.device)
 
     def _call(self, dtype: torch.dtype, *arguments: Tensor) -> Any:
-        return self._function(*(each.to(dtype) for each in arguments))
+        return self._function(*(each.to(dtype, copy=True) for each in arguments))
 
 
 class Functions(Dynamics):
     """g is a function or a constant. A number or one value a state makes it diagonal."""
 
     def __init__(self, drift: Callable[..., Any], noise: Any, states: int) -> None:
-        self._drift = UserFunction("dynamics", drift)
+        self._drift, self._states = UserFunction("dynamics", drift), states
         self._noise = UserFunction("noise", noise) if callable(noise) else _matrix(noise, states)
 
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
@@ -53,8 +52,8 @@ class Functions(Dynamics):
         if isinstance(self._noise, Tensor):
             return self._noise.to(x).expand(len(x), -1, -1)
         g = self._noise(t, x, u)
-        diagonal = g.shape in ((), (len(x), 1), x.shape)
-        return g.expand_as(x).diag_embed() if diagonal else g
+        diagonal = g.shape in ((), (len(x), 1), shape := (len(x), self._states))
+        return g.expand(shape).diag_embed() if diagonal else g
 
 
 def as_dynamics(dynamics: Any, noise: Any, states: int) -> Dynamics:
@@ -73,32 +72,6 @@ def as_dynamics(dynamics: Any, noise: Any, states: int) -> Dynamics:
     if noise is None:
         raise ConfigError("noise must be given beside a drift. It is g in dx = f dt + √2 g dw.")
     return Functions(dynamics, noise, states)
-
-
-def check_gradients(dynamics: Dynamics, problem: Problem, counted: bool) -> None:
-    """Refuse functions that leave torch, and idle controls if the user has not `counted` them."""
-    rng, control = np.random.default_rng(0), problem.control
-    x = np.vstack([end.sample(32, rng) for end in (problem.initial, problem.aim)])
-    u = control.rest + control.scale * rng.normal(size=(len(x), problem.controls))
-    t = torch.as_tensor(rng.uniform(0, problem.horizon, len(x)))
-    leaves = [torch.tensor(a, requires_grad=True) for a in (x, u.clip(control.low, control.high))]
-    try:
-        outputs = dynamics.drift(t, *leaves), dynamics.noise(t, *leaves)
-    except RuntimeError as error:
-        raise ConfigError(
-            f"dynamics: write them with torch operations, not NumPy: {error}"
-        ) from error
-    total = sum((g * torch.as_tensor(rng.normal(size=g.shape))).sum() for g in outputs)
-    acts = np.zeros(problem.controls, bool)
-    with suppress(RuntimeError):  # Raised if nothing depends on u.
-        acts = torch.autograd.grad(torch.as_tensor(total), leaves[1])[0].ne(0).any(0).numpy()
-    if not acts.any():
-        raise ConfigError("dynamics: they must depend on u, through operations with a gradient.")
-    if not (counted or acts.all()):
-        raise ConfigError(
-            f"controls: {problem.control_names[acts.argmin()]} has no effect. Unless you name "
-            "them, there are as many controls as states."
-        )
 
 
 def _matrix(noise: Any, states: int) -> Tensor:

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from nsb.dynamics.base import Dynamics
+from nsb.problem.endpoint import Endpoint
 from nsb.problem.sets import Domain
 
 
@@ -52,19 +53,18 @@ def kick(root: Tensor, white: Tensor) -> Tensor:
 
 
 def reflect(x: Tensor, low: Tensor, high: Tensor) -> Tensor:
-    """Fold states (..., d) back across the walls (d,), as often as it takes."""
+    """Mirror states (..., d) in the walls (d,). One that would cross the whole domain stops."""
     inside = x.detach().clamp(low, high)
     if torch.equal(inside, x):
         return x
-    folded = high - ((x - low) % (2 * (high - low)) - (high - low)).abs()
-    return torch.where(inside == x, x, folded.clamp(low, high))
+    mirrored = 2 * inside - x
+    return torch.where(inside == x, x, mirrored.clamp(low, high))
 
 
 def walls(domain: Domain, like: Tensor) -> tuple[Tensor, Tensor]:
     return like.new_tensor(domain.low), like.new_tensor(domain.high)
 
 
-def working_dtype(domain: Domain) -> torch.dtype:
-    """Single precision is much faster, but cannot resolve a narrow domain far from zero."""
-    coarse = (np.abs([domain.low, domain.high]) < 20 * domain.width).all()
-    return torch.float32 if coarse else torch.float64
+def working_dtype(start: Endpoint) -> torch.dtype:
+    """Single precision is much faster, but cannot resolve a narrow density far from zero."""
+    return torch.float32 if (np.abs(start.mean) < 2000 * start.sd).all() else torch.float64

@@ -27,7 +27,7 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
     policy = tabulate(problem, solution.policy, nodes) if nodes else solution.policy
     task = solved.task()
     loop = assess(task, solution, task.simulate(policy, paths, seed + FRESH), seed)
-    verdict = judge(task.objective, loop, folder.metrics()["bridge"]["grid"], keys)
+    verdict = judge(task.objective, loop, folder.metrics()["bridge"], keys)
     folder.record(closed_loop=asdict(loop), verdict=verdict)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from nsb.bridge.pinn.search import open_loop
+from nsb.bridge.pinn import open_loop
 from nsb.control.campaign import Campaign, Episode
 from nsb.control.feedback import Feedback
 from nsb.control.model_plant import roll_out

@@ -3,7 +3,8 @@
 import hashlib
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import pairwise
@@ -20,15 +21,14 @@ from nsb.bridge.survey import Survey, survey
 from nsb.compat.retired import current_solver
 from nsb.config.build import instantiate, validate
 from nsb.config.domain import wall_warnings
+from nsb.config.functions import build_function, function_nodes
 from nsb.config.lightning import check_lightning, trainer_arguments
-from nsb.config.objective import build_objective
-from nsb.config.problem import build_problem, given_domain, has_target
+from nsb.config.probes import FAILURES, check_dynamics
+from nsb.config.problem import build_problem, close_domain, given_domain, has_target
 from nsb.config.schema import Config
 from nsb.control.lookup import check_lookup
 from nsb.data.stored import write_table
 from nsb.data.table import Table
-from nsb.dynamics.base import Dynamics
-from nsb.dynamics.functions import check_gradients
 from nsb.dynamics.learning.diagnostics import coverage_warnings
 from nsb.dynamics.learning.learner import load_network
 from nsb.errors import ConfigError
@@ -36,8 +36,7 @@ from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.learn import check_table, learn_stage
 from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
-from nsb.problem.stored import write_problem
-from nsb.report.page import write_report
+from nsb.problem.stored import read_problem, write_problem
 from nsb.runs.folder import STAGES, RunFolder
 from nsb.runs.given import Given
 from nsb.runs.solution import write_solution
@@ -76,12 +75,23 @@ def train(
         check_table(table)
     problem, gridded, notes = None, False, []
     if has_target(config) or set(config.stages) != {"dynamics"}:
-        problem = build_problem(config, table, supplied, given.samples)
-        gridded = _check_solver(config, solver, problem, supplied)
-        build_objective(settings, problem, supplied, True, given.running_cost)
-        if given.dynamics is not None:
-            counted = bool(table or config.data.control)
-            check_gradients(given.dynamics, problem, counted)
+        nodes = function_nodes(settings["problem"])
+        functions = {name: build_function(name, node, True) for name, node in nodes.items()}
+        functions |= given.functions
+        problem = build_problem(config, table, given.samples, functions)
+        gridded = _check_solver(config, solver, problem, functions)
+        if supplied:
+            check_dynamics(
+                supplied, problem, given.dynamics is None or bool(table or config.data.control)
+            )
+            boxed = gridded or isinstance(solver, Paper) or bool(config.evaluate.lookup)
+            problem = close_domain(problem, supplied, boxed)
+        # A learned model is taken to be the easiest kind here, and is checked again once it exists.
+        shape = (
+            survey(problem, supplied) if supplied else Survey(1.0, True, True, True, 0.0, 0.0, 1)
+        )
+        if gridded:
+            plan(problem, shape, config.grid)
         notes = coverage_warnings(problem, table) if table and not supplied else []
     elif supplied:
         raise ConfigError("stages=[dynamics] has nothing to learn, since the dynamics are given.")
@@ -99,7 +109,8 @@ def train(
                 raise ConfigError(
                     f"stages: `{stage}` needs `{needed}`, which {path} does not hold."
                 )
-        folder.adopt(settings | _digests(table, problem, given), config.stages, config.overwrite)
+        digests = _digests(table, problem, given) | _earlier_fingerprints(folder, given, config)
+        folder.adopt(settings | digests, config.stages, config.overwrite)
         log.info("Run folder: %s", path)
         if all(map(folder.done, stages)):
             log.info("It is finished already. Pass overwrite=true to redo it.")
@@ -127,21 +138,32 @@ def train(
             _solve(solved.task(workspace), solver, gridded, notes, None if table else walls)
         if "evaluate" in stages and not folder.done("evaluate"):
             judge_on_model(solved, config.evaluate.paths, config.seed)
+        if "evaluate" in stages and folder.lacks_report and not folder.scratch:
+            from nsb.report.page import write_report  # Slow to import.
+
             write_report(solved)
     return solved
 
 
-def _check_solver(config: Config, solver: Any, problem: Problem, supplied: Dynamics | None) -> bool:
+def _check_solver(config: Config, solver: Any, problem: Problem, functions: Container[str]) -> bool:
     """Refuse what the solver or the judge cannot do, and tell whether the grid is to run."""
-    # A learned model is taken to be the easiest kind here, and is checked again once it exists.
-    shape = survey(problem, supplied) if supplied else Survey(1.0, True, True, True, 0.0, 0.0, 1)
-    beyond = {"learning.memory": config.learning.memory, "problem.limits": problem.limits}
-    for key in filter(beyond.get, beyond):
-        if isinstance(solver, Grid | Paper) or config.grid.judge:
+    gridded = bool(config.grid.judge) or isinstance(solver, Grid)
+    needs_pinn = {
+        "learning.memory": config.learning.memory,
+        "problem.limits": problem.limits,
+        "problem.parameters": problem.parameters,
+        "problem.periodic": problem.periods is not None,
+        "problem.rate": problem.control.rate is not None,
+        "problem.levels": problem.control.levels is not None,
+        "problem.region as a function": problem.region and problem.region.function,
+        "problem.terminal_cost": "terminal_cost" in functions,
+        "A free end": problem.target is None and problem.region is None,
+    }
+    for key in filter(needs_pinn.get, needs_pinn):
+        if gridded or isinstance(solver, Paper):
             raise ConfigError(f"{key} needs solver=pinn, and the grid cannot judge such a run.")
-    gridded = (config.grid.judges(problem) and not any(beyond.values())) or isinstance(solver, Grid)
-    if gridded:
-        plan(problem, shape, config.grid)
+    if config.evaluate.lookup and (problem.parameters or problem.periods is not None):
+        raise ConfigError("evaluate.lookup takes no parameters and no periodic states.")
     if isinstance(solver, Paper) and problem.target is None:
         raise ConfigError("solver=paper needs a target density. Set problem.target.mean.")
     if config.evaluate.lookup:
@@ -154,7 +176,10 @@ def _store_problem(folder: RunFolder, problem: Problem | None, memory: bool) -> 
         (folder / "problem.npz").unlink(missing_ok=True)
         return
     if memory and folder.done("dynamics"):
-        problem = replace(problem, memory=load_network(folder / "dynamics.ckpt").filters)
+        filters = load_network(folder / "dynamics.ckpt").filters
+        if filters is not None and (parameters := problem.parameters) is not None:
+            filters = filters.rewired(parameters.inputs, len(parameters))
+        problem = replace(problem, memory=filters)
     write_problem(folder / "problem.npz", problem)
 
 
@@ -175,6 +200,7 @@ def _solve(task: Task, solver: Any, gridded: bool, notes: list[str], walls: Doma
             "solver": outcome.stored["kind"],
             "grid": asdict(grid_solution(task).certificate) if gridded else None,
             "phases": {name: history[-1] for name, history in outcome.histories.items()},
+            "findings": outcome.findings,
             "warnings": notes,
             "grid_seconds": time.perf_counter() - solved,
             "solver_seconds": solved - started,
@@ -199,6 +225,16 @@ def _digests(table: Table | None, problem: Problem | None, given: Given) -> dict
     if problem and (functions := given.fingerprints(problem)):
         digests["python"] = functions
     return digests
+
+
+def _earlier_fingerprints(folder: RunFolder, given: Given, config: Config) -> dict[str, Any]:
+    """A finished run's functions are known by their values in the domain that it has stored."""
+    if config.overwrite or not folder.done("bridge") or "python" not in (stored := folder.config()):
+        return {}
+    with suppress(*FAILURES):
+        if given.fingerprints(read_problem(folder / "problem.npz")) == stored["python"]:
+            return {"python": stored["python"]}
+    return {}
 
 
 def _digest(arrays: Iterable[np.ndarray]) -> str:

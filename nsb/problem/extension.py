@@ -1,10 +1,12 @@
-"""Densities and walls for a state (x, h) that includes the memory."""
+"""Densities and walls for a state (x, p, h) that includes the parameters and the memory."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.memory import Memory
 from nsb.problem.mixture import Mixture
+from nsb.problem.parameters import Parameters
 from nsb.problem.sets import ControlSet, Domain
 
 
@@ -36,3 +38,12 @@ def extend_endpoint(end: Endpoint, memory: Memory, domain: Domain, spread: float
         white = np.random.default_rng(0).normal(size=(len(end.samples), k))
         samples = resting(end.samples) + white @ offsets
     return Endpoint(Mixture(mixture.weights, resting(mixture.means), covs), domain, samples)
+
+
+def append_parameters(end: Endpoint, parameters: Parameters, domain: Domain) -> Endpoint:
+    """Return samples of (x, p), with a mixture in which each parameter is a Gaussian."""
+    mixture, variances = end.mixture, (parameters.high - parameters.low) ** 2 / 12
+    means = np.hstack([mixture.means, np.tile(parameters.middle, (len(mixture.means), 1))])
+    covs = np.array([block_diag(cov, np.diag(variances)) for cov in mixture.covs])
+    drawn = parameters.sample(len(end.reference), np.random.default_rng(1))
+    return Endpoint(Mixture(mixture.weights, means, covs), domain, np.c_[end.reference, drawn])

@@ -1,7 +1,7 @@
 """Filters of past states and controls, which stand in for what is not measured."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,15 @@ class Memory:
             now[:, self._inputs :] += now @ self.rates * dt / steps
             now[:, :d] += (every[:, size:] - every[:, :d]) / steps
         return now[:size, self._inputs :], now[size:, self._inputs :]
+
+    def rewired(self, inputs: np.ndarray, parameters: int) -> "Memory":
+        """Return these filters for the state (x, p). See `Parameters.inputs`."""
+        d, controls = self.states, np.flatnonzero(inputs >= parameters)
+        filters = d + parameters + len(controls) + np.arange(len(self))
+        places = np.r_[np.arange(d), d + inputs, filters]
+        return replace(
+            self, states=d + parameters, idle=self.idle[controls], sources=places[self.sources]
+        )
 
     def describe(self, names: tuple[str, ...]) -> list[str]:
         """Name each filter by its chain, given the names of the states and the controls."""

@@ -1,14 +1,15 @@
 """The cost of a policy. Every solver and the verdict read it here.
 
-    E ∫ (effort + model uncertainty + delay + the user's running cost) dt + chatter
+    E [∫ (effort + running cost + caution) dt + chatter + terminal cost]
         + miss_price · S(ρ(T), target),
 
 where S is the Sinkhorn divergence. The region, the limits and a density without a price are
 constraints, not terms: solvers find multipliers for them.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,23 +18,30 @@ from torch import Tensor
 
 from nsb.problem.caution import Caution
 from nsb.problem.problem import Problem
+from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Region
 from nsb.problem.sinkhorn import first_variation
+
+_COSTED, _ROWS = 1024, 2**13
 
 
 @dataclass(frozen=True)
 class Objective:
-    """Tensors are in the user's units: t (n,), x (n, d) and u (n, m). A memory follows the states.
+    """Tensors are in the user's units: t (n,), x (n, d) and u (n, m). x is (x, p, h).
 
     Attributes:
         uncertainty: A learned model's `Dynamics.uncertainty`.
         running_cost: The user's cost per unit time, (n,).
+        terminal_cost: The user's cost of a terminal state, (n,).
+        novelty: A learned model's `Dynamics.novelty`.
     """
 
     problem: Problem
     caution: Caution = field(default_factory=Caution)
     uncertainty: Callable[[Tensor, Tensor, Tensor], Tensor | None] | None = None
     running_cost: Callable[[Tensor, Tensor, Tensor], Tensor] | None = None
+    terminal_cost: Callable[[Tensor], Tensor] | None = None
+    novelty: Callable[[Tensor, Tensor, Tensor], Tensor | None] | None = None
 
     def rates(self, t: Tensor, x: Tensor, u: Tensor) -> dict[str, Tensor]:
         """Return each term's cost per unit time, (n,), by its name."""
@@ -43,23 +51,63 @@ class Objective:
         weights = self._unit * np.array([caution.disagreement, caution.haste])
         if weights.any() and self.uncertainty and (signs := self.uncertainty(t, x, u)) is not None:
             rates["model_uncertainty"] = signs.log1p() @ x.new_tensor(weights)
-        x = x[:, : self.problem.states]
+        if self.novelty and (novelty := self.novelty(t, x, u)) is not None:
+            rates["extrapolation"] = self._unit * novelty.square().log1p()
         if self._unit * caution.delay:
             way = np.hypot(1, np.linalg.norm((aim.mean - self.problem.initial.mean) / aim.sd))
-            left = ((x - x.new_tensor(aim.mean)) / x.new_tensor(way * aim.sd)).square().sum(-1)
+            offset = self.problem.near_aim(x) - x.new_tensor(aim.mean)
+            left = (offset / x.new_tensor(way * aim.sd)).square().sum(-1)
             rates["delay"] = self._unit * caution.delay * left.log1p()
         if self.running_cost is not None:
-            rates["running_cost"] = self.running_cost(t, x, u).to(x)
+            rates["running_cost"] = self.running_cost(t, x[:, : self.problem.columns], u).to(x)
         return rates
 
     def rate(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         """Return L, the sum of `rates`, (n,)."""
         return torch.stack(list(self.rates(t, x, u).values())).sum(0)
 
+    def final(self, x: Tensor) -> Tensor:
+        """Return the user's cost of the terminal states, (n,), which is zero if there is none."""
+        if self.terminal_cost is None:
+            return x.new_zeros(len(x))
+        return self.terminal_cost(x[:, : self.problem.columns]).to(x)
+
+    @torch.no_grad()
+    def costs(self, rollout: Rollout) -> dict[str, float]:
+        """Return the mean of each term of the cost, by its name."""
+        problem, dt = self.problem, torch.as_tensor(np.diff(rollout.t))
+        states = rollout.inputs if rollout.extended is None else rollout.extended
+        # A learned model's terms are slow to evaluate, and the first paths give them well enough.
+        few = _COSTED if self.uncertainty else len(states)
+        x, u = (torch.as_tensor(a[:few]).transpose(0, 1) for a in (states, rollout.u))
+        costs: dict[str, float] = defaultdict(float)
+        for k in torch.arange(len(dt)).split(max(_ROWS // x.shape[1], 1)):
+            t = torch.as_tensor(rollout.t)[k].repeat_interleave(x.shape[1])
+            rates = self.rates(t, x[k].flatten(0, 1).double(), u[k].flatten(0, 1).double())
+            for name, rate in rates.items():
+                costs[name] += float(rate.view(len(k), -1).mean(1) @ dt[k])
+        costs["effort"] = float(problem.effort(rollout.t, rollout.u).mean())
+        if not costs.get("extrapolation"):
+            costs.pop("extrapolation", None)
+        if self.caution.chatter:
+            costs["chatter"] = float(self.chatter(u).sum(0).mean())
+        if self.terminal_cost is not None:
+            costs["terminal_cost"] = float(self.final(x[-1].double()).mean())
+        if self.miss_price:
+            ends = problem.near_aim(x[-1:, :_COSTED].double())
+            wanted = torch.as_tensor(problem.aim.reference[None, : ends.shape[1]])
+            costs["priced_miss"] = self.miss_price * float(self.sinkhorn(ends, wanted)[0])
+        return dict(costs)
+
     def chatter(self, u: Tensor) -> Tensor:
         """Return the cost of each change among the controls u (k, n, m) of paths, (k − 1, n)."""
+        return u.diff(dim=0).square() @ u.new_tensor(self.chatter_weights)
+
+    @property
+    def chatter_weights(self) -> np.ndarray:
+        """The cost of a unit change of each control, (m,)."""
         weight = self._unit * self.caution.chatter * self.problem.control_interval
-        return weight * (u.diff(dim=0) / u.new_tensor(self.problem.control.scale)).square().sum(-1)
+        return np.asarray(weight / self.problem.control.scale**2)
 
     @cached_property
     def region(self) -> Region | None:
@@ -75,9 +123,9 @@ class Objective:
     def miss_price(self) -> float | None:
         """Of the distance to the target density. None makes that density a constraint."""
         problem = self.problem
-        if problem.region is None:
-            return problem.miss_price
-        return (problem.miss_price or 0.0) if problem.target is not None else 0.0
+        if problem.target is None:
+            return 0.0
+        return problem.miss_price if problem.region is None else problem.miss_price or 0.0
 
     def sinkhorn(self, ends: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return S between batches of clouds (b, n, d), with states in the target's sd.
@@ -97,10 +145,10 @@ class Objective:
         problem, sides = self.problem, np.stack([box.low, box.high])
         way = np.abs(np.where(np.isfinite(sides), sides - problem.initial.mean, 0))
         margins = np.minimum(self.caution.margin * way, (box.high - box.low) / 4)
-        if box is problem.limits and problem.region is None:
+        if box is problem.limits and problem.region is None and problem.target is not None:
             spare = np.abs(sides - problem.aim.mean) - 2 * problem.aim.sd
             margins = np.minimum(margins, spare.clip(0))
-        return Region(box.low + margins[0], box.high - margins[1], box.probability)
+        return replace(box, low=box.low + margins[0], high=box.high - margins[1])
 
     @cached_property
     def _unit(self) -> float:

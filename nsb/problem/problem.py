@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nsb.problem.endpoint import Endpoint
-from nsb.problem.extension import extend_domain, extend_endpoint
+from nsb.problem.extension import append_parameters, extend_domain, extend_endpoint
 from nsb.problem.memory import Memory
 from nsb.problem.mixture import Mixture
-from nsb.problem.sets import ControlSet, Domain, Region
+from nsb.problem.parameters import Parameters
+from nsb.problem.rollout import Rollout
+from nsb.problem.sets import ControlSet, Domain, Region, like, wrap
+
+FAR = 1e6
+"""How far away an open side of the domain is put, in units of the way to go."""
 
 
 @dataclass(frozen=True)
@@ -19,15 +25,17 @@ class Problem:
 
     Attributes:
         target: The density to end in, if there is one.
-        region: The box to end in, if there is one. It is then the constraint, and the density
+        region: The set to end in, if there is one. It is then the constraint, and the density
             counts only at its `miss_price`.
         control_interval: The plant's controls are updated this often, and held in between.
         miss_price: The effort that is worth spending to avoid a miss, per squared Wasserstein
             distance in the target's standard deviations. None asks for the target itself.
         units: Labels by state or control name, and for "time". They change no number.
-        limits: The box to stay in, at every control update.
-        memory: Filters h of the past, which the dynamics and the policy read after the states.
-            Everything else here speaks of the measured states alone.
+        limits: The set to stay in, at every control update.
+        memory: Filters h of the past, which the dynamics and the policy read.
+        parameters: Constants p of each run. A solver's state is (x, p, h): see `extended`.
+            Everything else here speaks of the measured states x alone.
+        periods: Of each state, or 0 for one that is not periodic, (d,).
     """
 
     horizon: float
@@ -43,6 +51,8 @@ class Problem:
     region: Region | None = None
     limits: Region | None = None
     memory: Memory | None = None
+    parameters: Parameters | None = None
+    periods: np.ndarray | None = None
 
     @property
     def states(self) -> int:
@@ -57,38 +67,101 @@ class Problem:
         """When the controls are updated, and the horizon. The last interval may be shorter."""
         return update_times(self.horizon, self.control_interval)
 
+    @property
+    def columns(self) -> int:
+        """The number of states and parameters, which are the columns of x in a user's function."""
+        return self.states + len(self.parameters or ())
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        """What the policy is told: the states, and then the parameters that are not hidden."""
+        return self.state_names + (self.parameters.visible if self.parameters else ())
+
+    @cached_property
+    def told(self) -> np.ndarray:
+        """Whether the policy may read each column of (x, p, h)."""
+        told = np.ones(self.states, bool)
+        if self.parameters is not None:
+            told = np.r_[told, ~self.parameters.hidden]
+        if self.memory is not None:
+            told = np.r_[told, np.r_[told, np.ones(self.controls, bool)][self.memory.roots]]
+        return told
+
+    def with_hidden(self, x: np.ndarray) -> np.ndarray:
+        """Map the policy's inputs to (x, p), with each hidden parameter in mid-range."""
+        if self.parameters is None:
+            return x
+        full = np.tile(np.r_[np.zeros(self.states), self.parameters.middle], (len(x), 1))
+        full[:, self.told[: self.columns]] = x
+        return full
+
+    def near_aim(self, x: Any) -> Any:
+        """Return the states in x (..., ≥ d), each periodic one within half a period of the aim."""
+        x = x[..., : self.states]
+        if self.periods is None:
+            return x
+        return like(x, self.aim.mean) + wrap(x - like(x, self.aim.mean), self.periods)
+
+    def landed(self, rollout: Rollout) -> np.ndarray | None:
+        """Return whether each path ends in the region, (n,), if there is one."""
+        return self.region.contains(rollout.inputs[:, -1], self.horizon) if self.region else None
+
+    def kept(self, rollout: Rollout) -> np.ndarray | None:
+        """Return whether each path keeps the limits, (n,), if there are any."""
+        if self.limits is None:
+            return None
+        return np.asarray(self.limits.contains(rollout.inputs, rollout.t).all(1))
+
     @cached_property
     def aim(self) -> Endpoint:
-        """The target density, or a Gaussian in the region, from which scales are taken."""
+        """The target density, or a Gaussian in the region's box, from which scales are taken.
+
+        With no such box it is like the initial distribution.
+        """
         if self.target is not None:
             return self.target
-        assert self.region is not None
         start, domain = self.initial, self.domain
-        low, high = (
-            side.clip(domain.low, domain.high) for side in (self.region.low, self.region.high)
-        )
+        box = self.region or domain
+        low, high = (side.clip(domain.low, domain.high) for side in (box.low, box.high))
         way = np.abs(start.mean.clip(low, high) - start.mean)
-        sd = np.maximum.reduce([way / 4, start.sd, domain.width / 100])
+        sd = np.maximum(way / 4, start.sd)
+        # Walls that only keep the numbers finite are no scale.
+        sd = np.maximum(sd, np.where(domain.width < FAR * sd, domain.width / 100, 0))
         sd = np.minimum(sd, (high - low) / 4)
         mean = start.mean.clip(low + 2 * sd, high - 2 * sd)
         return Endpoint(Mixture(np.ones(1), mean[None], np.diag(sd**2)[None]), domain)
 
     @cached_property
     def extended(self) -> "Problem":
-        """The same ends and walls for the state (x, h). Its target only gives scales."""
-        if (memory := self.memory) is None:
+        """The same start and walls for the state (x, p, h). Its target only gives scales."""
+        parameters, memory = self.parameters, self.memory
+        if parameters is None and memory is None:
             return self
-        domain = extend_domain(self.domain, self.control, memory)
-        names = memory.describe(self.state_names + self.control_names)
+        initial, aim, domain, names = self.initial, self.aim, self.domain, self.state_names
+        periods = np.zeros(self.columns + self.controls)
+        periods[: self.states] = 0 if self.periods is None else self.periods
+        own = periods[: self.columns]
+        if parameters is not None:
+            domain = Domain(np.r_[domain.low, parameters.low], np.r_[domain.high, parameters.high])
+            initial, aim = (append_parameters(end, parameters, domain) for end in (initial, aim))
+            names += parameters.names
+        if memory is not None:
+            domain = extend_domain(domain, self.control, memory)
+            initial = extend_endpoint(initial, memory, domain, 0.02)
+            aim = extend_endpoint(aim, memory, domain, 0.2)
+            names += tuple(memory.describe(names + self.control_names))
+            own = np.r_[own, periods[memory.roots]]
         return replace(
             self,
-            initial=extend_endpoint(self.initial, memory, domain, 0.02),
-            target=extend_endpoint(self.aim, memory, domain, 0.2),
+            initial=initial,
+            target=aim,
             domain=domain,
-            state_names=(*self.state_names, *names),
+            state_names=names,
+            periods=own if own.any() else None,
             region=None,
             limits=None,
             memory=None,
+            parameters=None,
         )
 
     def effort(self, t: np.ndarray, u: np.ndarray) -> np.ndarray:

@@ -14,10 +14,20 @@ class Rollout:
     """Times (k,), states (n, k, d) and controls (n, k - 1, m). `u[:, i]` acts from `t[i]`.
 
     Attributes:
-        extended: The states followed by a model's memory, if it has one.
+        extended: The states followed by the parameters and the memory, if there are any.
+        parameters: Of each path, (n, p), if there are any.
     """
 
     t: np.ndarray
     x: np.ndarray
     u: np.ndarray
     extended: np.ndarray | None = None
+    parameters: np.ndarray | None = None
+
+    @property
+    def inputs(self) -> np.ndarray:
+        """The states and then the parameters, as a user's function takes them, (n, k, d + p)."""
+        if self.parameters is None:
+            return self.x
+        held = np.repeat(self.parameters[:, None].astype(self.x.dtype), len(self.t), 1)
+        return np.concatenate([self.x, held], -1)

@@ -1,5 +1,6 @@
 """The stored form of a problem, with every default filled in."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,15 +8,16 @@ from nsb.errors import DataError
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.memory import read_memory
 from nsb.problem.mixture import Mixture
+from nsb.problem.parameters import Parameters
 from nsb.problem.problem import Problem
 from nsb.problem.sets import ControlSet, Domain, Region
 from nsb.storage import read_archive, write_archive
 
 FORMAT = "nsb-problem"
-VERSION = 2
+VERSION = 3
 
 _PLAIN = ("horizon", "control_interval", "miss_price", "units")
-_SETS = ("domain", "control", "region", "limits")
+_SETS = ("domain", "control", "region", "limits", "parameters")
 _NAMES = ("state_names", "control_names")
 
 
@@ -26,16 +28,22 @@ def write_problem(path: Path, problem: Problem) -> None:
         f"{name}.{field}": value
         for name, part in (parts | {name: end.mixture for name, end in ends.items()}).items()
         for field, value in vars(part).items()
+        if value is not None and field not in ("function", "names")
     }
     arrays |= {
         f"samples.{name}": end.samples for name, end in ends.items() if end.samples is not None
     }
     if problem.memory is not None:
         arrays |= {f"memory.{field}": value for field, value in problem.memory.plain().items()}
-    write_archive(path, FORMAT, VERSION, {k: getattr(problem, k) for k in _PLAIN + _NAMES}, arrays)
+    if problem.periods is not None:
+        arrays["periods"] = problem.periods
+    header = {k: getattr(problem, k) for k in _PLAIN + _NAMES}
+    header["parameter_names"] = problem.parameters.names if problem.parameters else ()
+    write_archive(path, FORMAT, VERSION, header, arrays)
 
 
-def read_problem(path: Path) -> Problem:
+def read_problem(path: Path, functions: Callable[[str], Any] = lambda _: None) -> Problem:
+    """A file holds no code, so `functions` gives that of the "region" or the "limits"."""
     header, arrays = read_archive(path, FORMAT, VERSION)
 
     def part(name: str) -> dict:
@@ -50,18 +58,23 @@ def read_problem(path: Path) -> Problem:
         def box(name: str) -> Region | None:
             if not (found := part(name)):
                 return None
-            return Region(found["low"], found["high"], float(found["probability"]))
+            columns = int(found.get("columns", 0))
+            box = found["low"], found["high"], float(found["probability"])
+            return Region(*box, functions(name) if columns else None, columns, found.get("periods"))
 
         fields: dict[str, Any] = {k: header[k] for k in _PLAIN}
         fields |= {k: tuple(header[k]) for k in _NAMES}
+        names = tuple(header.get("parameter_names", ()))
         return Problem(
             initial=end("initial"),
-            target=end("target") if part("target") or not part("region") else None,
+            target=end("target") if part("target") else None,
             domain=domain,
             control=ControlSet(**part("control")),
             region=box("region"),
             limits=box("limits"),
             memory=read_memory(part("memory")) if part("memory") else None,
+            parameters=Parameters(names, **part("parameters")) if names else None,
+            periods=arrays.get("periods"),
             **fields,
         )
     except (KeyError, TypeError) as error:

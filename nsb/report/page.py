@@ -21,7 +21,7 @@ from nsb.report.paths import SHOWN_PATHS, arrival_figure, marginals_figure, path
 from nsb.report.plants import plant_entries, policy_files
 from nsb.report.style import data_url, label, plain_text
 from nsb.report.training import loss_figure
-from nsb.report.wording import sentences
+from nsb.report.wording import details, sentences
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 from nsb.storage import write_text
@@ -32,8 +32,12 @@ _END = "terminal_mean", "terminal_mean_error", "terminal_sd"
 _Section = tuple[str, str, Figure]
 
 
-def write_report(run: Solved) -> None:
+def write_report(run: Solved, asked: bool = False) -> None:
+    """Write report.html. In a scratch folder that waits until it is `asked` for."""
     folder = run.folder
+    if folder.scratch and not asked:
+        (folder / "report.html").unlink(missing_ok=True)
+        return
     problem, metrics, config = run.problem, folder.metrics(), folder.config()
     paths = min(_PATHS, max(metrics["closed_loop"]["paths"], SHOWN_PATHS))
     model = roll_out(problem, run.dynamics, run.solution.policy, paths, config["seed"])
@@ -55,6 +59,7 @@ def write_report(run: Solved) -> None:
         name=config["name"],
         metrics=metrics,
         lines=sentences(metrics),
+        details=details(metrics),
         states=states,
         plants=plants,
         names=problem.state_names,

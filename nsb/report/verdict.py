@@ -15,13 +15,19 @@ GAP_LIMITS = {"bound": 0.05, "estimate": 0.03}
 """The largest gap that counts as converged. An estimate tends to be low."""
 
 
+_UNSUPPORTED, _SATURATED = 0.05, 0.2
+"""The largest share of paths outside the data, and of time at a bound, that goes unremarked."""
+
+
 def judge(
-    objective: Objective, loop: ClosedLoop, grid: Mapping[str, Any] | None, keys: Mapping[str, Any]
+    objective: Objective, loop: ClosedLoop, bridge: Mapping[str, Any], keys: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Compare the closed loop with the problem, the `evaluate` keys and the grid's certificate."""
-    problem = objective.problem
+    """Compare the closed loop with the problem, the `evaluate` keys and the solver's findings."""
+    problem, grid = objective.problem, bridge["grid"]
     verdict: dict[str, Any] = {
-        "reached": loop.miss <= keys["tolerance"],
+        "reached": problem.target is None or loop.miss <= keys["tolerance"],
+        "supported": loop.unsupported <= _UNSUPPORTED,
+        "cause": None,
         "tolerance": keys["tolerance"],
         "has_density": problem.target is not None,
         "probability": None,
@@ -48,7 +54,37 @@ def judge(
             "achieved": float(distance),
             "met": bool(distance <= goal["distance"]),
         }
+    if not verdict["reached"] or not (verdict["limits"] or {"kept": True})["kept"]:
+        verdict["cause"] = _cause(objective, loop, bridge, verdict)
+        # The estimate is of a local optimum, and a policy that gives up is one.
+        if verdict["gap"] and verdict["gap"]["kind"] == "estimate":
+            verdict["gap"] = None
     return verdict
+
+
+def _cause(
+    objective: Objective, loop: ClosedLoop, bridge: Mapping[str, Any], verdict: Mapping[str, Any]
+) -> str:
+    """Name the likeliest cause of a miss. `nsb.report.wording` has a sentence for each."""
+    problem, grid, plans = objective.problem, bridge["grid"], bridge.get("findings") or {}
+    if problem.region is None and not verdict["reached"]:
+        shifts = (np.array([*loop.terminal_mean.values()]) - problem.aim.mean) / problem.aim.sd
+        widths = np.array([*loop.terminal_sd.values()]) / problem.aim.sd
+        centred = np.linalg.norm(shifts) <= verdict["tolerance"]
+        if centred and widths.max() < 1 + verdict["tolerance"] / 2 and widths.min() < 0.85:
+            return "narrow"
+        if objective.miss_price:
+            return "price"
+    if grid and grid["converged"]:
+        return "training" if grid["reached"] else "grid"
+    if not verdict["supported"] and loop.costs.get("extrapolation"):
+        return "data"
+    if plans.get("miss") and plans["converged"]:
+        return "bounds" if plans["saturated"] > _SATURATED else "deadline"
+    if loop.saturated > _SATURATED:
+        return "saturation"
+    settled = verdict["gap"] and verdict["gap"]["converged"] and plans.get("converged")
+    return "noise" if settled else "training"
 
 
 def enough(asked: float, paths: int) -> float:
@@ -94,8 +130,8 @@ def headline(metrics: Mapping[str, Any]) -> dict[str, float]:
         figures |= {name: loop[name] for name in ("effort", "miss")}
         if loop.get("in_region") is not None:
             figures["in_region"] = loop["in_region"]
-            if not metrics["verdict"]["has_density"]:
-                del figures["miss"]
+        if not metrics["verdict"].get("has_density", True):
+            del figures["miss"]
         if loop.get("in_limits") is not None:
             figures["in_limits"] = loop["in_limits"]
     for name, plant in plant_entries(metrics).items():

@@ -17,7 +17,7 @@ from nsb.errors import DataError, StorageError
 from nsb.storage import check_size, check_version, read_json, write_json, write_text
 
 FORMAT, METRICS_FORMAT = "nsb-run", "nsb-metrics"
-VERSION = 2
+VERSION = 3
 STAGES = ("dynamics", "bridge", "evaluate")
 
 _KEYS = {
@@ -48,12 +48,15 @@ _SECTIONS = {
 
 @dataclass(frozen=True)
 class RunFolder:
+    """A `scratch` folder is deleted with its run, so no report is drawn there unasked."""
+
     path: Path
+    scratch: bool = False
 
     @classmethod
     def temporary(cls) -> "RunFolder":
         """Return a new folder, which is deleted with this object."""
-        folder = cls(Path(mkdtemp(prefix="nsb-")))
+        folder = cls(Path(mkdtemp(prefix="nsb-")), scratch=True)
         weakref.finalize(folder, shutil.rmtree, folder.path, ignore_errors=True)
         return folder
 
@@ -100,8 +103,11 @@ class RunFolder:
         write_json(self / "metrics.json", self.metrics() | sections | {"version": VERSION})
 
     def done(self, stage: str) -> bool:
-        finished = _SECTIONS[stage][0] in self.metrics()
-        return finished and (stage != "evaluate" or (self / "report.html").exists())
+        return _SECTIONS[stage][0] in self.metrics()
+
+    @property
+    def lacks_report(self) -> bool:
+        return self.done("evaluate") and not (self / "report.html").exists()
 
     def require_policy(self) -> None:
         self.config()

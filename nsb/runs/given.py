@@ -1,21 +1,20 @@
 """What a call from Python holds, and a config cannot."""
 
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from torch import Tensor
 
+from nsb.config.functions import Function
+from nsb.config.probes import arguments_of, probe_points
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
 from nsb.runs.folder import RunFolder
 from nsb.training.fit import Fit
-
-_PROBES = 64
 
 
 @dataclass(frozen=True)
@@ -24,20 +23,21 @@ class Given:
 
     Attributes:
         learned: A run whose learned dynamics are taken over.
+        functions: The problem's costs, region and limits, by name.
         samples: Of the "initial" or the "target" distribution, (n, d).
     """
 
     table: Table | None = None
     learned: RunFolder | None = None
     dynamics: Dynamics | None = None
-    running_cost: Callable[[Tensor, Tensor, Tensor], Tensor] | None = None
+    functions: Mapping[str, Function] = field(default_factory=dict)
     samples: Mapping[str, np.ndarray] = field(default_factory=dict)
     fit: Fit | None = None
 
     def check_portable(self) -> None:
         """Refuse functions that cannot be sent to another process."""
         try:
-            pickle.dumps((self.dynamics, self.running_cost))
+            pickle.dumps((self.dynamics, self.functions))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise ConfigError(
                 f"With several devices, your functions must be importable from a module: {error}"
@@ -46,13 +46,7 @@ class Given:
     @torch.no_grad()
     def fingerprints(self, problem: Problem) -> dict[str, str]:
         """Return a few digits of each function's values, by which a folder knows it again."""
-        rng, control = np.random.default_rng(0), problem.control
-        start, end = (each.sample(_PROBES, rng) for each in (problem.initial, problem.aim))
-        share = rng.random((_PROBES, 1))
-        u = control.rest + control.scale * rng.normal(size=(_PROBES, problem.controls))
-        t, x = share[:, 0] * problem.horizon, start + share * (end - start)
-        point = [torch.as_tensor(a) for a in (t, x, u.clip(control.low, control.high))]
-        functions = {"running_cost": self.running_cost}
+        points, functions = probe_points(problem), dict(self.functions)
         if self.dynamics is not None:
             functions |= {"drift": self.dynamics.drift, "noise": self.dynamics.diffusion}
 
@@ -60,4 +54,6 @@ class Given:
             weights = np.random.default_rng(0).uniform(1, 2, values.shape)
             return f"{(weights * values).sum():.6g} {np.abs(weights * values).sum():.6g}"
 
-        return {name: digits(f(*point).numpy()) for name, f in functions.items() if f is not None}
+        return {
+            name: digits(f(*arguments_of(name, points)).numpy()) for name, f in functions.items()
+        }

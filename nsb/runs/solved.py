@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
+from torch import Tensor
+
 from nsb.bridge.base import Outcome, Solution, Task
 from nsb.bridge.resolution import Resolution
 from nsb.bridge.survey import survey
 from nsb.config.build import instantiate, validate
+from nsb.config.functions import SIGNATURES, Function, build_function, function_nodes, timed
 from nsb.config.objective import build_objective
 from nsb.control.model_plant import roll_out
 from nsb.data.readers.read import read_trajectories
@@ -16,6 +19,7 @@ from nsb.data.stored import read_table
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics, Supplied
 from nsb.dynamics.learning.learner import load_dynamics
+from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DataError
 from nsb.problem.problem import Problem
 from nsb.problem.stored import read_problem
@@ -60,18 +64,18 @@ class Solved:
     def table(self) -> Table | None:
         """The data that the dynamics were learned from."""
         kept = self.folder / "dynamics_data.npz"
-        return read_table(kept) if kept.exists() else read_data(self.folder.config()["data"])
+        return read_table(kept) if kept.exists() else read_data(self._config["data"])
 
     @cached_property
     def problem(self) -> Problem:
-        return read_problem(self.folder / "problem.npz")
+        return read_problem(self.folder / "problem.npz", lambda name: partial(self._call, name))
 
     @cached_property
     def dynamics(self) -> Dynamics:
         if self.given.dynamics is not None:
             return self.given.dynamics
         self._refuse_if_lost("drift", "dynamics")
-        supplied = supplied_dynamics(self.folder.config()["dynamics"], self.trusted)
+        supplied = supplied_dynamics(self._config["dynamics"], self.trusted)
         return supplied or load_dynamics(self.folder / "dynamics.ckpt")
 
     @cached_property
@@ -87,17 +91,32 @@ class Solved:
         return self.outcome.solution
 
     def task(self, workspace: Workspace | None = None) -> Task:
-        config, problem, dynamics = self.folder.config(), self.problem, self.dynamics
-        if (running_cost := self.given.running_cost) is None:
-            self._refuse_if_lost("running_cost", "running cost")
-        objective = build_objective(config, problem, dynamics, self.trusted, running_cost)
+        config, problem = self._config, self.problem
+        dynamics = posed(self.dynamics, problem)
+        objective = build_objective(config["caution"], problem, dynamics, self._functions)
         shape, simulate = survey(problem, dynamics), partial(roll_out, problem, dynamics)
         grid = validate(Resolution, config["grid"], "grid")
         workspace = workspace or Workspace(self.folder.path)
         return Task(objective, dynamics, shape, simulate, workspace, config["seed"], grid)
 
+    @cached_property
+    def _config(self) -> dict[str, Any]:
+        return self.folder.config()
+
+    @cached_property
+    def _functions(self) -> dict[str, Function]:
+        for name in SIGNATURES.keys() - self.given.functions.keys():
+            self._refuse_if_lost(name, name.replace("_", " "))
+        nodes = function_nodes(self._config["problem"])
+        named = {name: build_function(name, node, self.trusted) for name, node in nodes.items()}
+        return named | dict(self.given.functions)
+
+    def _call(self, name: str, t: Tensor, x: Tensor) -> Tensor:
+        """A policy needs no region, so a run opens even if that function is lost or untrusted."""
+        return timed(name, self._functions[name])(t, x)
+
     def _refuse_if_lost(self, function: str, name: str) -> None:
-        if function in self.folder.config().get("python", {}):
+        if function in self._config.get("python", {}):
             raise DataError(
                 f"This needs the run's {name}, which nsb.solve got from Python, and a folder holds "
                 f"no code. Repeat that call with folder={str(self.folder.path)!r}: it trains "

@@ -14,7 +14,7 @@ from nsb.errors import DataError
 from nsb.storage import check_size, check_version, write_bytes
 
 FORMAT = "nsb-checkpoint"
-VERSION = 2
+VERSION = 3
 
 Network = TypeVar("Network", bound=torch.nn.Module)
 

@@ -71,6 +71,10 @@ class Learner(LightningModule):
         """Return the learning rate at `step`, as a share of the optimiser's own."""
         return self.budget.rate(step)
 
+    def progress(self, step: int) -> float:
+        """Return the share of the training that is done at `step`."""
+        return step / self.budget.total
+
     def on_train_start(self) -> None:
         if not self.trainer.enable_validation or self.trainer.accumulate_grad_batches != 1:
             raise ConfigError(
@@ -115,8 +119,12 @@ class Learner(LightningModule):
             logger.log_metrics(row, self.global_step)
         self.trainer.should_stop |= self.global_step >= self.budget.total
         if score <= self.best_score + slack:
-            self.best = {k: v.detach().cpu().clone() for k, v in self.network.state_dict().items()}
-            self.best_score = min(score, self.best_score)
+            self.keep(score)
+
+    def keep(self, score: float) -> None:
+        """Make the present weights the best."""
+        self.best = {k: v.detach().cpu().clone() for k, v in self.network.state_dict().items()}
+        self.best_score = min(score, self.best_score)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint |= {"history": self.history, "best": self.best, "best_score": self.best_score}

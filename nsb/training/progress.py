@@ -15,15 +15,15 @@ class Progress(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         self._bar = tqdm(
             desc=self._name,
-            total=pl_module.budget.epochs * pl_module.budget.steps,
-            initial=trainer.global_step,
+            total=1.0,
+            initial=pl_module.progress(trainer.global_step),
             **({} if trainer.is_global_zero else {"disable": True}),
             mininterval=2,
             bar_format="{desc}: {percentage:3.0f}% {bar:20} {elapsed}<{remaining}{postfix}",
         )
 
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
-        self._bar.update()
+    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any, **__: Any) -> None:
+        self._bar.update(min(pl_module.progress(trainer.global_step), 1 - 1e-9) - self._bar.n)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         latest = pl_module.history[-1] if pl_module.history else {}

@@ -12,9 +12,8 @@ import nsb
 import on_the_way
 from gaussian_bridge import GaussianBridge
 from nsb.bridge.base import Task
+from nsb.bridge.pinn import open_loop
 from nsb.bridge.pinn.gap import improvement
-from nsb.bridge.pinn.paths import Simulator
-from nsb.bridge.pinn.search import open_loop
 from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out
 from nsb.problem.distance import miss
@@ -41,7 +40,7 @@ def test_four_rotated_wells_are_crossed_at_their_least_effort_and_the_gap_knows_
         effort = problem.effort(paths.t, paths.u).mean()
         figures[count] = (
             effort / least - 1,
-            improvement(solution, Simulator(task), 4000, 0) / least,
+            improvement(solution, task, 4000, 0) / least,
         )
     assert miss(paths.x[:, -1].astype(float), problem.target, np.random.default_rng(0)) < 0.25
     assert abs(figures[160][0]) < 0.03

@@ -8,7 +8,7 @@ import torch
 
 import known
 from nsb.bridge.pinn.chance import ChanceMultiplier
-from nsb.bridge.pinn.search import Scales
+from nsb.bridge.pinn.planning.start import Scales
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.objective import Objective
 from nsb.problem.sets import Region

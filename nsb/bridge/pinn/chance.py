@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nsb.problem.sets import Region
 from nsb.training.module import register
 
 _RISE, _USUAL_STEPS = 0.02, 400
@@ -34,11 +33,13 @@ class ChanceMultiplier(nn.Module):
     unit: Tensor
     least_unit: Tensor
 
-    def __init__(self, box: Region, sd: np.ndarray, cost: float) -> None:
-        """`sd` (d,) is a first guess at the spread, and `cost` a typical cost of the trip."""
+    def __init__(self, spread: np.ndarray, price: float, probability: float = 0.95) -> None:
+        """`spread` (rows,) is a first guess at that of each constraint's value."""
         super().__init__()
-        self.box, first, unit = box, math.log(2 * cost), sd[box.faces[0]]
-        register(self, log_price=first, first=first, outside=1.0, unit=unit, least_unit=unit / 10)
+        self.probability, first = probability, math.log(price)
+        register(
+            self, log_price=first, first=first, outside=0.0, unit=spread, least_unit=spread / 10
+        )
 
     def cost(self, excess: Tensor, pace: float) -> Tensor:
         """Map how far paths lie beyond each face, (..., faces), to their cost, (...)."""
@@ -67,7 +68,7 @@ class ChanceMultiplier(nn.Module):
 
     def _allowed(self, paths: float = 1.0) -> float:
         """Return the share that may miss, less a margin for the noise of judging it by `paths`."""
-        miss = 1 - self.box.probability
+        miss = 1 - self.probability
         return max(_MARGIN * miss, miss - _ERRORS * (miss * (1 - miss) / paths) ** 0.5, 1e-3)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nsb.bridge.pinn.frame import Frame, Series, warp
+from nsb.bridge.pinn.frame import Frame, Series, interpolate, warp
 from nsb.problem.endpoint import Endpoint
 
 _NODES = 160
@@ -74,8 +74,7 @@ class MovingMixture(nn.Module):
             (last.means[j] - aim.mean) @ finally_inward,
         )
         values = {
-            "centres": (initial.mean - frame.centre(frame.basis(torch.zeros(1)))[0].numpy())
-            @ whitening,
+            "centres": (initial.mean - frame.centre(torch.zeros(1))[0].numpy()) @ whitening,
             "covs": cov,
             "log_weights": np.log(first.weights[i] / np.bincount(i)[i]),
             "means": means,
@@ -88,19 +87,19 @@ class MovingMixture(nn.Module):
     @torch.no_grad()
     def follow(self, frame: Frame, t: Tensor, x: Tensor, rate: float) -> None:
         """Move the table a share `rate` of the way to the moments of paths x (k, n, d)."""
-        z = (x - frame.centre(frame.basis(t))) @ frame.whitening
+        z = frame.inward(t, x)
         offsets = z - z.mean(1, keepdim=True)
         places, nodes = warp(t / frame.horizon), torch.linspace(0, 1, _NODES).to(t)
         for table, found in (
             (self.centres, z.mean(1)),
             (self.covs, offsets.mT @ offsets / len(z[0])),
         ):
-            table[1:].lerp_(_interpolate(nodes[1:], places, found), rate)
+            table[1:].lerp_(interpolate(nodes[1:], places, found), rate)
 
     def at(self, frame: Frame, t: Tensor) -> Gaussians:
         s, d = (t / frame.horizon).clamp(0, 1), self.means.shape[1]
         nodes, identity = torch.linspace(0, 1, _NODES).to(t), torch.eye(d).to(t)
-        centre, cov = (_interpolate(warp(s), nodes, table) for table in (self.centres, self.covs))
+        centre, cov = (interpolate(warp(s), nodes, table) for table in (self.centres, self.covs))
         ridge = 1e-9 * cov.diagonal(dim1=1, dim2=2).mean(1)[:, None, None] + 1e-18
         root = torch.linalg.cholesky_ex(cov + ridge * identity)[0]
         basis = frame.basis(t) - frame.basis(t[:1] * 0)
@@ -111,10 +110,3 @@ class MovingMixture(nn.Module):
             centre[:, None] + (self.means + s[:, None, None] * self.travels + moves) @ root.mT,
             root[:, None] @ self.roots @ shear,
         )
-
-
-def _interpolate(wanted: Tensor, places: Tensor, table: Tensor) -> Tensor:
-    """Read a table (k, ...), given at rising `places` (k,), linearly at `wanted` (j,)."""
-    i = torch.searchsorted(places, wanted).clamp(1, len(places) - 1)
-    share = (wanted - places[i - 1]) / (places[i] - places[i - 1])
-    return table[i - 1].lerp(table[i], share.view(-1, *[1] * (table.ndim - 1)))

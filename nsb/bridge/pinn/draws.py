@@ -1,6 +1,5 @@
 """The DataModule that streams the PINN's random numbers."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,23 +7,12 @@ import torch
 from torch import Tensor
 
 from nsb.bridge.collocation import Collocation, SobolPool
-from nsb.bridge.pinn.paths import Simulator
+from nsb.bridge.pinn.paths import FINEST, Simulator
 from nsb.training.batches import SeededBatches
-from nsb.training.module import Budget
 
 TIMES = 4
 """The Sobol points of a batch share this many times."""
-_COARSEST, _REFINEMENT = 16, 8
-
-
-@dataclass(frozen=True)
-class Course(Budget):
-    """A budget for what is left of a training, of which the share `begun` is behind it."""
-
-    begun: float = 0.0
-
-    def progress(self, step: int) -> float:
-        return self.begun + (1 - self.begun) * step / self.total
+_COARSEST = 16
 
 
 class Draws(NamedTuple):
@@ -33,39 +21,37 @@ class Draws(NamedTuple):
     Attributes:
         start: From the initial density, (n, d).
         wanted: From the aim, (n, d).
-        white: The paths' noise, (n, steps, noises), in pairs of opposite sign.
         points: (rows, TIMES, 1 + d + noises), uniform in the first entry and normal in the others.
     """
 
     start: Tensor
     wanted: Tensor
-    white: Tensor
     points: Tensor
 
 
-def step_times(simulator: Simulator, budget: Course, step: int) -> np.ndarray:
+def step_times(simulator: Simulator, progress: float, step: int) -> np.ndarray:
     """Return the times of the paths in a training step. Only the last ones need be fine."""
     problem = simulator.task.problem
     # Feedback must be quicker where the noise would soon widen the end beyond the target.
     noisy = np.clip((simulator.task.survey.noise_rate * problem.horizon / _COARSEST) ** 0.5, 1, 3)
-    count = _COARSEST * noisy * _REFINEMENT ** min(budget.progress(step) / 0.92, 1) ** 3
+    count = _COARSEST * noisy * (FINEST / _COARSEST) ** min(progress / 0.92, 1) ** 3
     return simulator.times(count, step * (5**0.5 - 1) / 2 % 1)
 
 
 class BridgeData(SeededBatches):
     def __init__(
-        self, simulator: Simulator, collocation: Collocation, paths: int, budget: Course
+        self, simulator: Simulator, collocation: Collocation, paths: int, steps: int
     ) -> None:
         task = simulator.task
-        super().__init__(budget.steps, task.seed)
-        self._simulator, self._paths, self._budget = simulator, paths, budget
+        super().__init__(steps, task.seed)
+        self._simulator, self._paths = simulator, paths
         self._pool = SobolPool(
             collocation, 1 + task.problem.extended.states + simulator.noises, self.rng
         )
         self._round, self._ends = -1, [torch.empty(0)]
 
     def batch(self, step: int) -> Draws:
-        simulator, problem = self._simulator, self._simulator.task.problem
+        problem = self._simulator.task.problem
         current, offset = divmod(step, 64)
         if current != self._round:
             ends = problem.extended.initial, problem.aim
@@ -74,11 +60,16 @@ class BridgeData(SeededBatches):
                 current,
                 [torch.as_tensor(x).split(self._paths) for x in drawn],
             )
-        steps = len(step_times(simulator, self._budget, step)) - 1
-        generator = torch.Generator().manual_seed(int(self.rng(2, step).integers(2**62)))
-        white = torch.randn(self._paths // 2, steps, simulator.noises, generator=generator)
         points = self._pool.batch(step)
         points = torch.cat([points[:, :1], torch.special.ndtri(points[:, 1:])], 1)
         points = points.unflatten(0, (-1, TIMES))
         start, wanted = (end[offset] for end in self._ends)
-        return Draws(start, wanted, torch.stack([white, -white], 1).flatten(0, 1), points)
+        return Draws(start, wanted, points)
+
+
+def path_noise(simulator: Simulator, paths: int, steps: int, step: int) -> Tensor:
+    """Return the noise of a whole batch, (paths, steps, noises), in pairs of opposite sign."""
+    seed = int(np.random.default_rng([simulator.task.seed, 2, step]).integers(2**62))
+    generator = torch.Generator().manual_seed(seed)
+    white = torch.randn(paths // 2, steps, simulator.noises, generator=generator)
+    return torch.stack([white, -white], 1).flatten(0, 1)

@@ -1,14 +1,16 @@
 """The network for the value, and for the policy."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from nsb.bridge.pinn.frame import Frame, Series
+from nsb.problem.sets import wrap
 
 PEAK_SIZE = 4.0
 """The unit of each peak's own output, beside the network's."""
@@ -18,7 +20,7 @@ class Instants(NamedTuple):
     """A field at k times, in x − centre: a SiLU network, a softmax over peaks and a linear map.
 
     Every tensor has a first axis of k, or none for a single time. The last of the `weights` and
-    `biases` is the output layer.
+    `biases` is the output layer. `level` is added last, in the precision of x.
     """
 
     centre: Tensor
@@ -26,13 +28,15 @@ class Instants(NamedTuple):
     gates: Tensor
     gate_biases: Tensor
     peaks: Tensor
+    level: Tensor
     weights: tuple[Tensor, ...]
     biases: tuple[Tensor, ...]
+    periods: np.ndarray | None
 
     def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return the nonlinear part and the linear part at x (k, n, d) or (n, d)."""
         affine = torch.addmm if x.ndim == 2 else torch.baddbmm
-        hidden = offset = (x - self.centre).to(self.linear.dtype)
+        hidden = offset = wrap(x - self.centre, self.periods).to(self.linear.dtype)
         for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             hidden = silu(affine(bias, hidden, weight))
         bent = affine(self.biases[-1], hidden, self.weights[-1])
@@ -45,9 +49,7 @@ class Instants(NamedTuple):
     def each(self) -> Iterator["Instants"]:
         """Yield the times one by one."""
         layers = (zip(*part, strict=True) for part in (self.weights, self.biases))
-        return map(
-            Instants, self.centre, self.linear, self.gates, self.gate_biases, self.peaks, *layers
-        )
+        return map(Instants, *self[:6], *layers, repeat(self.periods))
 
 
 class Field(nn.Module):
@@ -79,24 +81,38 @@ class Field(nn.Module):
         with torch.no_grad():
             self.biases.weight[:2, :-outputs].normal_()
 
-    def at(self, frame: Frame, t: Tensor, unit: Tensor, dtype: torch.dtype) -> Instants:
-        """Fold the frame, the times t (k,) and the outputs' `unit` into the weights."""
+    def at(
+        self,
+        frame: Frame,
+        t: Tensor,
+        unit: Tensor,
+        dtype: torch.dtype,
+        told: np.ndarray | None = None,
+    ) -> Instants:
+        """Fold the frame, the times t (k,) and the outputs' `unit` into the weights.
+
+        The field reads only the columns of x that it is `told`.
+        """
         basis = frame.basis(t)
         gains = self.gains(basis)[:, None].exp()
         whitening, gain = frame.whitening.to(gains), gains[..., -1:] * unit.to(gains)
+        if told is not None:
+            whitening = whitening * whitening.new_tensor(told)[:, None]
         gates = self.gates(basis) + torch.tensordot(basis, frame.gates, 1).to(gains)
         first, *inner, head = self.weights
         biases = self.biases(basis)[:, None].split(self.sizes, -1)
         return Instants(
-            frame.centre(basis).to(dtype),
+            frame.centre(t).to(dtype),
             whitening @ self.linear(basis) * gain,
             whitening @ gates[:, :-1],
             gates[:, -1:],
             self.peaks(basis) * gain * PEAK_SIZE,
+            t.new_zeros(len(t), 1, 1),
             (
                 whitening @ first * gains[..., :-1],
                 *(weight.expand(len(t), -1, -1) for weight in inner),
                 head * gain,
             ),
             (*biases[:-1], biases[-1] * unit.to(gains)),
+            frame.periods,
         )

@@ -1,12 +1,14 @@
 """The scaled coordinates in which the networks work, and their basis in time."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from nsb.problem.mixture import Mixture
+from nsb.problem.sets import wrap
 
 _GATE_SHARPNESS = 0.35
 TERMS = 16
@@ -19,32 +21,41 @@ def warp(share: Tensor) -> Tensor:
     return (share + 1 - ((1 - share) / LAYER).log1p() / math.log1p(1 / LAYER)) / 2
 
 
+def interpolate(wanted: Any, places: Any, table: Any) -> Any:
+    """Read a table (k, ...), given at rising `places` (k,), linearly at `wanted` (j,)."""
+    i = (places[1:-1] <= wanted[:, None]).sum(1)
+    share = ((wanted - places[i]) / (places[i + 1] - places[i])).clip(0, 1)
+    return table[i] + (table[i + 1] - table[i]) * share.reshape(-1, *[1] * (table.ndim - 1))
+
+
 class Frame(nn.Module):
     """z = (x − centre(t)) · whitening, which moves along with the mass. All is in float64.
 
     Attributes:
+        centres: At the `times`.
         gates: Series of a first guess at the logit, affine in z, of ending on each peak.
+        periods: Of the states. A periodic one is taken within half a period of the centre.
     """
 
     horizon: Tensor
+    times: Tensor
     centres: Tensor
     whitening: Tensor
     gates: Tensor
 
-    def __init__(self, states: int, peaks: int) -> None:
+    def __init__(self, states: int, peaks: int, nodes: int, periods: np.ndarray | None) -> None:
         super().__init__()
-        shapes = {"horizon": (), "centres": (TERMS, states), "whitening": (states, states)}
-        for name, shape in (shapes | {"gates": (TERMS, states + 1, peaks)}).items():
+        self.periods = periods
+        shapes = {"horizon": (), "times": (nodes,), "centres": (nodes, states)}
+        shapes |= {"whitening": (states, states), "gates": (TERMS, states + 1, peaks)}
+        for name, shape in shapes.items():
             self.register_buffer(name, torch.zeros(shape, dtype=torch.float64))
 
     def place(self, t: np.ndarray, means: np.ndarray, cov: np.ndarray) -> None:
         """Follow the means (k, d) at the times t (k,), and give `cov` the unit variance."""
         self.horizon.fill_(t[-1])
-        dense = np.linspace(0, 1, 256) ** 0.5 * t[-1]
-        path = np.stack([np.interp(dense, t, column) for column in means.T], 1)
-        # A few terms are enough, and a wiggle here is one that the policy would have to undo.
-        basis = self.basis(torch.as_tensor(dense))[:, :6]
-        self.centres.zero_()[:6] = torch.linalg.pinv(basis) @ torch.as_tensor(path)
+        self.times.copy_(torch.as_tensor(t))
+        self.centres.copy_(torch.as_tensor(means))
         sd = np.sqrt(np.diag(cov))
         variances, axes = np.linalg.eigh(cov / np.outer(sd, sd))
         root = (axes / np.sqrt(variances.clip(1e-4))) @ axes.T
@@ -69,9 +80,13 @@ class Frame(nn.Module):
         order = torch.arange(TERMS).to(self.horizon)
         return (angle[:, None] * order).cos() / (1 + order)
 
-    def centre(self, basis: Tensor) -> Tensor:
-        """Return (k, 1, d)."""
-        return (basis @ self.centres)[:, None]
+    def centre(self, t: Tensor) -> Tensor:
+        """Return (k, 1, d) for the times t (k,)."""
+        return interpolate(t, self.times, self.centres)[:, None]
+
+    def inward(self, t: Tensor, x: Tensor) -> Tensor:
+        """Map states (k, n, d) at the times t (k,) to z."""
+        return wrap(x - self.centre(t), self.periods) @ self.whitening
 
 
 class Series(nn.Module):

@@ -8,6 +8,7 @@ import torch
 from scipy.stats import sem
 from torch import Tensor
 
+from nsb.bridge.base import Solution, Task
 from nsb.bridge.pinn.chance import limit_costs
 from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
@@ -20,14 +21,19 @@ _SHARE = 0.25
 
 
 @torch.no_grad()
-def improvement(network: BridgeNetwork, simulator: Simulator, paths: int, seed: int) -> float:
+def improvement(network: Solution, task: Task, paths: int, seed: int) -> float | None:
     """Return E ∫ (maxᵤ H − H) dt along the paths: what one more policy improvement would gain.
 
     The policy equation says which way to move u. Its promise would count every error in ψ as a
     gain, so a share of that move is tried in closed loop on the same noise, and the true slope
     is taken from there. This is no bound: it cannot see a better route far from the paths.
+    There is none for another solver's policy, or with a rate limit, levels or hidden parameters.
     """
-    rng, problem = np.random.default_rng(seed), network.problem
+    rng, problem = np.random.default_rng(seed), task.problem
+    smooth = problem.control.rate is None and problem.control.levels is None
+    if not (isinstance(network, BridgeNetwork) and smooth and problem.told.all()):
+        return None
+    simulator = Simulator(task, network.tracker)
     times = simulator.times(_STEPS)
     t, gains = network.frame.horizon.new_tensor(times), []
 

@@ -9,18 +9,20 @@ from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge.learner import ClosedLoopLearner
+from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.adjoint import Backward, backward
 from nsb.bridge.pinn.chance import limit_costs
-from nsb.bridge.pinn.draws import TIMES, Course, Draws, step_times
+from nsb.bridge.pinn.course import Course
+from nsb.bridge.pinn.draws import TIMES, Draws, path_noise, step_times
 from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Simulator
-from nsb.bridge.pinn.search import Scales
+from nsb.bridge.pinn.planning.start import Scales
 from nsb.bridge.pinn.switches import regret
 from nsb.bridge.pinn.terminal import Terminal, TerminalCost
 from nsb.dynamics.stepping import reflect, walls
 from nsb.errors import DivergenceError
-from nsb.training.module import OptimizerFactory, register
+from nsb.training.module import Budget, OptimizerFactory, register
 from nsb.training.ranks import own_rows, whole_batch
 
 _RESIDUAL_WEIGHT, _SLOPE_WEIGHT = 0.3, 0.3
@@ -37,23 +39,30 @@ class Ingredients:
     value: bool = True
     residuals: bool = True
     sinkhorn: bool = True
+    spline: bool = True
+    rivals: bool = True
+    switches: bool = True
+    slopes: bool = True
+    likelihood: bool = True
+    clipping: bool = True
 
 
 class PinnLearner(ClosedLoopLearner):
     """Each step trains ψ, u and ρ on a batch of paths and a batch of Sobol points.
 
-    Every loss is dimensionless. The last weights are kept, since the multipliers move throughout.
+    Every loss is dimensionless. Weights are kept only if their closed loop beats the start's.
     """
 
     network: BridgeNetwork
-    budget: Course
     gradient_sizes: Tensor
 
     def __init__(
         self,
         network: BridgeNetwork,
         optimizer: OptimizerFactory,
-        budget: Course,
+        budget: Budget,
+        course: Course,
+        terminal_cost: TerminalCost,
         simulator: Simulator,
         scales: Scales,
         paths: int,
@@ -61,32 +70,38 @@ class PinnLearner(ClosedLoopLearner):
     ) -> None:
         super().__init__(network, optimizer, budget, simulator.task, paths)
         self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
-        self.terminal_cost = TerminalCost(self.task.objective, scales, ingredients.sinkhorn)
+        self.course, self.terminal_cost = course, terminal_cost
+        self.keep(0.0)
         self._overflows = 0
         register(self, gradient_sizes=[1.0] * len(network.parts))
+
+    def progress(self, step: int) -> float:
+        within = (step - len(self.history) * self.budget.steps) / self.budget.steps
+        return float(self.course.done + self.course.pace * min(max(within, 0), 1))
 
     def rate(self, step: int) -> float:
         if self.budget.decay is not None:
             return self.budget.rate(step)
-        remaining = max(1 - self.budget.progress(step), 0) / (1 - _HELD_RATE)
+        remaining = max(1 - self.progress(step), 0) / (1 - _HELD_RATE)
         return float(min((step + 1) / 20, 1) * min(remaining, 1) ** 1.3)
 
     def training_step(self, draws: Draws) -> Tensor:
         network, simulator, step = self.network, self.simulator, self.global_step
         draws = Draws(*(part.to(simulator.dtype) for part in draws))
-        times = step_times(simulator, self.budget, step)
+        times = step_times(simulator, self.progress(step), step)
         t, start = network.frame.horizon.new_tensor(times), draws.start.clone().requires_grad_()
         # A ψ that is still random would bend the policy in ways that take long to undo.
-        fitted = 1.0 if self.budget.begun else min(step / _VALUE_WARM_UP, 1)
+        fitted = 1.0 if self.course.begun else min(step / _VALUE_WARM_UP, 1)
         feedbacks = network.feedbacks(t, start, switched=fitted == 1)
-        paths = simulator.run(times, start, feedbacks, draws.white.transpose(0, 1))
+        white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
+        paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
         if not whole_batch(paths.x[-1]).isfinite().all():
             raise DivergenceError(f"The dynamics are not finite on a path at step {step}.")
         costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
         if network.limits is not None:
             worst = simulator.worst(times, paths)
             costs = costs + limit_costs(network.limits, worst, self._pace)
-            network.limits.adapt(whole_batch(worst[-1]), self._pace, self.budget.total)
+            network.limits.adapt(whole_batch(worst[-1]), self._pace, self._length)
         visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
         network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _FOLLOWING))
         phase = step * (2**0.5 - 1) % 1
@@ -95,14 +110,21 @@ class PinnLearner(ClosedLoopLearner):
         self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.
-        pairs = zip(network.policy_weights(), found.gradients, strict=True)
+        pairs = zip(network.parts[0], found.gradients, strict=True)
         descent = torch.stack([(weight * gradient).sum() for weight, gradient in pairs]).sum()
         cost = (costs.detach().sum() + descent - descent.detach()) / len(start) / self.scales.cost
         spread = whole_batch(found.returns.T).std(0).mean() + 1e-6 * self.scales.cost
         losses = {"cost": cost, "terminal_sinkhorn": terminal.divergence}
         losses |= self._path_losses(found, spread)
         residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
-        weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT) | {"value_slope": _SLOPE_WEIGHT}
+        weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT) | {
+            "value_slope": _SLOPE_WEIGHT * self.ingredients.slopes,
+            "density": 1.0 * self.ingredients.likelihood,
+        }
+        control = self.task.problem.control
+        # The policy equation knows neither a rate limit nor levels.
+        if control.rate is not None or control.levels is not None:
+            found = found._replace(reliance=0.0)
         return self.total(
             losses | residuals, weights | {"policy": _RESIDUAL_WEIGHT * found.reliance}
         )
@@ -110,7 +132,9 @@ class PinnLearner(ClosedLoopLearner):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         # Each network's gradient may at most double its recent size, whatever the others' do.
         for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
-            size = nn.utils.clip_grad_norm_(part.parameters(), 2 * float(recent))
+            size = nn.utils.clip_grad_norm_(
+                part, 2 * float(recent) if self.ingredients.clipping else 1e9
+            )
             recent.lerp_(size.double().minimum(2 * recent).nan_to_num(), 0.1).clamp_(min=1e-6)
         super().on_before_optimizer_step(optimizer)
 
@@ -118,8 +142,18 @@ class PinnLearner(ClosedLoopLearner):
         # ψ's unit follows the multipliers, so its weights need not.
         self.network.value_unit.lerp_(self._steepness.double(), max(0.02, 1 / self.global_step))
 
-    def rank(self, _: Any) -> tuple[float, float]:
-        return 0.0, 0.0
+    def rank(self, trial: Performance) -> tuple[float, float]:
+        if self.trainer.sanity_checking:
+            return 1.0, 0.0
+        moments = self.terminal_cost.moments
+        kept = self.course.advance(trial, moments is not None and moments.blur > 0)
+        self.trainer.should_stop |= self.course.finished
+        return float(not kept), 0.0
+
+    @property
+    def _length(self) -> int:
+        """The steps that a whole training would take at the present pace."""
+        return round(self.budget.steps / max(float(self.course.pace), 1 / self.budget.epochs))
 
     def _check_gradients(self, gradients: list[Tensor]) -> None:
         """Drop a batch's gradient if it overflowed, and stop if that goes on."""
@@ -137,9 +171,9 @@ class PinnLearner(ClosedLoopLearner):
         return float(self.rate(self.global_step) ** 0.5)
 
     def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
-        progress = self.budget.progress(self.global_step)
+        progress = self.progress(self.global_step)
         *rows, divergence = self.terminal_cost(
-            whole_batch(ends), whole_batch(wanted), self._pace, progress, self.budget.total
+            whole_batch(ends), whole_batch(wanted), self._pace, progress, self._length
         )
         cost, gradient, jump = map(own_rows, rows)
         return Terminal(cost, gradient, jump, divergence)
@@ -203,7 +237,7 @@ class PinnLearner(ClosedLoopLearner):
             if not torch.equal(taken := switches.apply_to(u, scores), u):
                 with torch.no_grad():
                     u, (worth, ahead) = taken, step.worth(taken, white)
-        if not self.task.survey.affine:
+        if not self.task.survey.affine and self.ingredients.rivals:
             residual = residual + step.rival_residual(u, worth, white, rng)
         # The gradient passes the clipping, or a policy that is wrongly saturated would stay so.
         residual = (residual + free - free.detach()) / network.control_unit.to(x)

@@ -40,10 +40,12 @@ class Lookahead:
         """Return E ψ(t + dt, x′) − L dt under u (k, n, m), (k, n), and x′, (k, 2, n, d)."""
         x, task = self.x, self.simulator.task
         clock = self.t.to(x)[:, None].expand(x.shape[:2])
-        steps = map(self.simulator.hold, clock, x, u, self.dt[:, 0].tolist(), white)
-        mean, kick = map(torch.stack, zip(*steps, strict=True))
-        ahead = reflect(
-            torch.stack([mean + kick, mean - kick], 1), *walls(task.problem.extended.domain, x)
+        rows = [clock[..., None], x, u, self.dt[..., None].expand(*x.shape[:2], 1)]
+        t, states, held, dt = (part.repeat(1, 2, 1).flatten(0, 1) for part in rows)
+        noise = torch.cat([white, -white], 1).flatten(0, 1)
+        moved, _ = self.simulator.stepper.hold(t[:, 0], states, held, dt, noise)
+        ahead = reflect(moved, *walls(task.problem.extended.domain, x)).view(
+            len(x), 2, *x.shape[1:]
         )
         value = self.network.relative_value(self.later, ahead.flatten(1, 2)).view(ahead.shape[:3])
         rate = task.objective.rate(clock.flatten(), x.flatten(0, 1), u.flatten(0, 1))

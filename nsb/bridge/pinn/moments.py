@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from nsb.bridge.pinn.search import Scales
+from nsb.bridge.pinn.planning.start import Scales
 from nsb.problem.endpoint import Endpoint
 from nsb.training.module import register
 
@@ -41,6 +41,16 @@ class MomentMultiplier(nn.Module):
         self._target, self._scales, self.blur, size = target, scales, -1.0, 1 + len(target.mean)
         register(self, multiplier=np.zeros((len(target.untruncated.weights), size, size)))
         register(self, weight=scales.move)
+
+    def begin(self, slope: np.ndarray, curvature: np.ndarray) -> None:
+        """Start from the terminal cost of the plan: its gradient (d,) and Hessian at the mean."""
+        mixture = self._target.untruncated
+        roots = np.linalg.cholesky(mixture.covs)
+        form = np.zeros(self.multiplier.shape)
+        form[:, 0, 1:] = form[:, 1:, 0] = slope @ roots
+        if len(roots) == 1:
+            form[:, 1:, 1:] = roots.mT @ curvature @ roots
+        self.multiplier.copy_(torch.as_tensor(form))
 
     @torch.enable_grad()
     def forward(self, ends: Tensor, rise: float, progress: float) -> tuple[Tensor, Tensor, Tensor]:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,8 +15,10 @@ from nsb.bridge.pinn.density import Gaussians, MovingMixture
 from nsb.bridge.pinn.field import Field, Instants
 from nsb.bridge.pinn.frame import Frame, Series
 from nsb.bridge.pinn.switches import Switches
+from nsb.bridge.pinn.tracker import Tracker
 from nsb.problem.mixture import sobol
 from nsb.problem.problem import Problem
+from nsb.problem.sets import wrap
 from nsb.training.module import register
 
 _MAX_MIRRORED_STATES = 3
@@ -36,6 +39,8 @@ class MixtureSolution(nn.Module, ABC):
     def density(self, t: float, x: np.ndarray) -> np.ndarray:
         """The tails beyond the walls are mirrored back in, so the mass inside is 1."""
         domain, d, mixture = self.problem.domain, x.shape[1], self.gaussians(t)
+        middle = (mixture.log_weights[0].exp() @ mixture.means[0]).numpy()
+        x = middle + wrap(x - middle, self.problem.periods)
         sides = np.concatenate([np.zeros((1, d)), np.eye(d), 2 * np.eye(d)]).astype(int)
         total = np.zeros(len(x))
         for side in product((0, 1, 2), repeat=d) if d <= _MAX_MIRRORED_STATES else sides:
@@ -72,19 +77,27 @@ class BridgeNetwork(MixtureSolution):
         hidden: tuple[int, ...],
         components: int,
         peaks: int,
+        nodes: int,
         switches: bool = False,
+        limit_rows: int = 0,
     ) -> None:
         super().__init__(problem)
         d, m = problem.extended.states, problem.controls
-        self.shape = {"hidden": list(hidden), "components": components, "peaks": peaks}
-        self.shape["switches"] = switches
-        self.frame = Frame(d, peaks)
+        self.shape: dict[str, Any] = {
+            "hidden": list(hidden),
+            "components": components,
+            "peaks": peaks,
+        }
+        self.shape |= {"nodes": nodes, "switches": switches, "limit_rows": limit_rows}
+        self.frame = Frame(d, peaks, nodes, problem.extended.periods)
+        self.tracker = Tracker(nodes, d, m)
         self.control = Field(d, tuple(hidden), m, m, peaks)
         self.psi, self.level = Field(d, tuple(hidden), 1, 1 + d, peaks), Series()
         self.mixture = MovingMixture(d, components)
-        self.switches = Switches(d, tuple(hidden), peaks, problem.control) if switches else None
-        limits = problem.limits
-        self.limits = ChanceMultiplier(limits, problem.aim.sd, 1.0) if limits else None
+        self.switches = (
+            Switches(d, tuple(hidden), peaks, problem.control, problem.told) if switches else None
+        )
+        self.limits = ChanceMultiplier(np.ones(limit_rows), 1.0) if limit_rows else None
         register(self, control_unit=[1.0] * m, value_unit=1.0, cost_unit=1.0)
 
     @cached_property
@@ -93,23 +106,34 @@ class BridgeNetwork(MixtureSolution):
         return float(self.problem.times[-2])
 
     @property
-    def parts(self) -> list[nn.Module]:
-        """The networks that have losses of their own."""
-        return [self.control, self.psi, self.mixture, *filter(None, [self.switches])]
-
-    def policy_weights(self) -> list[Tensor]:
-        return [weight for weight in self.control.parameters() if weight.requires_grad]
+    def parts(self) -> list[list[Tensor]]:
+        """The weights of each network that has losses of its own. The policy's come first."""
+        groups: list[list[nn.Module]] = [
+            [self.control, self.tracker.stiffening],
+            [self.psi, self.tracker.bending],
+            [self.mixture],
+        ]
+        if self.switches is not None:
+            groups.append([self.switches])
+        return [
+            [w for each in group for w in each.parameters() if w.requires_grad] for group in groups
+        ]
 
     def free_control(self, t: Tensor, x: Tensor) -> Tensor:
         """Return u before it is clipped to its bounds, (k, n, m)."""
-        law = self.control.at(self.frame, t, self.control_unit, x.dtype)
-        return _control(law, x.new_tensor(self.problem.control.rest), x)
+        return _control(self._laws(t, self.tracker.at(t, self.tracker.controls), x.dtype), x)
+
+    def _laws(self, t: Tensor, planned: Tensor, dtype: torch.dtype) -> Instants:
+        """Add the `planned` controls (k, m) and the plan's gains to the network's correction."""
+        laws = self.control.at(self.frame, t, self.control_unit, dtype, self.problem.told)
+        centred, gains = self.tracker.law(self.frame, t, planned)
+        return laws._replace(linear=laws.linear + gains.to(laws.linear), level=centred.to(dtype))
 
     def feedbacks(
         self, t: Tensor, like: Tensor, switched: bool = True
     ) -> Iterator[Callable[[Tensor], Tensor]]:
         """Yield the map from x (n, d) to the unclipped u (n, m) for each step between the times."""
-        laws = self.control.at(self.frame, t[:-1], self.control_unit, like.dtype)
+        laws = self._laws(t[:-1], self.tracker.mean_controls(t), like.dtype)
         # The short steps near the deadline hardly count in the cost, and would be learned last.
         emphasis = (t.diff().mean() / t.diff()).sqrt().to(laws.linear)[:, None, None]
         for part in (
@@ -122,8 +146,7 @@ class BridgeNetwork(MixtureSolution):
         ):
             if part.requires_grad:
                 part.register_hook(lambda pull: None if pull is None else pull * emphasis)
-        rest = like.new_tensor(self.problem.control.rest)
-        smooth = (partial(_control, law, rest) for law in laws.each())
+        smooth = (partial(_control, law) for law in laws.each())
         if self.switches is None or not switched:
             return smooth
         return map(_switched, smooth, self.switches.each(self.frame, t[:-1], like.dtype))
@@ -132,23 +155,24 @@ class BridgeNetwork(MixtureSolution):
         """Return ψ without its level, (k, n). The linear map gives a quadratic form."""
         instants = self.psi.at(self.frame, t, self.value_unit, x.dtype)
         bent, straight = instants(x)
-        z = ((x - instants.centre) @ self.frame.whitening.to(x)).to(bent) / x.shape[-1] ** 0.5
-        return (bent[..., 0] + straight[..., 0] + (straight[..., 1:] * z).sum(-1)).to(x)
+        offset = wrap(x - instants.centre, self.frame.periods)
+        z = (offset @ self.frame.whitening.to(x)).to(bent) / x.shape[-1] ** 0.5
+        learned = bent[..., 0] + straight[..., 0] + (straight[..., 1:] * z).sum(-1)
+        return self.tracker.value(self.frame, t, x) + learned
 
     def value_level(self, t: Tensor) -> Tensor:
         return self.cost_unit * self.level(self.frame.basis(t))
 
     def surprise(self, t: Tensor, x: Tensor) -> Tensor:
         """Return the mean of −log ρ for each state, in the frame's units."""
-        frame = self.frame
-        z = (x - frame.centre(frame.basis(t))) @ frame.whitening
-        return -self.mixture.at(frame, t).log_density(z).mean() / x.shape[-1]
+        z = self.frame.inward(t, x)
+        return -self.mixture.at(self.frame, t).log_density(z).mean() / x.shape[-1]
 
     def draw(self, t: Tensor, pick: Tensor, white: Tensor) -> Tensor:
         """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples of ρ."""
         frame = self.frame
         z = self.mixture.at(frame, t).draw(pick, white).to(frame.whitening)
-        return frame.centre(frame.basis(t)) + z @ frame.whitening.inverse()
+        return frame.centre(t) + z @ frame.whitening.inverse()
 
     @torch.no_grad()
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
@@ -156,7 +180,7 @@ class BridgeNetwork(MixtureSolution):
         control, u = self.problem.control, self.free_control(when, where)
         if self.switches is not None:
             u = self.switches.apply_to(u, self.switches.scores(self.frame, when, where))
-        return np.asarray(u[0].cpu().numpy().clip(control.low, control.high), x.dtype)
+        return np.asarray(control.admit(u[0].cpu().numpy()), x.dtype)
 
     @torch.no_grad()
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
@@ -169,7 +193,7 @@ class BridgeNetwork(MixtureSolution):
         outward = frame.whitening.inverse()[:, : self.problem.states]
         roots = torch.linalg.qr(roots.mT @ outward).R.mT
         roots = roots * roots.diagonal(dim1=-2, dim2=-1).sign()[..., None, :]
-        centre = frame.centre(frame.basis(when))[..., : self.problem.states]
+        centre = frame.centre(when)[..., : self.problem.states]
         parts = log_weights, centre + means @ outward, roots
         return Gaussians(*(part.cpu() for part in parts))
 
@@ -184,6 +208,6 @@ def _switched(
     return lambda x: switch(x, smooth(x))
 
 
-def _control(law: Instants, rest: Tensor, x: Tensor) -> Tensor:
+def _control(law: Instants, x: Tensor) -> Tensor:
     bent, straight = law(x)
-    return bent + straight + rest
+    return law.level + (bent + straight)

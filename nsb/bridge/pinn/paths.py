@@ -1,6 +1,5 @@
 """Paths of the model that gradients can flow through, on fewer steps than the plant takes."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +11,30 @@ from torch import Tensor
 
 from nsb.bridge.base import Task
 from nsb.bridge.pinn.frame import warp
-from nsb.dynamics.stepping import hold, kick, reflect, walls, working_dtype
+from nsb.bridge.pinn.tracker import Tracker
+from nsb.dynamics.stepper import Scheme, Stepper
+from nsb.dynamics.stepping import kick, reflect, walls, working_dtype
 
 _OVERSHOOT = 0.5826
 """A random walk's peak between its steps, in one step's sd (Siegmund's constant)."""
+FINEST = 128
+"""The steps of a path at the end of training. A fast mode asks for no more, but for substeps."""
+_LEVEL_WIDTH = 0.1
+"""Of the soft step between two levels, through which gradients pass, as a share of their gap."""
+
+
+def coarse_stepper(task: Task, scheme: Scheme) -> Stepper:
+    """Return a stable stepper for long steps. It has this scheme, unless a mode is too fast."""
+    rate, horizon = max(task.survey.relaxation_rate, 1e-300), task.problem.horizon
+    if (fitted := task.dynamics.step) is not None:
+        return Stepper(task.dynamics, "fitted", max(1 / rate, 2 * fitted))
+    if rate * horizon > 3 * FINEST:
+        return Stepper(task.dynamics, "exponential", horizon / 32)
+    if rate * horizon > FINEST / 2:
+        scheme = "runge_kutta"
+    return Stepper(
+        task.dynamics, scheme, min((0.7 if scheme == "midpoint" else 1) / rate, horizon / 8)
+    )
 
 
 class Paths(NamedTuple):
@@ -30,21 +49,25 @@ class Paths(NamedTuple):
 @dataclass(frozen=True)
 class Simulator:
     task: Task
+    tracker: Tracker
 
     @cached_property
     def dtype(self) -> torch.dtype:
         double = self.task.workspace.hardware.precision == 64
-        return torch.float64 if double else working_dtype(self.task.problem.extended.domain)
+        return torch.float64 if double else working_dtype(self.task.problem.initial)
 
-    def times(self, steps: int, phase: float = 0.5) -> np.ndarray:
+    @cached_property
+    def stepper(self) -> Stepper:
+        return coarse_stepper(self.task, "midpoint")
+
+    def times(self, steps: float, phase: float = 0.5) -> np.ndarray:
         """Choose about `steps` of the plant's control updates, crowded towards the deadline.
 
-        `phase`, from 0 to 1, shifts the choice. No step outlasts the model's relaxation time,
-        so a fast model gets more steps.
+        `phase`, from 0 to 1, shifts the choice. No step outlasts half the relaxation time of the
+        model or of the plan's feedback, so a fast system gets more steps.
         """
         every = self.task.problem.times
-        per_step = np.diff(warp(torch.as_tensor(every / every[-1])).numpy()) * steps
-        needed = np.maximum(per_step, np.diff(every) / self._longest).clip(max=1)
+        needed = np.maximum(self._warped * steps, self._fewest).clip(max=1)
         marks = np.floor(np.cumsum(needed)[:-1] + phase)
         kept = np.diff(marks, prepend=0) > 0
         return np.concatenate([every[:1], every[1:-1][kept], every[-1:]])
@@ -56,27 +79,28 @@ class Simulator:
         feedbacks: Iterable[Callable[[Tensor], Tensor]],
         white: Tensor,
     ) -> Paths:
-        """Hold each feedback's clipped control for a step. `white` is (k, n, `noises`)."""
-        dynamics, control = self.task.dynamics, self.task.problem.control
-        low, high, d = start.new_tensor(control.low), start.new_tensor(control.high), start.shape[1]
-        clock = start.new_tensor(times)[:, None].expand(-1, len(start))
-        x, rows, edges = [start], [], walls(self.task.problem.extended.domain, start)
-        for t, dt, feedback, noise in zip(clock, np.diff(times), feedbacks, white, strict=False):
+        """Hold each feedback's allowed control for a step. `white` is (k, n, `noises`)."""
+        dynamics, problem, d = self.task.dynamics, self.task.problem, start.shape[1]
+        control, edges = problem.control, walls(problem.extended.domain, start)
+        low, high = start.new_tensor(control.low), start.new_tensor(control.high)
+        clock, steps = start.new_tensor(times)[:, None].expand(-1, len(start)), np.diff(times)
+        # A long step holds the mean of the updates that it stands for.
+        gaps = (steps + np.r_[problem.control_interval, steps[:-1]]) / 2
+        x, rows, u = [start], [], start.new_tensor(control.idle)
+        columns = clock, steps.tolist(), gaps, feedbacks, white, self._corrections(times).to(start)
+        for t, dt, gap, feedback, noise, correction in zip(*columns, strict=False):
             with torch.no_grad():
                 root = dynamics.observation_noise(x[-1])
             free = feedback(x[-1] if root is None else x[-1] + kick(root, noise[:, -d:]))
-            u = free.clamp(low, high)
-            mean, moved = self.hold(t, x[-1], u, float(dt), noise)
-            x.append(reflect(mean + moved, *edges))
-            rows.append((u, free, moved.detach()))
-        u, free, kicks = map(torch.stack, zip(*rows, strict=True))
-        return Paths(x, u, free - u.detach(), kicks)
-
-    def hold(
-        self, t: Tensor, x: Tensor, u: Tensor, dt: float, white: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """Return the mean after dt, and the kick that the noise adds, (n, d) each."""
-        return hold(self.task.dynamics, t, x, u, dt, white, math.ceil(dt / self._longest / 2))
+            smooth = free.clamp(low, high)
+            if control.rate is not None:
+                reach = start.new_tensor(control.rate * gap)
+                smooth = smooth.clamp(u - reach, u + reach)
+            u = smooth if control.levels is None else self._on_levels(smooth, u, gap)
+            moved, pushed = self.stepper.hold(t, x[-1], u, dt, noise)
+            x.append(reflect(moved + correction, *edges))
+            rows.append((u, free - smooth.detach(), pushed.detach()))
+        return Paths(x, *map(torch.stack, zip(*rows, strict=True)))
 
     def costs(self, times: np.ndarray, paths: Paths) -> Tensor:
         """Return what each step costs, (k, n)."""
@@ -89,25 +113,59 @@ class Simulator:
         return costs
 
     def worst(self, times: np.ndarray, paths: Paths) -> Tensor:
-        """Return the furthest that each path has been beyond each limit so far, (k + 1, n, faces).
+        """Return the furthest that each path has been beyond each limit so far, (k + 1, n, rows).
 
         The plant is checked at every control update, so a longer step allows for what it skips.
         """
         problem, limits, x = self.task.problem, self.task.objective.limits, torch.stack(paths.x)
         assert limits is not None
+        excess, edges = limits.excess(x, times[:, None]), walls(problem.extended.domain, x)
+        with torch.no_grad():
+            calm = limits.excess((x[1:] - paths.kicks).clamp(*edges), times[1:, None])
+            spread = (excess[1:] - calm).square().mean(1, keepdim=True).sqrt()
         skipped = 1 - (np.diff(times) / problem.control_interval).clip(1) ** -0.5
-        spread = paths.kicks[..., limits.faces[0]].square().mean(1, keepdim=True).sqrt()
         unseen = _OVERSHOOT * spread * x.new_tensor(skipped)[:, None, None]
-        return (limits.excess(x) + torch.cat([unseen[:1] * 0, unseen])).cummax(0).values
+        return (excess + torch.cat([unseen[:1] * 0, unseen])).cummax(0).values
 
     @cached_property
     def noises(self) -> int:
         """How many normal numbers a path takes at each step."""
         x = torch.as_tensor(self.task.problem.extended.initial.mean)[None]
         observed = self.task.dynamics.observation_noise(x) is not None
-        return self.task.survey.noise_sources + observed * x.shape[1]
+        least = x.shape[1] if self.stepper.scheme == "exponential" else 0
+        return max(self.task.survey.noise_sources, least) + observed * x.shape[1]
+
+    @torch.no_grad()
+    def _corrections(self, times: np.ndarray) -> Tensor:
+        """Return each long step's error along the plan, (k, d). Near the plan, that cancels."""
+        tracker, t = self.tracker, self.tracker.times.new_tensor(times)
+        x = tracker.at(t, tracker.states)
+        if not tracker.gains.any():
+            return torch.zeros_like(x[1:])
+        moved, _ = self.stepper.hold(t[:-1], x[:-1], tracker.mean_controls(t), t.diff()[:, None])
+        return (x[1:] - moved.clamp(*walls(self.task.problem.extended.domain, x))).nan_to_num(
+            0, 0, 0
+        )
+
+    def _on_levels(self, u: Tensor, previous: Tensor, gap: float) -> Tensor:
+        """Return the nearest levels, with the gradient of a soft staircase."""
+        control = self.task.problem.control
+        assert control.levels is not None
+        levels = u.new_tensor(np.nan_to_num(control.levels))
+        rises, middles = levels.diff(), (levels[:, 1:] + levels[:, :-1]) / 2
+        steps = ((u[..., None] - middles) / (_LEVEL_WIDTH * rises).clamp(min=1e-30)).clamp(-30, 30)
+        soft = torch.where(rises.any(1), (rises * steps.sigmoid()).sum(-1), u)
+        return control.admit(u.detach(), previous.detach(), gap) + (soft - soft.detach())
 
     @cached_property
-    def _longest(self) -> float:
-        longest = 0.5 / max(self.task.survey.relaxation_rate, 1e-300)
-        return max(longest, self.task.dynamics.step or self.task.problem.horizon / 500)
+    def _warped(self) -> np.ndarray:
+        every = self.task.problem.times
+        return np.diff(warp(torch.as_tensor(every / every[-1])).numpy())
+
+    @cached_property
+    def _fewest(self) -> np.ndarray:
+        """The least number of steps for each control update."""
+        problem, tracker = self.task.problem, self.tracker
+        own = min(self.task.survey.relaxation_rate, FINEST / 2 / problem.horizon)
+        feedback = np.interp(problem.times[:-1], tracker.times.cpu(), tracker.rates.cpu())
+        return np.asarray(2 * np.maximum(own, feedback) * np.diff(problem.times))

@@ -26,9 +26,15 @@ class Switches(nn.Module):
     bounds: Tensor
 
     def __init__(
-        self, states: int, hidden: tuple[int, ...], peaks: int, control: ControlSet
+        self,
+        states: int,
+        hidden: tuple[int, ...],
+        peaks: int,
+        control: ControlSet,
+        told: np.ndarray,
     ) -> None:
         super().__init__()
+        self._told = told
         sides = 2 * len(control.low)
         self.field = Field(states, hidden, sides, sides, peaks)
         register(self, bounds=np.stack([control.low, control.high]))
@@ -37,7 +43,7 @@ class Switches(nn.Module):
 
     def scores(self, frame: Frame, t: Tensor, x: Tensor) -> Tensor:
         """Map times (k,) and states (k, n, d) to (k, n, 2m)."""
-        return torch.add(*self.field.at(frame, t, t.new_ones(()), x.dtype)(x))
+        return torch.add(*self.field.at(frame, t, t.new_ones(()), x.dtype, self._told)(x))
 
     def apply_to(self, u: Tensor, scores: Tensor) -> Tensor:
         """Return the controls (..., m) with the switches thrown. The high bound wins a tie."""
@@ -53,7 +59,7 @@ class Switches(nn.Module):
             return self.apply_to(u, torch.add(*law(x.detach())))
 
         with torch.no_grad():
-            laws = self.field.at(frame, t, t.new_ones(()), dtype)
+            laws = self.field.at(frame, t, t.new_ones(()), dtype, self._told)
         return (partial(switch, law) for law in laws.each())
 
 

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.moments import MomentMultiplier
-from nsb.bridge.pinn.search import Scales
+from nsb.bridge.pinn.planning.start import Scales
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.objective import Objective
 from nsb.training.module import register
@@ -42,27 +42,33 @@ class Terminal(NamedTuple):
 class TerminalCost(nn.Module):
     """Sinkhorn's potential at its price, plus a multiplier for each constraint."""
 
-    def __init__(self, objective: Objective, scales: Scales, sinkhorn: bool = True) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        scales: Scales,
+        region: ChanceMultiplier | None = None,
+        sinkhorn: bool = True,
+        spline: bool = True,
+    ) -> None:
         super().__init__()
         problem, constrained = objective.problem, objective.miss_price is None
         self._objective, self._scales, self._sinkhorn = objective, scales, sinkhorn
         self.moments = MomentMultiplier(problem.aim, scales) if constrained else None
         self.spline = _SplineMultiplier(problem.aim) if constrained else None
-        region = objective.region
-        self.region = ChanceMultiplier(region, problem.aim.sd, scales.cost) if region else None
+        self.region, self._spline = region, spline
 
     def forward(
         self, ends: Tensor, wanted: Tensor, pace: float, progress: float, steps: int
     ) -> Terminal:
         """`wanted` (n, d) is drawn from the aim. `progress` runs from 0 to 1 over the `steps`."""
-        memory, ends = ends.shape[1] - wanted.shape[1], ends[:, : wanted.shape[1]]
+        whole, ends = ends, self._objective.problem.near_aim(ends)
         parts, jump, divergence = [], torch.zeros_like(ends[:, 0]), ends.new_zeros(())
         price = self._objective.miss_price
         if self.moments is not None and self.spline is not None:
             cost, gradient, jump = self.moments(ends, RISE * pace, progress)
             parts.append((cost, gradient))
             # Until the peaks are sharp, the ends are not meant to have the target's shape.
-            rise = 0.0 if self.moments.blur else _SPLINE_RISE * RISE * pace
+            rise = 0.0 if self.moments.blur or not self._spline else _SPLINE_RISE * RISE * pace
             cost, gradient, near = self.spline(ends, rise * float(self.moments.weight), pace)
             parts.append((cost, gradient))
             # A batch's divergence is biased, so its price fades as the multipliers take over.
@@ -72,24 +78,24 @@ class TerminalCost(nn.Module):
             found = self._objective.sinkhorn(*(x.unflatten(0, (2, -1)) for x in (ends, wanted)))
             divergence = found[0].mean()
             parts.append((price * found[1].flatten(), price * found[2].flatten(0, 1)))
-        if self.region is not None:
-            parts.append(_region_cost(self.region, ends, pace, steps))
-        cost = sum((part[0].to(ends) for part in parts), torch.zeros_like(ends[:, 0]))
-        gradient = sum((part[1].to(ends) for part in parts), torch.zeros_like(ends))
-        gradient = nn.functional.pad(gradient, (0, memory))
+        cost, gradient = self._direct_costs(whole, pace, steps)
+        for part, slope in parts:
+            cost += part.to(cost)
+            gradient[:, : ends.shape[1]] += slope.to(cost)
         return Terminal(cost - cost.mean(), gradient, (jump - jump.mean()).to(ends), divergence)
 
-
-@torch.enable_grad()
-def _region_cost(
-    multiplier: ChanceMultiplier, ends: Tensor, pace: float, steps: int
-) -> tuple[Tensor, Tensor]:
-    x = ends.double().detach().requires_grad_()
-    excess = multiplier.box.excess(x)
-    cost = multiplier.cost(excess, pace)
-    (gradient,) = torch.autograd.grad(cost.sum(), x)
-    multiplier.adapt(excess.detach(), pace, steps)
-    return cost.detach(), gradient
+    @torch.enable_grad()
+    def _direct_costs(self, ends: Tensor, pace: float, steps: int) -> tuple[Tensor, Tensor]:
+        """Return the user's terminal cost plus the region's price, and its gradient."""
+        objective, x = self._objective, ends.detach().requires_grad_()
+        cost = objective.final(x) + 0 * x[:, 0]
+        if self.region is None or objective.region is None:
+            return cost.detach(), torch.autograd.grad(cost.sum(), x)[0]
+        excess = objective.region.excess(x, objective.problem.horizon)
+        cost = cost + self.region.cost(excess, pace)
+        (gradient,) = torch.autograd.grad(cost.sum(), x)
+        self.region.adapt(excess.detach(), pace, steps)
+        return cost.detach(), gradient
 
 
 class _SplineMultiplier(nn.Module):

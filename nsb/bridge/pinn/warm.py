@@ -2,33 +2,30 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from nsb.bridge.base import Task
+from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.training.checkpoint import read_checkpoint
 
 CHECKPOINT = "bridge_pinn"
-BEGUN = 0.55
+BEGUN = 0.4
 """The share of a whole training that a warm start skips."""
-_PATHS, _LEAST_SHARE, _MOST_MISS = 256, 0.3, 3.0
 
 
 class WarmStart(NamedTuple):
-    """The earlier weights of the networks, and of the terminal cost's multipliers."""
+    """The earlier weights of the networks and of the multipliers, and their closed loop today."""
 
     network: dict[str, Tensor]
     terminal_cost: dict[str, Tensor]
+    trial: Performance
 
 
-def warm_start(task: Task, like: BridgeNetwork) -> WarmStart | None:
-    """Return None unless the earlier policy still comes near the target on this model.
-
-    One that does not was led by the earlier model's errors, and its basin is not worth keeping.
-    """
-    earlier, problem = task.workspace.earlier, task.problem
+def warm_start(task: Task, like: BridgeNetwork, plan: Performance, paths: int) -> WarmStart | None:
+    """Return None unless the earlier policy does better on this model than the new plan."""
+    earlier = task.workspace.earlier
     if earlier is None or not (path := earlier / f"{CHECKPOINT}.ckpt").exists():
         return None
     stored = read_checkpoint(path)
@@ -36,13 +33,10 @@ def warm_start(task: Task, like: BridgeNetwork) -> WarmStart | None:
     if next(shapes) != next(shapes):
         return None
     with torch.random.fork_rng():
-        network = BridgeNetwork(problem, **like.shape)  # type: ignore[arg-type]
+        network = BridgeNetwork(task.problem, **like.shape)
     network.load_state_dict(stored["best"])
-    trial = task.try_out(network.policy, _PATHS)
-    if problem.region is None:
-        near = trial.miss <= _MOST_MISS
-    else:
-        near = np.mean(problem.region.contains(trial.rollout.x[:, -1])) >= _LEAST_SHARE
-    prefix, state = "terminal_cost.", stored["state_dict"]
-    multipliers = {k.removeprefix(prefix): v for k, v in state.items() if k.startswith(prefix)}
-    return WarmStart(stored["best"], multipliers) if near else None
+    trial, prefix = task.try_out(network.policy, paths), "terminal_cost."
+    multipliers = {
+        k.removeprefix(prefix): v for k, v in stored["state_dict"].items() if k.startswith(prefix)
+    }
+    return WarmStart(stored["best"], multipliers, trial) if trial.advantage(plan) > 0 else None

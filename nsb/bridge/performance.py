@@ -1,0 +1,113 @@
+"""How a policy does in closed loop on the model, and which of two does better."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from nsb.problem.distance import miss
+from nsb.problem.objective import Objective
+from nsb.problem.rollout import Rollout
+from nsb.problem.sets import Region
+
+_MISS_PRICE, _GOOD_MISS = 0.25, 0.2
+"""A miss of one sd is worth this share of the cost, which is more than stopping short would save.
+Beyond a good miss, distance outweighs any cost."""
+_RISK_PRICE, _DISTANCE_PRICE = 0.5, 10.0
+"""Shares of the cost, for twice the allowed misses, and for an e-fold distance from the target."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """Attributes:
+    cost: The sum of the objective's terms, and `size` that of their sizes.
+    shortfall: How far the constraints are from being met, as a share of the size.
+    """
+
+    cost: float
+    size: float
+    shortfall: float
+
+    def advantage(self, other: "Score") -> float:
+        """Return by how much this is better than the other, as a share of the cost."""
+        saved = (other.cost - self.cost) / max(self.size, other.size, 1e-300)
+        return saved + other.shortfall - self.shortfall
+
+
+@dataclass(frozen=True)
+class Performance(Score):
+    """Attributes:
+    effort_error: The standard error of the mean effort.
+    miss: Of the target density, in its sds, if there is one.
+    shares: Of the paths that are "in_region" and "in_limits", less any margin of caution.
+    risks: The misses of each of those, as a multiple of what is allowed.
+    constrained: Whether the target density is a constraint.
+    """
+
+    effort: float
+    effort_error: float
+    miss: float | None
+    shares: dict[str, float]
+    risks: dict[str, float]
+    constrained: bool
+    rollout: Rollout
+
+    @property
+    def met(self) -> bool:
+        near = not self.constrained or (self.miss or 0) <= _GOOD_MISS
+        return near and max(self.risks.values(), default=0) <= 1
+
+    def on_target(self, risk_share: float) -> bool:
+        """Tell whether every constraint is met, and the worst about as narrowly as was meant."""
+        near = not self.constrained or (self.miss or 0) <= _GOOD_MISS / 2
+        return near and all(
+            abs(risk - risk_share) < 0.12 or not risk for risk in self.risks.values()
+        )
+
+
+def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
+    problem, costs = objective.problem, objective.costs(rollout)
+    effort, shortfall, missed = problem.effort(rollout.t, rollout.u), 0.0, None
+    if problem.target is not None:
+        ends = problem.near_aim(rollout.x[:, -1]).astype(float)
+        missed = miss(ends, problem.target, np.random.default_rng(seed))
+        if objective.miss_price is None:
+            shortfall += _MISS_PRICE * min(missed, 1)
+            shortfall += _DISTANCE_PRICE * np.log1p(max(missed - _GOOD_MISS, 0))
+    shares, risks = {}, {}
+    for name, region, when in (
+        ("in_region", objective.region, slice(-1, None)),
+        ("in_limits", objective.limits, slice(None)),
+    ):
+        if region is not None:
+            worst = _worst(objective, region, rollout, when)
+            allowed, shares[name] = 1 - region.probability, float((worst <= 0).mean())
+            # A share that only just passes on these paths would often fail on others.
+            error = (allowed * region.probability / len(worst)) ** 0.5
+            risks[name] = (1 - shares[name]) / max(allowed, 1e-3)
+            shortfall += (
+                _RISK_PRICE * max(1 - shares[name] + error - allowed, 0) / max(allowed, 0.01)
+            )
+            shortfall += _DISTANCE_PRICE * np.log1p(max(np.median(worst), 0))
+    return Performance(
+        cost=sum(costs.values()),
+        size=sum(map(abs, costs.values())),
+        shortfall=float(shortfall),
+        effort=float(effort.mean()),
+        effort_error=float(effort.std() / len(effort) ** 0.5),
+        miss=missed,
+        shares=shares,
+        risks=risks,
+        constrained=objective.miss_price is None,
+        rollout=rollout,
+    )
+
+
+@torch.no_grad()
+def _worst(objective: Objective, region: Region, rollout: Rollout, when: slice) -> np.ndarray:
+    """Return each path's largest excess, in units of that excess's spread over the aim, (n,)."""
+    problem = objective.problem
+    around = torch.as_tensor(problem.extended.aim.reference[:256])
+    unit = region.excess(around, problem.horizon).std(0) + 1e-30
+    excess = region.excess(torch.as_tensor(rollout.inputs[:, when]), rollout.t[when])
+    return np.asarray((excess.amax(1) / unit).amax(1).nan_to_num(1e30))

@@ -1,0 +1,105 @@
+"""The networks and the multipliers as training finds them: equal to the plan and its gains."""
+
+import numpy as np
+import torch
+
+from nsb.bridge.base import Task
+from nsb.bridge.pinn.chance import ChanceMultiplier
+from nsb.bridge.pinn.frame import interpolate
+from nsb.bridge.pinn.learner import Ingredients
+from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.planning import Start
+from nsb.bridge.pinn.terminal import TerminalCost
+from nsb.problem.sets import Region
+
+_LEAST_CORRECTION = 0.05
+"""The network's least unit of control, as a share of the whole control's size."""
+
+
+@torch.no_grad()
+def first_network(
+    task: Task, start: Start, hidden: tuple[int, ...], components: int, ingredients: Ingredients
+) -> BridgeNetwork:
+    """Return networks whose correction is zero, in the scales of the start's own paths."""
+    problem, control, plan, rollout = (
+        task.problem.extended,
+        task.problem.control,
+        start.plan,
+        start.trial.rollout,
+    )
+    initial, aim = problem.initial.untruncated, problem.aim.untruncated
+    limits = _multiplier(task.objective.limits, "limits", start)
+    free = control.bounded and control.rate is None and control.levels is None
+    # A jump takes a memory's noise-free filters to where no path has taught ψ anything.
+    switches = free and not task.survey.affine and task.problem.memory is None
+    network = BridgeNetwork(
+        task.problem,
+        hidden,
+        max(components, len(initial.weights), len(aim.weights)),
+        len(aim.weights),
+        len(plan.times),
+        switches and ingredients.residuals and ingredients.switches,
+        0 if limits is None else len(limits.unit),
+    )
+    network.limits = limits
+    network.tracker.follow(plan)
+
+    x = rollout.x if rollout.extended is None else rollout.extended
+    x = x[:1024, np.searchsorted(rollout.t, plan.times)].swapaxes(0, 1).astype(float)
+    # A few paths that have run away must not set the scales.
+    low, middle, high = np.quantile(x, [0.1, 0.5, 0.9], 1, keepdims=True)
+    x = x.clip(middle - 3 * (middle - low), middle + 3 * (high - middle))
+    offsets = (x - x.mean(1, keepdims=True)).reshape(-1, problem.states)
+    cov = (offsets.T @ offsets / len(offsets) + problem.aim.cov) / 2
+    network.frame.place(plan.times, x.mean(1), cov)
+    network.frame.divide(aim, np.atleast_2d(np.cov(x[-1].T)))
+    rng = np.random.default_rng([task.seed, 4])
+    network.mixture.begin(network.frame, problem.initial, problem.aim, rng)
+    network.mixture.follow(network.frame, torch.as_tensor(plan.times), torch.as_tensor(x), 1.0)
+
+    size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
+    planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
+    feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
+    share = np.clip(max(feedback / size, start.trial.shortfall / 10), _LEAST_CORRECTION, 1)
+    unit = np.minimum(share * size * control.scale, (control.high - control.low) / 2)
+    if control.levels is not None:
+        unit = np.fmax(unit, np.diff(control.levels).max(1) / 2)
+    network.control_unit.copy_(torch.as_tensor(unit))
+    network.cost_unit.fill_(start.scales.cost)
+    network.value_unit.copy_(network.cost_unit)
+
+    rates = control.effort_rate(rollout.u[:256]).mean(0) * np.diff(rollout.t)
+    spent = np.interp(plan.times, rollout.t, np.r_[0, rates.cumsum()]) / max(rates.sum(), 1e-300)
+    level = torch.as_tensor((spent - 1) * start.trial.cost / start.scales.cost)
+    basis = network.frame.basis(torch.as_tensor(plan.times))
+    network.level.weight.copy_(torch.linalg.pinv(basis, rtol=1e-3) @ level)
+    return network
+
+
+def first_terminal_cost(task: Task, start: Start, ingredients: Ingredients) -> TerminalCost:
+    objective, plan, d = task.objective, start.plan, task.problem.states
+    region = _multiplier(objective.region, "region", start)
+    cost = TerminalCost(objective, start.scales, region, ingredients.sinkhorn, ingredients.spline)
+    if cost.moments is not None and not start.findings["miss"]:
+        cost.moments.begin(plan.costates[-1, :d], plan.curvatures[-1, :d, :d])
+    return cost
+
+
+@torch.no_grad()
+def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultiplier | None:
+    """The plan's own price holds as far as its paths keep the constraint."""
+    if region is None:
+        return None
+    rollout, when = start.trial.rollout, slice(-1 if name == "region" else 1, None)
+    worst = (
+        region.excess(torch.as_tensor(rollout.inputs[:, when]), rollout.t[when]).amax(1).double()
+    )
+    low, high = worst.quantile(worst.new_tensor([0.16, 0.84]), 0).numpy()
+    inside, cost = start.trial.shares[f"in_{name}"], start.scales.cost
+    price = float(np.clip(start.prices[name], cost / 20, 10 * cost)) ** inside * (2 * cost) ** (
+        1 - inside
+    )
+    spread = np.maximum((high - low) / 2, 1e-3 * np.abs(high) + 1e-12)
+    multiplier = ChanceMultiplier(spread, price, region.probability)
+    multiplier.outside.fill_(1 - inside)
+    return multiplier

@@ -1,0 +1,195 @@
+"""The best plan from several first guesses, with the feedback that does best in closed loop."""
+
+from dataclasses import dataclass, field, replace
+from itertools import cycle, islice
+
+import numpy as np
+import torch
+
+from nsb.bridge.base import Task
+from nsb.bridge.performance import Performance
+from nsb.bridge.pinn.frame import interpolate
+from nsb.bridge.pinn.paths import coarse_stepper
+from nsb.bridge.pinn.planning.guesses import Guesses
+from nsb.bridge.pinn.planning.penalties import Lagrangian, Penalty
+from nsb.bridge.pinn.planning.shooting import Schedule, Shooting
+from nsb.bridge.pinn.planning.steering import Margins, Steering
+from nsb.bridge.pinn.planning.transcription import Transcription
+from nsb.bridge.pinn.tracker import Plan
+from nsb.dynamics.posed import posed
+from nsb.dynamics.stepper import ErrorControl
+from nsb.problem.rollout import Policy
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Three sizes in units of cost, which stand in for weights that would need tuning.
+
+    Attributes:
+        cost: A typical cost of the whole trip.
+        move: What it costs, about, to move the terminal state by one of the aim's sds.
+        noise: The same for a move as large as the terminal spread without feedback.
+    """
+
+    cost: float
+    move: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class Start:
+    """Attributes:
+    trial: The closed loop of the plan and its gains.
+    prices: Of a miss of the "region" and of the "limits".
+    findings: What the noise-free plans say of the problem, for the verdict.
+    """
+
+    plan: Plan
+    trial: Performance
+    scales: Scales
+    prices: dict[str, float]
+    findings: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Planner:
+    """Attributes:
+    guesses: The most first guesses. The search ends once `agreements` of them give the best plan.
+    first_weights: Of the augmented Lagrangian, in turn. A low one lets a plan leave its guess, and
+        a high one keeps it near.
+    coarse_nodes: On which the guesses are compared.
+    fine_nodes: The most on which the best is finished.
+    simulations: The most closed loops that correct the margins.
+    """
+
+    guesses: int = 8
+    agreements: int = 3
+    first_weights: tuple[float, ...] = (1.0, 30.0, 30.0, 1.0)
+    coarse_nodes: int = 40
+    fine_nodes: int = 500
+    simulations: int = 4
+    schedule: Schedule = field(default_factory=Schedule)
+    margins: Margins = field(default_factory=Margins)
+
+    def within(self, steps: int) -> "Planner":
+        """A budget of a few training steps asks for a quick look, so planning is cut short."""
+        if steps >= 20:
+            return self
+        quick = replace(self.schedule, iterations=40), replace(self.margins, iterations=5)
+        return replace(self, guesses=2, simulations=1, schedule=quick[0], margins=quick[1])
+
+    def start(self, task: Task, paths: int) -> Start:
+        """Return the plan and gains that do best on `paths` paths of the model."""
+        guesses, shooting, findings = self._best_plan(task)
+        steering, tried = Steering(self._refined(guesses, shooting), self.margins), []
+        for _ in range(self.simulations):
+            plan = steering.fit()
+            tried.append((plan, task.try_out(plan.policy(task.problem), paths), steering.prices()))
+            trial, earlier = tried[-1][1], [each[1] for each in tried[:-1]]
+            level = trial.met and any(abs(trial.advantage(other)) < 1e-3 for other in earlier)
+            if level or trial.on_target(self.margins.risk_share):
+                break
+            steering.calibrate(trial)
+        # Where the noise does the work, the gains may only fight it.
+        plan = tried[0][0].without_feedback()
+        tried.append((plan, alone := task.try_out(plan.policy(task.problem), paths), tried[0][2]))
+        plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
+
+        problem, least = task.problem, guesses.move_price
+        low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
+        noise = least * float(np.mean(((high - low) / 2 / problem.aim.sd) ** 2))
+        move = max(alone.size / (1 + guesses.free_miss) ** 0.5, least)
+        cost = max(trial.effort, move * problem.states)
+        return Start(plan, trial, Scales(cost, move, min(noise, cost)), prices, findings)
+
+    def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
+        """Return the best plan without feedback. Its own wide spread sets its margins."""
+        guesses, shooting, _ = self._best_plan(task)
+        steering, tried = Steering(self._refined(guesses, shooting), self.margins), []
+        for _ in range(self.simulations):
+            policy = steering.fit().without_feedback().policy(task.problem)
+            tried.append((policy, task.try_out(policy, paths)))
+            steering.calibrate(tried[-1][1])
+        return max(tried, key=lambda each: each[1].advantage(tried[0][1]))[0]
+
+    def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
+        """Rank the local optima by how far they miss, and those that do not by their cost."""
+        problem = task.problem
+        stepper = coarse_stepper(task, "runge_kutta")
+        unit = np.ones(problem.extended.states + problem.controls)
+        coarse = Transcription(
+            task, _nodes(task, self.coarse_nodes), stepper, unit, problem.aim.mean
+        )
+        guesses, found = Guesses(coarse, np.random.default_rng([task.seed, 5])), []
+        for z, weight in islice(zip(guesses, cycle(self.first_weights)), self.guesses):
+            shooting = self._shooting(guesses, guesses.problem, z, weight)
+            consistent, miss = shooting.solve(), 0.0
+            for constraint, penalty in zip(coarse.constraints, shooting.penalties, strict=True):
+                assert isinstance(penalty, Lagrangian)
+                miss = max(miss, penalty.violation(shooting.problem.rows(constraint, shooting.z)))
+            miss = miss if miss > 10 * self.schedule.tolerance else 0.0
+            found.append((not consistent, miss, shooting.cost, shooting))
+            found.sort(key=lambda each: each[:3])
+            same = [
+                not each[0]
+                and not each[1]
+                and np.isclose(each[2], found[0][2], 5e-3, 1e-6 * guesses.cost_unit)
+                for each in found
+            ]
+            if sum(same) >= self.agreements:
+                break
+        inconsistent, miss, _, best = found[0]
+        u, control = best.z[:-1, coarse.d :], problem.control
+        near = 1e-2 * guesses.problem.unit[coarse.d :]
+        saturated = ((u < control.low + near) | (u > control.high - near)).any(1).mean()
+        findings = {"guesses": len(found), "converged": not inconsistent, "miss": miss}
+        return guesses, best, findings | {"saturated": float(saturated)}
+
+    def _shooting(
+        self, guesses: Guesses, problem: Transcription, z: np.ndarray, weight: float
+    ) -> Shooting:
+        penalties: list[Penalty] = [
+            Lagrangian(weight, scale, constraint.equality, elastic=True)
+            for constraint, scale in zip(problem.constraints, guesses.row_scales, strict=True)
+        ]
+        return Shooting(problem, z, guesses.cost_unit, weight, penalties, self.schedule)
+
+    def _refined(self, guesses: Guesses, coarse: Shooting) -> Shooting:
+        """Solve again on the control updates, with the integration error under control."""
+        before, task, d = coarse.problem, coarse.problem.task, coarse.problem.d
+        times, control = _nodes(task, self.fine_nodes), ErrorControl()
+        z = interpolate(times, before.times, coarse.z.clip(*before.bounds))
+        z[:, d:] = coarse.z[np.searchsorted(before.times[:-1], times, "right") - 1, d:]
+        z = z.clip(*before.bounds)
+        spread = task.problem.extended.initial.reference[:8] - coarse.z[0, :d]
+        tube = (coarse.z[:-1, None] + np.pad(spread, ((0, 0), (0, z.shape[1] - d)))).clip(
+            *before.bounds
+        )
+        points = map(torch.as_tensor, (before.times[:-1], tube[..., :d], tube[..., d:]))
+        stepper = control.refine(control.first(task.dynamics, task.problem), task.problem, *points)
+        weight = float(np.clip(coarse.weight, 1e2, 1e4))
+        fine = self._shooting(guesses, replace(before, times=times, stepper=stepper), z, weight)
+        costates = interpolate(times[1:], before.times[1:], coarse.costates)
+        fine.dynamics.multiplier = costates * fine.dynamics.scale
+        for constraint, old, new in zip(
+            before.constraints, coarse.penalties, fine.penalties, strict=True
+        ):
+            if (
+                constraint.name != "limits"
+                and isinstance(old, Lagrangian)
+                and isinstance(new, Lagrangian)
+            ):
+                new.multiplier = old.multiplier
+        fine.solve()
+        return fine
+
+
+def open_loop(task: Task) -> Policy:
+    """Return the schedule that does best without feedback, as a baseline for a policy."""
+    return Planner().schedule_for(replace(task, dynamics=posed(task.dynamics, task.problem)))
+
+
+def _nodes(task: Task, most: int) -> np.ndarray:
+    """Return evenly spread control updates, and the horizon."""
+    every = task.problem.times
+    return np.asarray(np.append(every[: -1 : -(-(len(every) - 1) // most)], every[-1]))

@@ -1,0 +1,84 @@
+"""A model as the solvers and the model plant see it: on the problem's state (x, p, h)."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nsb.dynamics.base import Dynamics
+from nsb.problem.problem import Problem
+
+_INSET = 1e-5
+"""In initial sds. A function such as √x has no gradient on the wall itself."""
+
+
+def posed(dynamics: Dynamics, problem: Problem) -> Dynamics:
+    """Return the dynamics of `problem.extended`, in which the parameters stay constant."""
+    if isinstance(dynamics, _Known | _Learned):
+        return dynamics
+    if not dynamics.learned:
+        return _Known(dynamics, problem)
+    return _Learned(dynamics, problem) if problem.parameters else dynamics
+
+
+class _Known(Dynamics):
+    """A user's functions are called only inside the domain, whatever a time step's stages ask."""
+
+    def __init__(self, model: Dynamics, problem: Problem) -> None:
+        self._model, self._parameters = model, problem.columns - problem.states
+        domain, inset = problem.extended.domain, _INSET * problem.extended.initial.sd
+        self._walls = np.stack([domain.low + inset, domain.high - inset])
+        self._tensors: dict[tuple[torch.dtype, torch.device], tuple[Tensor, ...]] = {}
+
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        f = self._model.drift(t, self._inside(x), u)
+        return pad(f, (0, self._parameters)) if self._parameters else f
+
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        g = self._model.noise(t, self._inside(x), u)
+        return pad(g, (0, 0, 0, self._parameters)) if self._parameters else g
+
+    def _inside(self, x: Tensor) -> Tensor:
+        if (kind := (x.dtype, x.device)) not in self._tensors:
+            self._tensors[kind] = x.new_tensor(self._walls).unbind()
+        inside = x.detach().clamp(*self._tensors[kind])
+        return x + (inside - x.detach()) if x.requires_grad else inside
+
+
+class _Learned(Dynamics):
+    """The model's own state is (x, h). Some of its controls may be parameters of the problem."""
+
+    def __init__(self, model: Dynamics, problem: Problem) -> None:
+        assert problem.parameters is not None
+        self._model, self._inputs = model, problem.parameters.inputs
+        self._d, self._columns = problem.states, problem.columns
+
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self._padded(self._model.drift(t, *self._own(x, u)))
+
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self._padded(self._model.noise(t, *self._own(x, u)))
+
+    def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
+        return self._model.uncertainty(t, *self._own(x, u))
+
+    def novelty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
+        return self._model.novelty(t, *self._own(x, u))
+
+    def observation_noise(self, x: Tensor) -> Tensor | None:
+        root = self._model.observation_noise(self._state(x))
+        return None if root is None else self._padded(self._padded(root).mT).mT
+
+    @property
+    def step(self) -> float | None:
+        return self._model.step
+
+    def _state(self, x: Tensor) -> Tensor:
+        return torch.cat([x[:, : self._d], x[:, self._columns :]], 1)
+
+    def _own(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        return self._state(x), torch.cat([x[:, self._d : self._columns], u], 1)[:, self._inputs]
+
+    def _padded(self, rows: Tensor) -> Tensor:
+        still = rows.new_zeros(len(rows), self._columns - self._d, *rows.shape[2:])
+        return torch.cat([rows[:, : self._d], still, rows[:, self._d :]], 1)
