@@ -10,6 +10,7 @@ data:
   time_format: null
   period: null
   missing: null
+  control_timing: null
 
 # With no class named, the dynamics are learned from the data.
 dynamics:

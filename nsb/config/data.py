@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import StrictInt
 
 from nsb.config.kinds import Positive
+from nsb.data.table import Timing
 
 Column = StrictInt | str
 """A column's position, from 0, or its name."""
@@ -23,3 +24,4 @@ class DataKeys:
     time_format: str | None
     period: Positive | None = None
     missing: float | list[float] | None = None
+    control_timing: Timing | None = None

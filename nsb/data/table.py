@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from scipy.ndimage import median_filter
+
+Timing = Literal["next", "previous"]
+"""Whether the control in a log's row acts until the next row, or acted since the previous one."""
 
 GAP = 20
 """A time step is a gap if it is this many times as long as the median of those around it."""
@@ -33,6 +37,7 @@ class Table:
         x: States, (k, d) each.
         u: Controls, (k - 1, m) each.
         names: What the source calls each trajectory.
+        timing: How the source's rows were read. `u` is already shifted accordingly.
     """
 
     t: list[np.ndarray]
@@ -41,6 +46,7 @@ class Table:
     state_names: tuple[str, ...]
     control_names: tuple[str, ...]
     names: list[str]
+    timing: Timing = "next"
 
     def __len__(self) -> int:
         return len(self.t)
@@ -67,4 +73,5 @@ class Table:
             self.state_names,
             self.control_names,
             [self.names[i] for i, _, _ in pieces],
+            self.timing,
         )

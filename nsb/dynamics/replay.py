@@ -8,7 +8,9 @@ import torch
 import torchsde
 from torch import Tensor
 
+from nsb.data.windows import Windows
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.learning.neural import NeuralSde
 from nsb.dynamics.learning.remembering import Remembering
 from nsb.dynamics.stepping import kick, mean_step
 
@@ -37,6 +39,25 @@ def replay(
     return paths.transpose(0, 1)
 
 
+def replay_windows(
+    model: NeuralSde, windows: Windows, paths: int, seed: int, measured: bool
+) -> Tensor:
+    """Return paths from each window's first row under its controls, (windows, paths, k + 1, d).
+
+    If they are `measured`, they have observation errors, and so has the row that they start from.
+    """
+    dynamics: Dynamics = model.fold()
+    t, start, u = (a.repeat_interleave(paths, 0) for a in (windows.t, windows.x[:, 0], windows.u))
+    if model.filters is not None:
+        dynamics, m = Remembering(dynamics, model.filters), u.shape[2] - len(model.filters)
+        start, u = torch.cat([start, u[:, 0, m:]], 1), u[..., :m]
+    generator = torch.Generator().manual_seed(seed)
+    start = _measure(dynamics, start, generator) if measured else start
+    found = replay(dynamics, t, start, u, model.architecture.substeps, seed)
+    found = _measure(dynamics, found, generator) if measured else found
+    return found[..., : model.states].unflatten(0, (-1, paths))
+
+
 @torch.no_grad()
 def forecast(
     dynamics: Dynamics,
@@ -60,12 +81,6 @@ def forecast(
     if known == len(t):
         return past
     generator = torch.Generator().manual_seed(seed)
-
-    def measured(states: Tensor) -> Tensor:
-        root = dynamics.observation_noise(states)
-        white = torch.randn(states.shape, generator=generator).to(states)
-        return states if root is None else states + kick(root, white)
-
     present = dynamics.state_after(t, x, u) if isinstance(dynamics, Remembering) else x[-1]
     start, times, held = (
         torch.tensor(part).expand(paths, *part.shape)
@@ -73,9 +88,19 @@ def forecast(
     )
     substeps = math.ceil(np.median(np.diff(t)) / step - 1e-3)
     # The last measurement has an error too, so the true state is spread around it.
-    future = replay(dynamics, times, measured(start), held, max(substeps, 1), seed)[:, 1:]
-    seen = torch.cat([measured(part) for part in future.flatten(0, 1).split(2**16)])
-    return np.concatenate([past, seen.view(future.shape)[..., :d].numpy()], 1)
+    start = _measure(dynamics, start, generator)
+    future = replay(dynamics, times, start, held, max(substeps, 1), seed)[:, 1:]
+    return np.concatenate([past, _measure(dynamics, future, generator)[..., :d].numpy()], 1)
+
+
+def _measure(dynamics: Dynamics, states: Tensor, generator: torch.Generator) -> Tensor:
+    """Add observation errors to states (..., d)."""
+    seen = []
+    for part in states.flatten(0, -2).split(2**14):
+        root = dynamics.observation_noise(part)
+        white = torch.randn(part.shape, generator=generator).to(part)
+        seen.append(part if root is None else part + kick(root, white))
+    return torch.cat(seen).view(states.shape)
 
 
 @dataclass(frozen=True)
@@ -96,6 +121,10 @@ class _CountedSde:
         now = self.t[:, row] + part * dt[:, 0]
         if self.dynamics.learned:
             move = self.dynamics.drift(now, x, u) * dt
+            if isinstance(self.dynamics, Remembering):  # A long step must not overshoot a filter.
+                lags = x.new_tensor([math.inf] * self.dynamics.memory.states)
+                lags = torch.cat([lags, x.new_tensor(self.dynamics.memory.lags)])
+                move = move * (lags / dt).clamp(max=1)
         else:  # Known dynamics keep the higher order with which the verdict integrates them.
             move = mean_step(self.dynamics, now, x, u, float(dt[0])) - x
         return move, self.dynamics.noise(now, x, u) * (2 * dt[..., None]).sqrt()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nsb.config.schema import Config
+from nsb.data.checks import level_warnings, timing_warnings, wrap_warnings
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.table import Table
 from nsb.dynamics.learning.diagnostics import memory
@@ -34,7 +35,9 @@ def learn_stage(
 ) -> dict[str, Any]:
     started = time.perf_counter()
     support, notes = table_support(table)
-    for note in notes:
+    notes += [*wrap_warnings(table), *timing_warnings(table.between_gaps())]
+    levels = level_warnings(table)
+    for note in (*notes, *levels.values()):
         log.warning("Warning: %s", note)
     learner, split = learn_dynamics(
         table, support, config.learning, optimizer, workspace, config.seed
@@ -53,5 +56,6 @@ def learn_stage(
         if config.learning.memory
         else None,
         "warnings": notes,
+        "few_levels": levels,
         "seconds": time.perf_counter() - started,
     }

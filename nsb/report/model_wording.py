@@ -33,6 +33,8 @@ def on_memory(metrics: Mapping[str, Any]) -> list[str]:
 def cautions(metrics: Mapping[str, Any]) -> list[str]:
     learned = metrics.get("dynamics", {})
     notes = [*learned.get("warnings", []), *metrics.get("bridge", {}).get("warnings", [])]
+    if "bridge" not in metrics:  # Once there is a problem, it may have these levels.
+        notes += learned.get("few_levels", {}).values()
     if (learned.get("memory") or 0) > MEMORY_LIMIT:
         notes.append(
             f"The state is not Markov: its past explains {learned['memory']:.0%} of the model's "

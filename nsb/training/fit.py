@@ -20,11 +20,11 @@ from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities import rank_zero_only
 
-from nsb.errors import ConfigError, DivergenceError
+from nsb.errors import ConfigError, DivergenceError, NsbError
 from nsb.training.checkpoint import SafeCheckpointIO, read_checkpoint, write_checkpoint
 from nsb.training.module import Learner
 from nsb.training.progress import Progress
-from nsb.training.termination import StopAtSigterm
+from nsb.training.termination import StopAtSigterm, TimeLimit, interruptible
 
 Fit = Callable[[Any, Any], object]
 """Trains a LightningModule on a LightningDataModule."""
@@ -81,8 +81,7 @@ class Workspace:
 def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name: str) -> None:
     """Train, and leave `learner.network` on the CPU with its best weights."""
     path = workspace.checkpoint(name)
-    stored = read_checkpoint(path) if path.exists() else {"history": []}
-    if not stored.get("stopped") and len(stored["history"]) < learner.budget.epochs:
+    if not (path.exists() and _finished(read_checkpoint(path), learner)):
         try:
             if workspace.own_fit is None:
                 _train(learner, data, workspace, name)
@@ -91,8 +90,18 @@ def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name:
         except DivergenceError as error:
             kept = f"The last good checkpoint is {path}." if path.exists() else "No epoch is saved."
             raise DivergenceError(f"Training `{name}` stopped. {error} {kept}") from error
-    learner.on_load_checkpoint(read_checkpoint(path))
+    if not _finished(stored := read_checkpoint(path), learner):
+        raise NsbError(
+            f"Training `{name}` stopped at trainer.max_time, after {len(stored['history'])} "
+            "epochs, and is not finished. Repeat the command or call with the same folder to "
+            "resume it. For a shorter training that counts, set its budget instead."
+        )
+    learner.on_load_checkpoint(stored)
     learner.network.cpu().load_state_dict(learner.best)
+
+
+def _finished(stored: dict[str, Any], learner: Learner) -> bool:
+    return bool(stored.get("stopped")) or len(stored["history"]) >= learner.budget.epochs
 
 
 def _train(learner: Learner, data: LightningDataModule, workspace: Workspace, name: str) -> None:
@@ -105,6 +114,7 @@ def _train(learner: Learner, data: LightningDataModule, workspace: Workspace, na
     with _local_lightning():
         asked, stop = workspace.arguments(name), StopAtSigterm()
         callbacks = asked.pop("callbacks")
+        limit = TimeLimit(asked.pop("max_time", None))
         usual: dict[str, Any] = {
             "default_root_dir": workspace.folder,
             "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
@@ -118,18 +128,18 @@ def _train(learner: Learner, data: LightningDataModule, workspace: Workspace, na
             strategy=ddp if hardware.devices > 1 else "auto",
             precision="64-true" if hardware.precision == 64 else "32-true",
             max_epochs=learner.budget.epochs,
-            callbacks=[*callbacks, _SaveEachEpoch(path), stop],
+            callbacks=[*callbacks, _SaveEachEpoch(path), stop, limit],
             plugins=[SafeCheckpointIO(), _OneMachine()],
             inference_mode=False,
             use_distributed_sampler=False,
             **usual | asked,
         )
-        with stop.watch(trainer):
+        with stop.watch(trainer), interruptible():
             trainer.fit(learner, data, ckpt_path=path if path.exists() else None, weights_only=True)
 
 
 def _hand_over(learner: Learner, data: LightningDataModule, own_fit: Fit, path: Path) -> None:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), interruptible():
         warnings.filterwarnings("ignore", _NEEDLESS)
         own_fit(learner, data)
     if not learner.history:
@@ -195,5 +205,7 @@ class _SaveEachEpoch(Callback):
 
 
 def _stopped_early(trainer: Trainer, learner: Learner) -> bool:
-    """A training that a callback has ended is finished, and is not resumed."""
-    return trainer.should_stop and trainer.global_step < learner.budget.total
+    """A training that a callback has ended is finished, unless only its time ran out."""
+    callbacks: list[Callback] = trainer.callbacks  # type: ignore[attr-defined]
+    paused = any(isinstance(each, TimeLimit) and each.reached for each in callbacks)
+    return trainer.should_stop and not paused and trainer.global_step < learner.budget.total

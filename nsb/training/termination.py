@@ -1,9 +1,11 @@
-"""Stopping at SIGTERM, which is how a scheduler pre-empts a job.
+"""Ending a training before it is finished: at SIGTERM, at Ctrl-C, or at a time limit.
 
-Lightning's own handler exits with status 0, and under DDP it interrupts the ranks' collectives.
+A scheduler pre-empts a job by SIGTERM. Lightning's own handler exits with status 0, and under DDP
+it interrupts the ranks' collectives.
 """
 
 import logging
+import math
 import signal
 import threading
 import time
@@ -12,8 +14,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from lightning import Callback, Trainer
-from lightning.pytorch.utilities.exceptions import SIGTERMException
+from lightning.pytorch.callbacks import Timer
+from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
+
+from nsb.errors import ConfigError
 
 STATUS = 128 + signal.SIGTERM
 _GRACE = 15.0
@@ -77,6 +82,47 @@ class StopAtSigterm(Callback):
 
     def _note(self, *_: Any) -> None:
         self._received = self._received or time.monotonic()
+
+
+class TimeLimit(Callback):
+    """Stops after the epoch in which `trainer.max_time` runs out. It must be the last callback.
+
+    Lightning's own timer stops within an epoch, and counts the time before a resume too.
+    """
+
+    def __init__(self, duration: Any) -> None:
+        self.reached, self._seconds = False, math.inf
+        try:
+            if duration is not None:
+                self._seconds = float(Timer(duration).time_remaining() or 0)
+        except (MisconfigurationException, TypeError, AttributeError) as error:
+            raise ConfigError(
+                f"trainer.max_time must have the form DD:HH:MM:SS, or be a mapping such as "
+                f"{{minutes: 5}}. It is {duration!r}."
+            ) from error
+
+    def on_train_start(self, *_: Any, **__: Any) -> None:
+        self._deadline = time.monotonic() + self._seconds
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        late = trainer.strategy.reduce_boolean_decision(
+            time.monotonic() > self._deadline, all=False
+        )
+        self.reached = late and not trainer.should_stop
+        trainer.should_stop |= late
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C raise KeyboardInterrupt. Lightning exits instead, and ignores it from then on."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    except SystemExit as stop:
+        if not isinstance(stop.__context__, KeyboardInterrupt):
+            raise
+        signal.signal(signal.SIGINT, handler)
+        raise stop.__context__ from None
 
 
 def _exit_if(trainer: Trainer, wanted: bool) -> None:

@@ -108,7 +108,7 @@ WRITERS = {
 def read(path):
     time, state, control = (0, 1, 2) if "matrix" in path.name else NAMES
     time = "X_Value" if path.suffix == ".lvm" else time
-    table = nsb.read_trajectories(path, time, None, [state], [control])
+    table = nsb.read_trajectories(path, time, None, [state], [control], control_timing="next")
     return [np.concatenate(part).ravel() for part in (table.t, table.x, table.u)]
 
 

@@ -1,4 +1,5 @@
 import gsd.hoomd
+import h5py
 import numpy as np
 import pytest
 
@@ -60,6 +61,7 @@ def test_a_real_lammps_log_gives_what_lammps_computed(tmp_path, style, echo):
     assert t == [[0, 0.025, 0.05, 0.075], [0, 0.025, 0.05]]
     assert x[0] == pytest.approx(temperatures, abs=1e-4)
     assert u == [[0, 1, 2], [2, 2]]
+    assert read(log, None, "Time", "Temp", "v_knob", control_timing="previous")[2] == u
     assert read(log, None, None, "Temp", "v_knob", period=0.5)[0] == [[0, 0.5, 1, 1.5], [0, 0.5, 1]]
 
 
@@ -72,6 +74,34 @@ def test_real_time_averages_of_lammps_are_read(tmp_path, name, time):
     lammps.close()
     t, x, _ = read(tmp_path / name, None, time, "c_thermo_temp", "v_knob")
     assert (t, x[0][-1]) == ([[0, 5, 10]], pytest.approx(last, rel=1e-5))
+
+
+@pytest.mark.parametrize(
+    "fix",
+    [
+        "ave/time 5 1 5 c_thermo_temp v_knob file {}",
+        'print 5 "$(step) $(temp) $(v_knob)" screen no file {}',
+    ],
+)
+def test_a_lammps_fix_logs_the_knob_that_led_up_to_its_row(tmp_path, fix):
+    lammps, file = _launch(), tmp_path / "fix.txt"
+    runs = "".join(f"variable knob equal {knob}\nrun 5\n" for knob in (3, 4, 5))
+    lammps.commands_string(f"{LIQUID}\nfix 2 all {fix.format(file)}\n{runs}")
+    lammps.close()
+    assert read(file, None, 0, 1, 2)[::2] == [[[0, 5, 10, 15]], [[3, 4, 5]]]
+
+
+def test_hoomds_tables_and_hdf5_logs_hold_the_knob_that_led_up_to_a_row(tmp_path):
+    table = "Simulation.timestep a v\n10 1 5\n20 2 6\n30 3 7\n"
+    assert read(tmp_path / "log.txt", table, "Simulation.timestep", "a", "v")[2] == [[6, 7]]
+    with h5py.File(tmp_path / "log.h5", "w") as file:
+        for name, values in {
+            "Simulation/timestep": [1, 2, 3],
+            "a": [1, 2, 3],
+            "v": [5, 6, 7],
+        }.items():
+            file[f"hoomd-data/{name}"] = values
+    assert read(tmp_path / "log.h5", None, "timestep", "a", "v")[2] == [[6, 7]]
 
 
 def run(header, *rows):
@@ -142,6 +172,9 @@ def test_the_quantities_logged_in_a_gsd_file_are_columns(tmp_path):
             file.append(frame)
     with pytest.warns(match="overwrote 2 rows"):
         found = read(tmp_path / "log.gsd", None, "step", "pressure_tensor[2]", "methods/kT")
-    assert found == [[[0, 10, 20]], [[2, 4, 6]], [[0.5, 1]]]
+    assert found == [[[0, 10, 20]], [[2, 4, 6]], [[1, 1.5]]]
+    columns = "step", "pressure_tensor[2]", "methods/kT"
+    with pytest.warns(match="overwrote 2 rows"):
+        assert read(tmp_path / "log.gsd", None, *columns, control_timing="next")[2] == [[0.5, 1]]
     with pytest.raises(DataError, match="2 columns are called 'kT'"):
         read(tmp_path / "log.gsd", None, "step", "pressure_tensor[2]", "kT")

@@ -96,3 +96,19 @@ def test_a_copy_outlives_its_original(known, clone, tmp_path):
     assert twin.drift(0, [[1.0]], [[3.0]]) == 2
     twin.save(tmp_path / "run")
     assert clone(twin).folder == tmp_path / "run"
+
+
+def test_the_linear_baseline_is_exact_on_linear_systems_in_any_units_and_with_memory():
+    rng = np.random.default_rng(0)
+    u, z = np.repeat(rng.uniform(-1, 1, (12, 30, 1)), 5, 1), np.zeros((12, 151, 2))
+    for k in range(150):
+        speed = z[:, k, 1] + 0.1 * (u[:, k, 0] - z[:, k] @ [4, 0.5]) + 0.003 * rng.normal(size=12)
+        z[:, k + 1] = np.c_[z[:, k, 0] + 0.1 * speed, speed]
+    errors = [
+        nsb.learn(
+            (None, x, v), period=0.1, memory=x.shape[2] == 1, config={"debug": "smoke"}
+        ).metrics["dynamics"]["forecasts"]["linear"][-1]
+        for x, v in ((z, u), (z * [1e-9, 1e2] + [0, 1e7], 1e4 * u), (z[..., :1], u))
+    ]
+    assert errors[1] == pytest.approx(errors[0], rel=1e-3)
+    assert max(errors) < 0.05

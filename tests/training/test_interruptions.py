@@ -10,6 +10,7 @@ import torch
 
 import nsb
 from nsb.dynamics.integrator import Integrator
+from nsb.dynamics.learning.learner import DynamicsLearner
 from nsb.errors import DivergenceError, StorageError
 from nsb.runs.folder import RunFolder
 from nsb.training.checkpoint import read_checkpoint
@@ -47,6 +48,24 @@ def test_a_run_killed_in_each_stage_resumes_to_the_same_result(tmp_path):
     resumed, whole = (nsb.load_run(tmp_path / name) for name in ("broken", "whole"))
     assert np.array_equal(resumed.drift(0, X, X), whole.drift(0, X, X))
     assert np.array_equal(resumed.policy(1, X), whole.policy(1, X))
+
+
+def test_a_time_limit_leaves_the_run_unfinished_and_each_repeat_gets_further(tmp_path):
+    data, config = relaxation(10, 30), {"debug": "smoke", "trainer.max_time": {"seconds": 0}}
+    with pytest.raises(nsb.NsbError, match=r"max_time, after 1 epochs, and is not finished"):
+        nsb.learn(data, folder=tmp_path, config=config)
+    assert not RunFolder(tmp_path).done("dynamics")
+    resumed = nsb.learn(data, folder=tmp_path, config=config)
+    whole = nsb.learn(data, config={"debug": "smoke"})
+    assert np.array_equal(resumed.drift(0, X, X), whole.drift(0, X, X))
+
+
+def test_ctrl_c_raises_keyboard_interrupt_and_still_works_afterwards(monkeypatch):
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(DynamicsLearner, "scores", lambda *_: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        nsb.learn(relaxation(10, 30), config={"debug": "smoke"})
+    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
 
 
 class Failing(Integrator):

@@ -13,6 +13,8 @@ from nsb.errors import ConfigError, DataError
 
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):([0-5]\d(?:[.,]\d+)?)\s*(?:([ap])\.?m\.?)?", re.I)
 _DATE = re.compile(r"\d{1,2}([./-])\d{1,2}\1(\d{4}|\d{2})\b")
+_DURATION = re.compile(r"-?\d+ days?\b|-?P(?=[\dT])[\d.DTHMS]+$")
+"""How pandas and Python print a timedelta, and ISO 8601's form."""
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p", " %I:%M:%S.%f %p")
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
 
@@ -36,6 +38,8 @@ def parse_clock(
     if time_format is not None:
         dated = re.search("%[djFsx]|ISO", time_format)
         return _dates(source, texts, lines, [[time_format]]), "date" if dated else "daily"
+    if _DURATION.match(texts[0]) or _DURATION.match(texts.iloc[-1]):
+        return _durations(source, texts, lines), "date"
     if _CLOCK.fullmatch(texts[0]):
         return np.array(
             [_seconds(source, *pair) for pair in zip(texts, lines, strict=True)]
@@ -55,6 +59,15 @@ def parse_clock(
         with warnings.catch_warnings(action="ignore"):
             readings = [[guess_datetime_format(texts[0]) or "ISO8601"]]
     return _dates(source, texts, lines, readings) + 86400 * late, "date"
+
+
+def _durations(source: str, texts: pd.Series, lines: np.ndarray) -> np.ndarray:
+    seconds = pd.to_timedelta(texts, errors="coerce").dt.total_seconds().to_numpy()
+    # pandas would take a bare number for nanoseconds.
+    if (unread := np.isnan(seconds) | ~texts.str.contains("[:dP]").to_numpy(bool)).any():
+        index = int(unread.argmax())
+        raise DataError(f"{source}, row {lines[index]}: {texts[index][:40]!r} is not a duration.")
+    return np.asarray(seconds)
 
 
 def _seconds(source: str, text: str, line: int) -> float:

@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from nsb.data.readers.clock import parse_clock
-from nsb.data.readers.dialect import Dialect, Rows, locate
+from nsb.data.readers.clock import is_packed_date, parse_clock
+from nsb.data.readers.dialect import Column, Dialect, Rows, locate
+from nsb.data.readers.numbers import is_missing
 from nsb.errors import DataError
 
 
@@ -76,6 +77,8 @@ def _rows(source: str, columns: list[np.ndarray], found: list[str], dialect: Dia
     names, count, shape = dialect.columns, dialect.measured, columns[0].shape
     for index, (name, column) in enumerate(zip(names, columns, strict=True)):
         is_time = index == count and dialect.time is not None
+        if column.dtype.kind in "OU" and (index < count or (is_time and not dialect.time_format)):
+            columns[index] = column = _unboxed(source, name, column, is_time)
         if column.dtype.kind not in ("fiub" if index < count else "fiubMmUSO"):
             raise DataError(f"{source}: {name!r} holds {column.dtype}, not real numbers.")
         is_control = len(dialect.state) <= index < count
@@ -105,6 +108,25 @@ def _rows(source: str, columns: list[np.ndarray], found: list[str], dialect: Dia
     with np.errstate(invalid="ignore"):
         t, values = t.astype(float), np.column_stack([c.astype(float) for c in flat[:count]])
     return Rows(source, lines, t, values, dialect.value_names(found), groups, labels, clock)
+
+
+def _unboxed(source: str, name: Column, column: np.ndarray, is_time: bool) -> np.ndarray:
+    """Return the numbers that a column holds as Python objects or as text."""
+    cells = pd.Series(column.ravel(), dtype=object)
+    kind = pd.api.types.infer_dtype(cells)
+    if is_time and kind.startswith("timedelta"):
+        return np.asarray(pd.to_timedelta(cells)).reshape(column.shape)
+    numbers = pd.to_numeric(cells, errors="coerce")
+    unread = cells[numbers.isna() & cells.notna()]
+    unread = unread[~unread.astype(str).map(is_missing).astype(bool)]
+    if is_time and (len(unread) or (kind == "string" and is_packed_date(str(cells[0])))):
+        return column
+    if len(unread):
+        raise DataError(
+            f"{source}, row {unread.index[0] + 1}: {name!r} holds {str(unread.iloc[0])[:40]!r}, "
+            "which is not a number."
+        )
+    return np.asarray(numbers).reshape(column.shape)
 
 
 def _native(array: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from nsb.data.readers.formats.matlab import read_mat
 from nsb.data.readers.formats.numpy_files import read_npy, read_npz
 from nsb.data.readers.formats.parquet import read_parquet
 from nsb.data.readers.formats.workbook import read_workbook
+from nsb.data.readers.sections import join_restarts
 from nsb.data.readers.text import HEAD_BYTES, encodings, read_blocks
 from nsb.errors import DataError
 from nsb.storage import GSD_MAGIC, check_size, is_packed, open_unpacked
@@ -32,6 +34,8 @@ _BINARY = {
     b"MATLAB 5.0 MAT": read_mat,
     GSD_MAGIC: read_gsd_log,
 }
+_AFTER_THE_STEP = r"^# (Time-averaged data|Fix print output) for fix |\bSimulation\.timestep\b"
+"""Marks the tables that LAMMPS's fixes and HOOMD-blue write once a time step is done."""
 _BY_SUFFIX = {".npz": read_npz, ".xlsx": read_workbook, ".xlsm": read_workbook}
 
 
@@ -77,4 +81,8 @@ def _read_text(path: Path, head: bytes, dialect: Dialect) -> list[Rows]:
         if re.search(mark, text, re.M):
             blocks = (io.StringIO(block.decode()) for block in read_blocks(path, encoding))
             return reader(str(path), chain.from_iterable(blocks), dialect)
-    return read_delimited(path, text, encoding, dialect)
+    found = read_delimited(path, text, encoding, dialect)
+    if not re.search(_AFTER_THE_STEP, text, re.M):
+        return found
+    timed = (replace(rows, timing=dialect.control_timing or "previous") for rows in found)
+    return [run for rows in timed for run in join_restarts(rows, overwrite=False)]

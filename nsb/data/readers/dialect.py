@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from nsb.data.table import Timing
 from nsb.errors import ConfigError, DataError
 
 Column = str | int
@@ -29,6 +30,7 @@ class Dialect:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     time_format: str | None = None
+    control_timing: Timing | None = None
 
     def __post_init__(self) -> None:
         for key in ("state", "control"):
@@ -41,6 +43,10 @@ class Dialect:
             raise ConfigError(f"data: a column is named twice in {list(self.columns)}.")
         if self.decimal not in (None, ".", ","):
             raise ConfigError(f"data.decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.control_timing not in (None, "next", "previous"):
+            raise ConfigError(
+                f"data.control_timing must be 'next' or 'previous', not {self.control_timing!r}."
+            )
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -94,6 +100,7 @@ class Rows:
         groups: Each row's index into `labels`, (n,).
         clock: "date" or "daily" if the times count seconds from an arbitrary zero.
         timed: Whether this is one of nsb's own trajectories, whose times no period replaces.
+        timing: When a row's control acts, by the convention of the format.
     """
 
     source: str
@@ -105,6 +112,7 @@ class Rows:
     labels: list[str]
     clock: Literal["number", "date", "daily"] = "number"
     timed: bool = False
+    timing: Timing = "next"
 
     def take(self, index: np.ndarray) -> "Rows":
         parts = {

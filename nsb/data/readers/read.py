@@ -5,6 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from importlib import resources
 from numbers import Integral, Real
 from pathlib import Path
@@ -17,7 +18,7 @@ from nsb.data.readers.dialect import Column, Dialect, NoTableError, Rows
 from nsb.data.readers.in_memory import is_signals, read_object, signal_columns
 from nsb.data.readers.trajectories import split_rows
 from nsb.data.record import Record, is_record, read_record
-from nsb.data.table import Table
+from nsb.data.table import Table, Timing
 from nsb.errors import ConfigError, DataError
 from nsb.storage import list_folder, read_arrays
 
@@ -42,6 +43,7 @@ def read_trajectories(
     time_format: str | None = None,
     period: float | None = None,
     missing: float | Sequence[float] | None = None,
+    control_timing: Timing | None = None,
 ) -> Table:
     """Read a file, a folder of files, or a list of those. A column is a name, or a position from 0.
 
@@ -60,6 +62,8 @@ def read_trajectories(
         time_format: A `strptime` format for the time column, or "number".
         period: The time between rows, where `time` is None.
         missing: Numbers that stand for "no value".
+        control_timing: "next" if a row's control acts until the next row, and "previous" if it
+            acted since the row before. The default follows the format.
 
     Raises:
         DataError: With the file, row and cause, for anything missing, repeated or ambiguous.
@@ -76,11 +80,16 @@ def read_trajectories(
     if period is not None and not (isinstance(period, Real) and 0 < period < math.inf):
         raise ConfigError(f"data.period must be a positive number, not {period!r}.")
     (time, trajectory), states, controls = map(_columns, ((time, trajectory), state, control))
-    dialect = Dialect(time, trajectory, states, controls, encoding, decimal, time_format)
+    answers = encoding, decimal, time_format, control_timing
+    dialect = Dialect(time, trajectory, states, controls, *answers)
     sentinels, d = _sentinels(missing), len(states)
     runs: list[tuple[str, np.ndarray, np.ndarray]] = []
     names: tuple[str, ...] = ()
+    timing: Timing = "next"
     for rows in _read_all(path, dialect):
+        if control_timing and not rows.timed:
+            rows = replace(rows, timing=control_timing)
+        timing = "previous" if rows.timing == "previous" else timing
         if names and rows.names != names:
             warnings.warn(
                 f"{rows.source}: the columns at these positions are {rows.names}, "
@@ -93,7 +102,7 @@ def read_trajectories(
         raise ConfigError("data.path names no file.")
     labels, times, values = map(list, zip(*runs, strict=True))
     x, u = [part[:, :d] for part in values], [part[:-1, d:] for part in values]
-    return Table(times, x, u, names[:d], names[d:], labels)
+    return Table(times, x, u, names[:d], names[d:], labels, timing)
 
 
 def recorded_seeds(path: Location | Sequence[Location]) -> list[int]:

@@ -58,6 +58,9 @@ def read_sections(
 def join_restarts(rows: Rows, overwrite: bool, breaks: Sequence[int] = ()) -> list[Rows]:
     """Of two rows in succession with one time, keep the later. An earlier time starts a new run.
 
+    If a row's control acted since the row before, the later row's has not acted yet. Then the
+    earlier row is kept, unless the later is to `overwrite` it.
+
     Args:
         overwrite: Whether a return to a time within the run is a restart from a checkpoint
             instead, which replaces the rows since then, with a warning.
@@ -67,7 +70,9 @@ def join_restarts(rows: Rows, overwrite: bool, breaks: Sequence[int] = ()) -> li
     forced = set(np.searchsorted(rows.lines, breaks).tolist()) - {0, len(t)}
     back = np.flatnonzero((t[1:] <= t[:-1]) & (rows.groups[1:] == rows.groups[:-1])) + 1
     for k in sorted({*back.tolist(), *forced}):
-        if k not in forced and (t[k] == t[k - 1] or (overwrite and t[k] > t[starts[-1]])):
+        if k not in forced and t[k] == t[k - 1] and rows.timing == "previous" and not overwrite:
+            keep[k] = False
+        elif k not in forced and (t[k] == t[k - 1] or (overwrite and t[k] > t[starts[-1]])):
             first = k - 1
             while first > starts[-1] and t[first - 1] >= t[k]:
                 first -= 1

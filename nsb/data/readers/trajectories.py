@@ -21,7 +21,10 @@ _FAR, _VERY_FAR = 3, 100
 def split_rows(
     rows: Rows, dialect: Dialect, period: float | None, missing: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Yield each trajectory's name, times (k,), and states and controls (k, d + m)."""
+    """Yield each trajectory's name, times (k,), and states and controls (k, d + m).
+
+    Each control is that which acts from its row on, whatever the timing of the source.
+    """
     states, dropped, gaps = len(dialect.state), list[int](), list[int]()
     if missing.size:
         rows = replace(rows, values=np.where(np.isin(rows.values, missing), np.nan, rows.values))
@@ -36,7 +39,10 @@ def split_rows(
             dropped += np.setdiff1d(run.lines, kept.lines, True).tolist()
         gaps += kept.lines[find_gaps(kept.t) + 1].tolist()
         t = kept.t if rows.clock == "number" else (kept.t - kept.t[0]).round(6)
-        yield run.source, t, kept.values
+        values = kept.values
+        if rows.timing == "previous":
+            values = np.hstack([values[:, :states], np.roll(values[:, states:], -1, 0)])
+        yield run.source, t, values
     if dropped:
         warnings.warn(
             f"{rows.source}: dropped {count(len(dropped), 'row')} with no state, "
@@ -102,7 +108,8 @@ def _checked(source: str, run: Rows, states: int, time: str) -> Rows:
         raise DataError(f"{run.source}, row {run.lines[0]}: a trajectory needs two rows or more.")
     _check_order(written, run)
     _require_values(source, run.lines, run.values[:, :states], run.names)
-    _require_values(source, run.lines, run.values[:-1, states:], run.names[states:])
+    acting = slice(1, None) if run.timing == "previous" else slice(-1)
+    _require_values(source, run.lines[acting], run.values[acting, states:], run.names[states:])
     return run
 
 

@@ -5,6 +5,7 @@ import torch
 from scipy.signal import lfilter
 from scipy.spatial import KDTree
 
+from nsb.data.checks import level_warnings
 from nsb.data.table import Table
 from nsb.dynamics.learning.neural import NeuralSde
 from nsb.dynamics.stepping import mean_step
@@ -20,7 +21,7 @@ _FOLDS, _MIN_STARTS, _MAX_STARTS, _LARGEST = 5, 200, 2000, 0.07
 def coverage_warnings(problem: Problem, table: Table) -> list[str]:
     """Say where the problem asks for something that the data does not show."""
     x, u, control = np.concatenate(table.x), np.concatenate(table.u), problem.control
-    notes = []
+    notes = list(level_warnings(table).values())
     for name, used, low, high in zip(
         problem.control_names, u.T, control.low, control.high, strict=True
     ):

@@ -42,6 +42,7 @@ class Folded(Dynamics):
     """Attributes:
     centre: Of (x, u), and then of t if the networks read it.
     units: The data's median and root mean square increment, as rates, (2, d).
+    fitted_step: The Euler step at which the model is fitted.
     dealt: Whether the rows are dealt out among the members in equal blocks. Otherwise the drift is
         the members' mean.
     """
@@ -51,7 +52,12 @@ class Folded(Dynamics):
     drifts: Layers
     diffusion_root: Root
     observation_root: Root | None
+    fitted_step: float
     dealt: bool = False
+
+    @property
+    def step(self) -> float:
+        return self.fitted_step
 
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         inputs = self._inputs(t, x, u)

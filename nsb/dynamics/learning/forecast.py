@@ -8,7 +8,7 @@ import torch
 from nsb.data.table import Table
 from nsb.data.windows import Split, Windows, WindowSource
 from nsb.dynamics.learning.neural import NeuralSde
-from nsb.dynamics.learning.paths import sample_paths
+from nsb.dynamics.replay import replay_windows
 
 LEADS = (1, 2, 5, 10, 20)
 _STARTS, _PATHS = 400, 100
@@ -40,7 +40,7 @@ def assess_forecasts(model: NeuralSde, split: Split, seed: int) -> Forecasts:
     observed, valid = windows.x.numpy(), windows.valid.numpy() > 0
     leads = [lead for lead in leads if valid[:, lead - 1].any()]
 
-    samples = sample_paths(model, windows, _PATHS, seed).numpy()
+    samples = replay_windows(model, windows, _PATHS, seed, measured=True).numpy()
     low, high = np.quantile(samples, [0.05, 0.95], axis=1, method="weibull")
     spread = np.concatenate(split.train.x).std(0)
 
@@ -54,22 +54,27 @@ def assess_forecasts(model: NeuralSde, split: Split, seed: int) -> Forecasts:
         leads=leads,
         model=error(samples.mean(1)),
         no_change=error(observed[:, :1]),
-        linear=error(_linear_forecast(split.train, windows)),
+        linear=error(_linear_forecast(model, split.train, windows)),
         coverage=by_lead((low <= observed) & (observed <= high)),
     )
 
 
-def _linear_forecast(train: Table, windows: Windows) -> np.ndarray:
-    """Iterate the least-squares fit of dx/dt = A x + B u + c."""
-
-    def features(x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return np.column_stack([x, u, np.ones(len(x))])
-
+def _linear_forecast(model: NeuralSde, train: Table, windows: Windows) -> np.ndarray:
+    """Iterate the least-squares fit of dx/dt = A x + B u + c, with the model's memory."""
     steps = np.concatenate([np.diff(t) for t in train.t])[:, None]
-    inputs = features(np.concatenate([x[:-1] for x in train.x]), np.concatenate(train.u))
+    inputs = np.hstack([np.concatenate([x[:-1] for x in train.x]), np.concatenate(train.u)])
+    centre, spread = inputs.mean(0), np.where(np.ptp(inputs, axis=0) > 0, inputs.std(0), np.inf)
+
+    def features(rows: np.ndarray) -> np.ndarray:
+        return np.column_stack([(rows - centre) / spread, np.ones(len(rows))])
+
     increments = np.concatenate([np.diff(x, axis=0) for x in train.x])
-    gain = np.linalg.lstsq(inputs * steps, increments)[0]
-    path = [windows.x[:, 0].numpy()]
-    for step, u in zip(windows.t.diff().T.numpy(), windows.u.swapaxes(0, 1).numpy(), strict=True):
-        path.append(path[-1] + step[:, None] * features(path[-1], u) @ gain)
-    return np.stack(path, 1)
+    gain = np.linalg.lstsq(features(inputs) * steps, increments, rcond=1e-7)[0]
+    path, u = [windows.x[:, 0]], windows.u[:, 0]
+    for dt, later in zip(
+        windows.t.diff().T[..., None], windows.u.roll(-1, 1).unbind(1), strict=True
+    ):
+        x = path[-1]
+        path.append(x + dt * torch.as_tensor(features(torch.cat([x, u], 1).numpy()) @ gain))
+        u = model.with_memory_after(x, u, dt, later)
+    return torch.stack(path, 1).numpy()

@@ -15,9 +15,9 @@ from nsb.dynamics.learning.energy import energy_score
 from nsb.dynamics.learning.filters import choose_memory, with_memory
 from nsb.dynamics.learning.likelihood import negative_log_likelihood
 from nsb.dynamics.learning.neural import Architecture, NeuralSde
-from nsb.dynamics.learning.paths import sample_paths
 from nsb.dynamics.learning.remembering import Remembering
 from nsb.dynamics.learning.support import Support
+from nsb.dynamics.replay import replay_windows
 from nsb.errors import ConfigError, DataError
 from nsb.problem.memory import read_memory
 from nsb.training.checkpoint import read_checkpoint, restore
@@ -79,7 +79,7 @@ class DynamicsLearner(Learner):
     def scores(self, windows: Windows, seed: int) -> dict[str, Tensor]:
         network, settings = self.network, self.settings
         if settings.loss == "mse":
-            paths = sample_paths(network, windows, 1, seed, blurred=False)[:, 0]
+            paths = replay_windows(network, windows, 1, seed, measured=False)[:, 0]
             squared = (paths - windows.x)[:, 1:].square().mean(-1)
             return {"mse": weighted_mean(squared, windows.valid)}
         short = windows.split(_LIKELIHOOD_WINDOW)

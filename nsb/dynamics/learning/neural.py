@@ -116,6 +116,7 @@ class NeuralSde(nn.Module, Dynamics):
             self.drift_net.fold(inward, rates[1].diag()),
             Root.of(self.noise_net, inward, self.jitter / (2 * self.interval).sqrt()),
             Root.of(self.observation_net, inward[:d, :d], self.jitter / 2) if observed else None,
+            self.step,
         )
         self._frozen = None if head.requires_grad else folded
         return folded

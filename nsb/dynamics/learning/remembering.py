@@ -6,14 +6,13 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nsb.dynamics.base import Dynamics
-from nsb.dynamics.learning.neural import NeuralSde
 from nsb.problem.memory import Memory
 
 
 class Remembering(torch.nn.Module, Dynamics):
     """`network` was fitted with the filters h as further controls. Here they move by their law."""
 
-    def __init__(self, network: NeuralSde, memory: Memory) -> None:
+    def __init__(self, network: Dynamics, memory: Memory) -> None:
         super().__init__()
         self.network, self.memory, self._rates = network, memory, torch.as_tensor(memory.rates)
 
@@ -25,7 +24,7 @@ class Remembering(torch.nn.Module, Dynamics):
     def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         return pad(self.network.noise(t, *self._parts(x, u)), (0, 0, 0, len(self.memory)))
 
-    def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+    def uncertainty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
         return self.network.uncertainty(t, *self._parts(x, u))
 
     def novelty(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor | None:
@@ -44,11 +43,11 @@ class Remembering(torch.nn.Module, Dynamics):
         return np.concatenate([x[-1], h])
 
     @property
-    def step(self) -> float:
+    def step(self) -> float | None:
         return self.network.step
 
     @property
-    def landmarks(self) -> np.ndarray:
+    def landmarks(self) -> np.ndarray | None:
         return self.network.landmarks
 
     def _parts(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,5 +1,6 @@
 """The quantities that HOOMD-blue logs in a GSD file, with one row for each frame."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import gsd.fl
@@ -38,4 +39,5 @@ def read_gsd_log(path: Path, dialect: Dialect) -> list[Rows]:
         raise DataError(f"{path} is truncated or damaged ({error}).") from error
     if len(rows.labels) > 1 and dialect.trajectory is None:
         raise DataError(f"{path}: a column holds several numbers a frame. Choose one, as NAME[0].")
-    return join_restarts(rows, overwrite=True)
+    # Writers run after the time step, so a frame holds the settings that led up to it.
+    return join_restarts(replace(rows, timing="previous"), overwrite=True)

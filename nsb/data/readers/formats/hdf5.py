@@ -1,5 +1,6 @@
 """HDF5 files, which MATLAB writes from version 7.3 on, with one dataset for each column."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,10 @@ def read_hdf5(path: Path, dialect: Dialect) -> list[Rows]:
         with h5py.File(path, "r", locking=False) as file:
             file.visititems(note)
             shapes = {name: item.shape for name, item in datasets.items()}
-            return [read_variables(str(path), shapes, load, dialect)]
+            rows = read_variables(str(path), shapes, load, dialect)
+            # HOOMD-blue's HDF5Log writes to this group, after the time step.
+            by_hoomd = any(name.startswith("hoomd-data/") for name in datasets)
+            return [replace(rows, timing="previous") if by_hoomd else rows]
     except NsbError:
         raise
     except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:

@@ -38,6 +38,7 @@ def read_lammps_log(source: str, lines: Iterable[str], dialect: Dialect) -> list
     starts = {run.rows[0][0] for run in wanted}
     skipped = [run for run in runs if run.rows[0][0] not in starts and len(run.rows) > 1]
     rows = read_sections(source, wanted, dialect)
+    rows = replace(rows, timing=dialect.control_timing or "next")
     if lacking := [run.rows[0][0] for run in skipped if not run.minimises]:
         warnings.warn(
             f"{source}: skipped the runs at rows {lacking[:10]}, which lack a column.", stacklevel=2

@@ -14,6 +14,10 @@ from nsb.storage import check_bytes
 
 def read_parquet(path: Path, dialect: Dialect) -> list[Rows]:
     def load(name: str) -> np.ndarray:
+        if name in ranges:
+            return np.asarray(
+                ranges[name]["start"] + ranges[name]["step"] * np.arange(about.num_rows)
+            )
         # A long text that is repeated stays small in a dictionary.
         column = file.read([name], use_threads=False)[0]
         if pa.types.is_dictionary(column.type):
@@ -28,8 +32,21 @@ def read_parquet(path: Path, dialect: Dialect) -> list[Rows]:
         check_bytes(path, 8 * sum(group.num_rows for group in groups) * len(dialect.columns))
         check_bytes(path, sum(group.total_byte_size for group in groups))
         schema = about.schema.to_arrow_schema()
+        ranges = _range_indices(schema)
         texts = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
         with pyarrow.parquet.ParquetFile(path, read_dictionary=texts) as file:
-            return [read_columns(str(path), schema.names, load, dialect)]
+            return [read_columns(str(path), [*schema.names, *ranges], load, dialect)]
     except (pa.ArrowException, OSError, UnicodeError, IndexError) as error:
         raise DataError(f"{path} is truncated or damaged ({error}).") from error
+
+
+def _range_indices(schema: pa.Schema) -> dict[str, dict[str, int]]:
+    """pandas stores an evenly spaced index of whole numbers in the metadata, and in no column."""
+    try:
+        return {
+            str(index["name"]): {key: int(index[key]) for key in ("start", "step")}
+            for index in (schema.pandas_metadata or {}).get("index_columns", [])
+            if isinstance(index, dict) and index["name"] not in (None, *schema.names)
+        }
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return {}
