@@ -37,6 +37,7 @@ class Score:
 @dataclass(frozen=True)
 class Performance(Score):
     """Attributes:
+    noise: How much of an `advantage` sampling could explain.
     effort_error: The standard error of the mean effort.
     miss: Of the target density, in its sds, if there is one.
     shares: Of the paths that are "in_region" and "in_limits", less any margin of caution.
@@ -44,6 +45,7 @@ class Performance(Score):
     constrained: Whether the target density is a constraint.
     """
 
+    noise: float
     effort: float
     effort_error: float
     miss: float | None
@@ -68,12 +70,18 @@ class Performance(Score):
 def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
     problem, costs = objective.problem, objective.costs(rollout)
     effort, shortfall, missed = problem.effort(rollout.t, rollout.u), 0.0, None
-    if problem.target is not None:
+    size = sum(map(abs, costs.values()))
+    noise = float(effort.std() / len(effort) ** 0.5 / max(size, 1e-300))
+    if (target := problem.target) is not None:
         ends = problem.near_aim(rollout.x[:, -1]).astype(float)
-        missed = miss(ends, problem.target, np.random.default_rng(seed))
+        missed = miss(ends, target, np.random.default_rng(seed), cells=256)
         if objective.miss_price is None:
+            # Where peaks lie far apart, chance moves enough mass between them to look like a miss.
+            apart = np.linalg.eigvals(np.linalg.solve(target.untruncated.peak_cov, target.cov))
+            chance = 2 * float(apart.real.max() / len(ends)) ** 0.5
+            noise += _MISS_PRICE * chance
             shortfall += _MISS_PRICE * min(missed, 1)
-            shortfall += _DISTANCE_PRICE * np.log1p(max(missed - _GOOD_MISS, 0))
+            shortfall += _DISTANCE_PRICE * np.log1p(max(missed - _GOOD_MISS - chance, 0))
     shares, risks = {}, {}
     for name, region, when in (
         ("in_region", objective.region, slice(-1, None)),
@@ -91,7 +99,8 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
             shortfall += _DISTANCE_PRICE * np.log1p(max(np.median(worst), 0))
     return Performance(
         cost=sum(costs.values()),
-        size=sum(map(abs, costs.values())),
+        size=size,
+        noise=noise,
         shortfall=float(shortfall),
         effort=float(effort.mean()),
         effort_error=float(effort.std() / len(effort) ** 0.5),

@@ -71,7 +71,7 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
     wanted, twin = target.sample(paths, rng), target.sample(paths, rng)
     # The jackknife, over groups of paths.
     others = [np.delete(end, group, 0) for group in np.array_split(np.arange(paths), _GROUPS)]
-    partial = [wasserstein(rest, wanted, cells=512) for rest in others]
+    partial = [wasserstein(rest, wanted, cells=256) for rest in others]
 
     snapshots = np.unique(np.linspace(0, len(rollout.t) - 1, _SNAPSHOTS + 1).round().astype(int))
     gaps = []
@@ -81,7 +81,7 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
             solution.sample(rollout.t[index], len(visited), rng) / target.sd for _ in "ab"
         )
         gaps.append(
-            excess_wasserstein(visited, claimed, again, 512) / float(visited.var(0).sum()) ** 0.5
+            excess_wasserstein(visited, claimed, again, 256) / float(visited.var(0).sum()) ** 0.5
         )
 
     def named(values: np.ndarray) -> dict[str, float]:

@@ -6,7 +6,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nsb.dynamics.base import Dynamics
-from nsb.problem.problem import Problem
+from nsb.problem.problem import FAR, Problem
 
 _INSET = 1e-5
 """In initial sds. A function such as √x has no gradient on the wall itself."""
@@ -28,6 +28,8 @@ class _Known(Dynamics):
         self._model, self._parameters = model, problem.columns - problem.states
         domain, inset = problem.extended.domain, _INSET * problem.extended.initial.sd
         self._walls = np.stack([domain.low + inset, domain.high - inset])
+        gaps = np.abs(self._walls - problem.extended.initial.mean)
+        self._walled = bool((gaps < FAR / 2 * problem.extended.initial.sd).any())
         self._tensors: dict[tuple[torch.dtype, torch.device], tuple[Tensor, ...]] = {}
 
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
@@ -39,6 +41,8 @@ class _Known(Dynamics):
         return pad(g, (0, 0, 0, self._parameters)) if self._parameters else g
 
     def _inside(self, x: Tensor) -> Tensor:
+        if not self._walled:
+            return x
         if (kind := (x.dtype, x.device)) not in self._tensors:
             self._tensors[kind] = x.new_tensor(self._walls).unbind()
         inside = x.detach().clamp(*self._tensors[kind])

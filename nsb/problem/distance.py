@@ -77,7 +77,7 @@ def sliced_distance(ends: np.ndarray, wanted: np.ndarray, peak_cov: np.ndarray) 
     return float(np.abs(first - second).mean(1).max())
 
 
-def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator) -> float:
+def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator, cells: int = 1024) -> float:
     """Return how far the ends (n, d) lie from the target, in its sds and without sampling floor.
 
     It is `sliced_distance`, or W2 if that is larger and the states are few enough to measure it.
@@ -88,4 +88,5 @@ def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator) -> float:
     found = max(sliced_distance(ends, wanted, cov) ** 2 - floor**2, 0) ** 0.5
     if ends.shape[1] > _MAX_W2_STATES:
         return float(found)
-    return max(float(found), excess_wasserstein(*(x / target.sd for x in (ends, wanted, twin))))
+    ends, wanted, twin = (x / target.sd for x in (ends, wanted, twin))
+    return max(float(found), excess_wasserstein(ends, wanted, twin, cells))

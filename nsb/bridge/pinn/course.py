@@ -13,21 +13,26 @@ from nsb.training.module import register
 class Stopping:
     """Training follows a schedule whose progress runs from 0 to 1. This sets its pace.
 
+    A start that already meets the constraints gets one trial epoch, in which the learning rate
+    rises and falls back to zero. Training ends there unless that improves on the start.
+
     Attributes:
         steps: In an epoch.
-        fewest_epochs: The length of a training whose closed loop does not improve on its start.
-        most_epochs: That of one which keeps improving, or has yet to reach its target.
+        fewest_epochs: The pace doubles after an epoch without a gain, up to one over this.
+        most_epochs: The length of a training that keeps improving, or has yet to reach its target.
         gain: The least improvement that counts, as a share of the cost.
-        slack: Later weights have had more training, and are kept unless they are this much worse.
         patience: Epochs without a gain, after which a missed target no longer slows the pace.
+        warm_up: Steps over which the learning rate rises.
+        held_rate: The progress up to which the learning rate stays at its peak.
     """
 
     steps: int = 32
-    fewest_epochs: int = 3
+    fewest_epochs: int = 4
     most_epochs: int = 24
     gain: float = 0.005
-    slack: float = 0.01
     patience: int = 6
+    warm_up: int = 20
+    held_rate: float = 0.3
 
 
 class Course(nn.Module):
@@ -48,37 +53,46 @@ class Course(nn.Module):
     def __init__(self, rule: Stopping, start: Performance, epochs: int | None, done: float) -> None:
         """With a number of `epochs`, the pace is fixed."""
         super().__init__()
-        self.rule, self.fixed = rule, epochs is not None
-        usual = rule.fewest_epochs if start.met else rule.most_epochs
-        pace, score = (1 - done) / epochs if epochs else 1 / usual, _numbers(start)
+        self.rule, self.fixed, self.begun = rule, epochs is not None, done
+        pace = (1 - done) / epochs if epochs else 0.0 if start.met else 1 / rule.most_epochs
+        score = _numbers(start)
         register(self, done=done, pace=pace, record=score, first=score, waited=0.0)
-        self.begun = done
 
     @property
     def finished(self) -> bool:
         return float(self.done) > 1 - 1e-6
 
-    def advance(self, trial: Performance, blurred: bool) -> bool:
+    def progress(self, within: float) -> float:
+        """Return the schedule's progress once this share of the present epoch is over."""
+        return float(self.done + self.pace * within)
+
+    def rate(self, step: int, within: float) -> float:
+        """Return the learning rate, as a share of the optimiser's own."""
+        rule, rising = self.rule, min((step + 1) / self.rule.warm_up, 1)
+        if not self.pace:
+            return rising * (1 - within)
+        return float(rising * min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1) ** 1.3)
+
+    def advance(self, trial: Performance, peaked: bool) -> bool:
         """End an epoch, and tell whether its weights are to be kept.
 
-        While the target's peaks are `blurred`, the closed loop is not yet meant to reach it.
+        They must beat the start, and be no worse than the record by more than sampling noise. A
+        `peaked` target takes the whole schedule, since the paths are too few to weigh its peaks.
         """
         rule = self.rule
         over_record, over_start = (
-            trial.advantage(Score(*s.tolist())) for s in (self.record, self.first)
+            trial.advantage(Score(*score.tolist())) for score in (self.record, self.first)
         )
         if over_record > 0:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
-        self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not blurred))
-        self.done += self.pace
+        self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
+        self.done += self.pace if self.pace or not self.waited else 1
         if not self.fixed:
             unmet = Score(*self.record.tolist()).shortfall > 0.1
             busy = not self.waited or (unmet and self.waited < rule.patience)
-            pace = (
-                1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
-            )
+            pace = 1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
             self.pace.fill_(min(pace, max(1 - float(self.done), 1e-9)))
-        return over_start > rule.gain and over_record > -rule.slack
+        return over_start > 0 and over_record > -max(trial.noise, rule.gain)
 
 
 def _numbers(score: Score) -> list[float]:

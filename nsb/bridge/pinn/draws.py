@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from nsb.bridge.collocation import Collocation, SobolPool
-from nsb.bridge.pinn.paths import FINEST, Simulator
+from nsb.bridge.pinn.paths import Simulator
 from nsb.training.batches import SeededBatches
 
 TIMES = 4
 """The Sobol points of a batch share this many times."""
-_COARSEST = 16
+_COARSEST, _REFINEMENT = 16, 4
+"""The steps of a path at first, and the factor by which they have grown at the end."""
 
 
 class Draws(NamedTuple):
@@ -34,7 +35,7 @@ def step_times(simulator: Simulator, progress: float, step: int) -> np.ndarray:
     problem = simulator.task.problem
     # Feedback must be quicker where the noise would soon widen the end beyond the target.
     noisy = np.clip((simulator.task.survey.noise_rate * problem.horizon / _COARSEST) ** 0.5, 1, 3)
-    count = _COARSEST * noisy * (FINEST / _COARSEST) ** min(progress / 0.92, 1) ** 3
+    count = _COARSEST * noisy * _REFINEMENT ** min(progress / 0.92, 1) ** 4
     return simulator.times(count, step * (5**0.5 - 1) / 2 % 1)
 
 

@@ -28,8 +28,6 @@ from nsb.training.ranks import own_rows, whole_batch
 _RESIDUAL_WEIGHT, _SLOPE_WEIGHT = 0.3, 0.3
 _INFLATION, _FOLLOWING = 1.5, 0.2
 _VALUE_WARM_UP, _MOST_OVERFLOWS = 60, 20
-_HELD_RATE = 0.3
-"""The share of training for which the learning rate stays at its peak."""
 
 
 @dataclass(frozen=True)
@@ -76,14 +74,16 @@ class PinnLearner(ClosedLoopLearner):
         register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
-        within = (step - len(self.history) * self.budget.steps) / self.budget.steps
-        return float(self.course.done + self.course.pace * min(max(within, 0), 1))
+        return self.course.progress(self._within(step))
 
     def rate(self, step: int) -> float:
         if self.budget.decay is not None:
             return self.budget.rate(step)
-        remaining = max(1 - self.progress(step), 0) / (1 - _HELD_RATE)
-        return float(min((step + 1) / 20, 1) * min(remaining, 1) ** 1.3)
+        return self.course.rate(step, self._within(step))
+
+    def _within(self, step: int) -> float:
+        """Return the share of the present epoch that is over."""
+        return min(max(step / self.budget.steps - len(self.history), 0), 1)
 
     def training_step(self, draws: Draws) -> Tensor:
         network, simulator, step = self.network, self.simulator, self.global_step
@@ -146,7 +146,7 @@ class PinnLearner(ClosedLoopLearner):
         if self.trainer.sanity_checking:
             return 1.0, 0.0
         moments = self.terminal_cost.moments
-        kept = self.course.advance(trial, moments is not None and moments.blur > 0)
+        kept = self.course.advance(trial, moments is not None and len(moments.multiplier) > 1)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 

@@ -17,8 +17,8 @@ from nsb.dynamics.stepping import kick, reflect, walls, working_dtype
 
 _OVERSHOOT = 0.5826
 """A random walk's peak between its steps, in one step's sd (Siegmund's constant)."""
-FINEST = 128
-"""The steps of a path at the end of training. A fast mode asks for no more, but for substeps."""
+_FINEST = 128
+"""A mode that needs more steps than this over the horizon gets substeps instead."""
 _LEVEL_WIDTH = 0.1
 """Of the soft step between two levels, through which gradients pass, as a share of their gap."""
 
@@ -28,9 +28,9 @@ def coarse_stepper(task: Task, scheme: Scheme) -> Stepper:
     rate, horizon = max(task.survey.relaxation_rate, 1e-300), task.problem.horizon
     if (fitted := task.dynamics.step) is not None:
         return Stepper(task.dynamics, "fitted", max(1 / rate, 2 * fitted))
-    if rate * horizon > 3 * FINEST:
+    if rate * horizon > 3 * _FINEST:
         return Stepper(task.dynamics, "exponential", horizon / 32)
-    if rate * horizon > FINEST / 2:
+    if rate * horizon > _FINEST / 2:
         scheme = "runge_kutta"
     return Stepper(
         task.dynamics, scheme, min((0.7 if scheme == "midpoint" else 1) / rate, horizon / 8)
@@ -166,6 +166,6 @@ class Simulator:
     def _fewest(self) -> np.ndarray:
         """The least number of steps for each control update."""
         problem, tracker = self.task.problem, self.tracker
-        own = min(self.task.survey.relaxation_rate, FINEST / 2 / problem.horizon)
+        own = min(self.task.survey.relaxation_rate, _FINEST / 2 / problem.horizon)
         feedback = np.interp(problem.times[:-1], tracker.times.cpu(), tracker.rates.cpu())
         return np.asarray(2 * np.maximum(own, feedback) * np.diff(problem.times))
