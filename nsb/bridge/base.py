@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+from torch import Tensor
 
 from nsb.bridge.performance import Performance, measure
 from nsb.bridge.resolution import Resolution
@@ -21,6 +22,12 @@ class Solution(Protocol):
 
     `policy` and `value` take the parameters and the memory after the states.
     """
+
+    def act(self, t: Tensor, x: Tensor) -> Tensor:
+        """Return `policy` on tensors, with t (1,) in float64. The exports are traced from this.
+
+        So it must not leave torch, nor branch in Python on the values of t or x.
+        """
 
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
         """Return u within its bounds, (n, m)."""

@@ -69,14 +69,15 @@ class Version1Network(MixtureSolution):
         register(self.mixture, start=ends, end=ends, gain=np.ones(size), pinned=1.0)
         register(self.coordinates, horizon=1.0, origin=ones, travel=ones, width=ones)
 
-    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        outputs, control = self.control(*self._inward(t, x)).numpy(), self.problem.control
-        winner = outputs[:, -self.branches :].argmax(1)[:, None] * len(control.rest)
-        u = control.rest + np.take_along_axis(outputs, winner + np.arange(len(control.rest)), 1)
-        return np.asarray(u.clip(control.low, control.high), x.dtype)
+    def act(self, t: Tensor, x: Tensor) -> Tensor:
+        outputs, control = self.control(*self._inward(t, x)), self.problem.control
+        winner = outputs[:, -self.branches :].argmax(1, keepdim=True) * len(control.rest)
+        u = x.new_tensor(control.rest) + outputs.gather(1, winner + torch.arange(len(control.rest)))
+        return torch.clamp(u, u.new_tensor(control.low), u.new_tensor(control.high))
 
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
-        return np.asarray(self.psi(*self._inward(t, x))[:, 0])
+        when = torch.tensor([t], dtype=torch.float64)
+        return np.asarray(self.psi(*self._inward(when, torch.as_tensor(x)))[:, 0])
 
     def gaussians(self, t: float) -> Gaussians:
         """Each row (w, μ, λ, N) makes e^(−λ)(I + N)(z − μ) standard normal, with weight e^w."""
@@ -101,7 +102,7 @@ class Version1Network(MixtureSolution):
         stored = dict(self.coordinates.named_buffers())
         return stored["origin"] + s * stored["travel"], stored["width"]
 
-    def _inward(self, t: float, x: np.ndarray) -> tuple[Tensor, Tensor]:
-        s = torch.tensor([t / self.problem.horizon], dtype=torch.float64).clamp(0, 1)
+    def _inward(self, t: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
+        s = (t / self.problem.horizon).clamp(0, 1)
         centre, width = self._frame(s)
-        return s, (torch.as_tensor(x) - centre) / width
+        return s, (x - centre) / width

@@ -7,11 +7,13 @@ from nsb.bridge.grid.solution import read_grid
 from nsb.bridge.paper.solver import PaperNetwork
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.compat.version1 import Version1Network
+from nsb.compat.version2 import Version2Network
 from nsb.errors import DataError
 from nsb.problem.problem import Problem
 from nsb.training.checkpoint import read_checkpoint, restore, write_checkpoint
 
 _NETWORKS = {"pinn": BridgeNetwork, "paper": PaperNetwork}
+_EARLIER = {("pinn", 1): Version1Network, ("pinn", 2): Version2Network}
 
 
 def write_solution(path: Path, outcome: Outcome) -> None:
@@ -25,8 +27,7 @@ def read_solution(path: Path, grid_path: Path, problem: Problem) -> Outcome:
         if stored["kind"] == "grid":
             solution = read_grid(grid_path)
         else:
-            early = (stored["kind"], stored["version"]) == ("pinn", 1)
-            kind = Version1Network if early else _NETWORKS[stored["kind"]]
+            kind = _EARLIER.get((stored["kind"], stored["version"])) or _NETWORKS[stored["kind"]]
             solution = restore(lambda: kind(problem, **stored["shape"]), stored["weights"])
         return Outcome(solution, stored, stored["histories"])
     except (KeyError, TypeError, RuntimeError, IndexError) as error:

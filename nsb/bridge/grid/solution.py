@@ -1,9 +1,12 @@
 """The grid solver's answer, and its stored form."""
 
 from dataclasses import asdict, dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from nsb.bridge.grid.mesh import Mesh
 from nsb.errors import DataError
@@ -53,15 +56,25 @@ class GridSolution:
     jump: np.ndarray
     certificate: Certificate
 
-    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
+    def act(self, t: Tensor, x: Tensor) -> Tensor:
         """Interpolate in time and state, but never across a jump of the control."""
-        corners, weights = self.mesh.corners(x)
-        step, share = self._locate(t)
-        controls = np.concatenate(self.controls[step : step + 2, self.mesh.owner[corners]])
-        weights = np.concatenate([(1 - share) * weights, share * weights])
-        nearest = controls[weights.argmax(0), np.arange(len(x))]
-        weights *= (np.abs(controls - nearest) <= self.jump).all(-1)
-        return np.asarray((weights[..., None] * controls).sum(0) / weights.sum(0)[:, None])
+        mesh, steps = self.mesh, len(self.controls) - 1
+        last = x.new_tensor([steps, *(mesh.shape - 1)])
+        in_time = (t.to(x) / self.horizon * steps).expand(len(x), 1)
+        in_space = (x - x.new_tensor(mesh.low)) / x.new_tensor(mesh.spacing)
+        position = torch.cat([in_time, in_space], 1).clamp(0 * last, last)[:, None]
+        corners = x.new_tensor(list(product((0, 1), repeat=len(last))))
+        nodes = position.floor().minimum(last - 1) + corners
+        weights = (1 - (position - nodes).abs()).prod(2, keepdim=True)
+        step, *place = nodes.long().unbind(2)
+        owners = torch.as_tensor(mesh.owner)[tuple(place)]
+        controls = torch.as_tensor(self.controls)[step, owners].to(x)
+        nearest = controls.gather(1, weights.argmax(1, keepdim=True).expand_as(controls[:, :1]))
+        weights = weights * ((controls - nearest).abs() <= x.new_tensor(self.jump)).all(2, True)
+        return (weights * controls).sum(1) / weights.sum(1)
+
+    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self.act(*(torch.tensor(part, dtype=torch.float64) for part in ([t], x))).numpy()
 
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
         corners, weights = self.mesh.corners(x)

@@ -48,10 +48,13 @@ class PaperNetwork(nn.Module):
         )
         return outputs.component(0), rho, outputs.component(slice(2, None))
 
+    def act(self, t: Tensor, x: Tensor) -> Tensor:
+        return torch.as_tensor(self.problem.control.admit(self(t.to(x), x)[2]))
+
+    @torch.no_grad()
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            self._at(t, x)[2].clip(self.problem.control.low, self.problem.control.high)
-        )
+        states = torch.as_tensor(x, device=self.body.head.weight.device)
+        return self.act(states.new_tensor([t]), states).cpu().numpy()
 
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
         return self._at(t, x)[0]

@@ -35,6 +35,16 @@ class MixtureSolution(nn.Module, ABC):
     def gaussians(self, t: float) -> Gaussians:
         """Return ρ(t, ·) in the user's units, in float64 on the CPU. Its roots are lower."""
 
+    @abstractmethod
+    def act(self, t: Tensor, x: Tensor) -> Tensor:
+        """See `Solution.act`."""
+
+    @torch.no_grad()
+    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
+        where = torch.as_tensor(x, device=next(self.buffers()).device)
+        u = self.act(where.new_tensor([t], dtype=torch.float64), where)
+        return np.asarray(u.cpu().numpy(), x.dtype)
+
     @torch.no_grad()
     def density(self, t: float, x: np.ndarray) -> np.ndarray:
         """The tails beyond the walls are mirrored back in, so the mass inside is 1."""
@@ -174,13 +184,12 @@ class BridgeNetwork(MixtureSolution):
         z = self.mixture.at(frame, t).draw(pick, white).to(frame.whitening)
         return frame.centre(t) + z @ frame.whitening.inverse()
 
-    @torch.no_grad()
-    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        when, where = self._tensors(min(t, self.last_update), x)
-        control, u = self.problem.control, self.free_control(when, where)
+    def act(self, t: Tensor, x: Tensor) -> Tensor:
+        when, where = t.clamp(max=self.last_update), x[None]
+        u = self.free_control(when, where)
         if self.switches is not None:
             u = self.switches.apply_to(u, self.switches.scores(self.frame, when, where))
-        return np.asarray(control.admit(u[0].cpu().numpy()), x.dtype)
+        return torch.as_tensor(self.problem.control.admit(u[0]))
 
     @torch.no_grad()
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
