@@ -22,3 +22,4 @@ improve:
   first_seed: 2000
   exploration: 0.04
   starts: 512
+  search: null

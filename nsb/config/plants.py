@@ -7,6 +7,9 @@ from pydantic import Field
 
 from nsb.config.kinds import Count, Node, NotNegative, Positive, Seed
 
+Workers = Count | Annotated[str, Field(pattern=r"^\S+:\d+$")] | None
+"""A number of local processes, or the address of a Dask scheduler."""
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -27,7 +30,7 @@ class Baseline:
 class Crystal:
     """A run on the particles succeeds if at least `fraction` of them end in `structure`."""
 
-    structure: Literal["bcc", "fcc", "hcp"]
+    structure: Literal["bcc", "fcc", "hcp", "close_packed", "hexagonal", "single_crystal"] | None
     fraction: Annotated[float, Field(ge=0, le=1)]
 
 
@@ -48,7 +51,7 @@ class Particles:
 @dataclass(frozen=True)
 class SimulateKeys:
     output: str
-    workers: Count | None
+    workers: Workers
     batches: list[str] | None
     runs: Count
     first_seed: Seed
@@ -62,6 +65,7 @@ class ImproveKeys:
     first_seed: Seed
     exploration: NotNegative
     starts: Annotated[int, Field(ge=0)]
+    search: Annotated[int, Field(ge=0)] | None
 
 
 @dataclass(frozen=True)

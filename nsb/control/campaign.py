@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -19,8 +19,10 @@ from tqdm import tqdm
 
 from nsb.control.loop import close_loop
 from nsb.control.plant import Plant, PlantError
+from nsb.control.workers import spread
 from nsb.data.record import Record, read_record, write_record
-from nsb.errors import NsbError, StorageError
+from nsb.errors import ConfigError, NsbError, StorageError
+from nsb.md.frame import Frame, write_gsd
 from nsb.md.protocols.base import SetPointProtocol
 
 log = logging.getLogger(__name__)
@@ -37,16 +39,32 @@ class Episode:
 
 
 @dataclass(frozen=True)
+class _Finished:
+    """A run on its way from a worker to the process that writes the files."""
+
+    record: Record
+    path: Path
+    frames: list[Frame]
+    frames_path: Path | None
+
+    def write(self) -> None:
+        if self.frames and self.frames_path:
+            write_gsd(self.frames_path, self.frames)
+        write_record(self.path, self.record)
+
+
+@dataclass(frozen=True)
 class Campaign:
     """Runs of one plant, which are measured and steered at `times`, (k,).
 
     Attributes:
-        workers: None is one for each core if the plant's runs are independent, and else one.
+        workers: A number of processes, or the address of a Dask scheduler. None is one process for
+            each core if the plant's runs are independent, and otherwise one.
     """
 
     plant: Plant
     times: np.ndarray
-    workers: int | None = None
+    workers: int | str | None = None
 
     def run(self, episodes: Sequence[Episode]) -> list[Record]:
         """Run the episodes that have no file yet, close the plant, and return all the records."""
@@ -70,67 +88,70 @@ class Campaign:
         if not episode.path.exists():
             return []
         record = read_record(episode.path)
-        stored, wanted = _set_values(record.origin), _set_values(self._identity(episode))
-        changed = [key for key, value in wanted.items() if stored.get(key) != value]
-        times = self.times[: len(record.t)] if stored.get("ended") else self.times
-        if record.t.shape != times.shape or not np.allclose(record.t, times):
+        stored, wanted = _set_values(record.origin), self._identity(episode)
+        changed = [key for key, value in wanted.items() if stored.get(key) != _set_values(value)]
+        t, times = record.t, self.times
+        if stored.get("ended"):  # It may have ended between two updates.
+            t, times = t[:-1], times[:-1][: len(t) - 1]
+        if t.shape != times.shape or not np.allclose(t, times):
             changed.append("times")
-        states, controls = set(self.plant.state_names), self.plant.control_names
+        states, controls = set(self.plant.read_states), self.plant.control_names
         alike = states <= set(record.state_names) and controls == record.control_names
         return changed or ([] if alike else ["set of names"])
 
     def _run_all(self, pending: Sequence[Episode], total: int) -> None:
         plant, failures = self.plant, list[str]()
         wanted = takewhile(lambda _: plant.independent or not failures, pending)
+        workers = self.workers or (joblib.cpu_count() if plant.independent else 1)
+        if workers == 1:
+            results = (self._attempt(episode) for episode in wanted)
+        else:
+            results = spread(self._attempt_on_a_copy, wanted, workers)
         done = total - len(pending)
-        with tqdm(desc=plant.name, total=total, initial=done, unit="run") as progress:
-            for failure in self._attempt_each(wanted):
-                failures += [failure] if failure else []
-                done += not failure
-                progress.update()
+        with tqdm(desc=plant.name, total=total, initial=done, unit="run") as bar, closing(results):
+            for result in results:
+                if isinstance(result, str):
+                    failures.append(result)
+                else:
+                    result.write()
+                    done += 1
+                bar.update()
         if failures:
             raise PlantError(
                 "\n".join(failures[:5]) + f"\n{done} of {total} runs are finished and saved. "
                 "Repeat the command to resume."
             )
 
-    def _attempt_each(self, episodes: Iterator[Episode]) -> Iterator[str | None]:
-        workers = self.workers or (joblib.cpu_count() if self.plant.independent else 1)
-        if workers == 1:
-            yield from map(self._attempt, episodes)
-            return
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            yield from joblib.Parallel(
-                workers, return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs"
-            )(joblib.delayed(self._attempt_on_a_copy)(episode) for episode in episodes)
-
-    def _attempt_on_a_copy(self, episode: Episode) -> str | None:
+    def _attempt_on_a_copy(self, episode: Episode) -> _Finished | str:
         with self.plant:
             return self._attempt(episode)
 
-    def _attempt(self, episode: Episode) -> str | None:
+    def _attempt(self, episode: Episode) -> _Finished | str:
+        """Return the run, or the cause of its failure. A wrong setting would fail every run."""
         single = _Single(self.plant)
         try:
-            self._record(episode, single)
-        except StorageError:
+            return self._record(episode, single)
+        except (StorageError, ConfigError):
             raise
         except NsbError as error:
             return f"{episode.path.name}, seed {episode.seed}, at t = {single.t:g}: {error}"
-        return None
 
-    def _record(self, episode: Episode, single: "_Single") -> None:
+    def _record(self, episode: Episode, single: "_Single") -> _Finished:
         plant, schedule = self.plant, episode.protocol.schedule(episode.seed)
 
         def policy(t: float, x: np.ndarray) -> np.ndarray:
-            return np.array([schedule(t, dict(zip(plant.state_names, x[0], strict=True)))])
+            measured = dict(zip(plant.state_names, x[0], strict=True))
+            return plant.admit(np.array(schedule(t, measured), float))[None]
 
         plant.reset(episode.seed)
         found, k = close_loop(single, policy, self.times), single.holds
-        origin = self._identity(episode) | plant.finish(episode.frames_path)
+        extra, frames = plant.finish()
+        origin = _set_values(self._identity(episode)) | extra
         origin |= {"ended": True} if plant.ended else {}
         x: np.ndarray = found.x[0, : k + 1].astype(plant.precision)
-        t, u = found.t[: k + 1], found.u[0, :k]
-        write_record(episode.path, Record(t, x, u, plant.state_names, plant.control_names, origin))
+        t, u = np.append(found.t[:k], found.t[k] - plant.unused), found.u[0, :k]
+        record = Record(t, x, u, plant.state_names, plant.control_names, origin)
+        return _Finished(record, episode.path, frames, episode.frames_path)
 
     def _identity(self, episode: Episode) -> dict[str, Any]:
         """Return what determines a run, as the plain data that its file records."""

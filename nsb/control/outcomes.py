@@ -10,6 +10,9 @@ from nsb.data.record import Record
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 
+_LEVEL = 0.025
+"""One side of a 95% interval."""
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -45,10 +48,16 @@ def as_rollout(problem: Problem, records: Sequence[Record]) -> Rollout:
     return Rollout(t, np.stack(x), np.stack(u))
 
 
-def summarise(problem: Problem, rollout: Rollout, passed: Sequence[bool] | None = None) -> Outcomes:
+def summarise(
+    problem: Problem,
+    rollout: Rollout,
+    passed: Sequence[bool] | None = None,
+    unfinished: Sequence[bool] | bool = False,
+) -> Outcomes:
+    """`passed` is the plant's own verdict on each run. An `unfinished` run misses the region."""
     efforts, end = problem.effort(rollout.t, rollout.u), rollout.x[:, -1].astype(float)
     runs, region, limits = len(end), problem.region, problem.limits
-    inside = region.contains(end) if region else None
+    inside = region.contains(end) & ~np.array(unfinished) if region else None
     counted = inside if passed is None else passed
     successes = None if counted is None else int(np.sum(counted))
     interval = None
@@ -81,7 +90,9 @@ def wilson(successes: int, runs: int) -> list[float]:
 def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[str]:
     """Name what the runs miss by more than chance explains: "region", "target" or "limits".
 
-    A target is missed if a state's mean is further from its own than `tolerance` of its sd.
+    The region and the limits are missed if a policy with exactly the asked probability would do
+    this badly with a chance below 2.5% (the exact binomial test). A target density is missed if a
+    state's mean is off by more than `tolerance` of its sd plus the mean's own uncertainty.
     """
     runs, missed = outcomes.runs, []
     boxes = {
@@ -89,11 +100,13 @@ def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[s
         "limits": (problem.limits, outcomes.in_limits),
     }
     for name, (box, share) in boxes.items():
-        if box and share is not None and wilson(round(share * runs), runs)[1] < box.probability:
+        if box is None or share is None:
+            continue
+        if stats.binom.cdf(round(share * runs), runs, box.probability) < _LEVEL:
             missed.append(name)
     if problem.region is None and runs > 1:
         mean, sd = (np.array([*end.values()]) for end in (outcomes.mean_end, outcomes.sd_end))
-        chance = stats.t.ppf(1 - 0.025 / problem.states, runs - 1) * sd / runs**0.5
+        chance = stats.t.ppf(1 - _LEVEL / problem.states, runs - 1) * sd / runs**0.5
         if (np.abs(mean - problem.aim.mean) > tolerance * problem.aim.sd + chance).any():
             missed.insert(0, "target")
     return missed

@@ -1,8 +1,10 @@
-"""What the jobs ask of a plant, be it particles, a user's rig or a Gymnasium environment."""
+"""What the jobs ask of a plant, whether particles, a user's rig or a Gymnasium environment."""
 
+import traceback
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
@@ -12,6 +14,7 @@ import numpy as np
 
 from nsb.data.record import Record
 from nsb.errors import ConfigError, NsbError
+from nsb.md.frame import Frame
 from nsb.md.protocols.base import SetPointProtocol
 
 
@@ -35,27 +38,36 @@ class Plant(ABC):
         independent: Whether each run has a system of its own. Such runs go in parallel by default,
             and one that fails does not stop the others.
         state_names: Empty until they are known, like `control_names`.
+        read_states: The states that the problem reads. Empty if it names none.
         control_low: Like `control_high` and `period`, for a problem that leaves it open.
+        control_levels: For each control, the only values that it takes, or None for any.
         longest: The number of periods in a run, likewise.
         batches: The plant's own ways to make data. Without any, it is given random steps.
         baselines: The plant's own controllers to compare with.
         criterion: What its runs do to succeed, in words, if the plant has a test of its own.
-        ended: Whether the present run has reached a state that it cannot leave.
+        structure: For particles, the crystal in which a `fraction` of them should end.
+        ended: Whether the plant has ended the present run.
+        unused: The time that was left of the last `hold` when it did so.
     """
 
     name: str
     independent = False
     precision: type = np.float64
     state_names: tuple[str, ...] = ()
+    read_states: tuple[str, ...] = ()
     control_names: tuple[str, ...] = ()
     control_low: list[float] | None = None
     control_high: list[float] | None = None
+    control_levels: list[list[float] | None] | None = None
     period: float | None = None
     longest: int | None = None
     batches: Mapping[str, Series] = MappingProxyType({})
     baselines: Mapping[str, Series] = MappingProxyType({})
     criterion: str | None = None
+    structure: str | None = None
+    fraction: float = 0.8
     ended = False
+    unused = 0.0
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
@@ -77,15 +89,23 @@ class Plant(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Let go of the system. A later `reset` takes it up again."""
+        """Release the system. A later `reset` acquires it again."""
 
-    def finish(self, frames: Path | None) -> dict[str, Any]:
-        """Return what else a run's record holds, and save any first and last frame."""
+    def admit(self, u: np.ndarray) -> np.ndarray:
+        """Return the control, (m,), that acts when u is asked for. It is the one to record."""
+        return u
+
+    def finish(self) -> tuple[dict[str, Any], list[Frame]]:
+        """Return what else a run's record holds, and its first and last frame if it has any."""
+        return {}, []
+
+    def facts(self, records: Sequence[Record]) -> dict[str, Any]:
+        """Return what the metrics say of the plant itself, given some of its runs."""
         return {}
 
-    def facts(self) -> dict[str, Any]:
-        """Return what the metrics say of the plant itself."""
-        return {}
+    def default_states(self, record: Record) -> list[str]:
+        """Return the states of a problem that names none, given one of the plant's runs."""
+        return list(record.state_names)
 
     def judge(self, records: Sequence[Record]) -> tuple[list[bool] | None, dict[str, Any]]:
         """Return which runs meet the `criterion`, and the figures that decide it."""
@@ -101,6 +121,7 @@ class Plant(ABC):
                 f"{list(self.control_names)}, but the problem reads {list(states)} and sets "
                 f"{list(controls)}."
             )
+        self.read_states = tuple(states)
 
     def __enter__(self) -> Self:
         return self
@@ -112,6 +133,21 @@ class Plant(ABC):
             if fault is None:
                 raise
             warnings.warn(str(error), stacklevel=2)  # The first fault is the one to report.
+
+
+@contextmanager
+def blame(culprit: str) -> Iterator[None]:
+    """Turn whatever a user's code raises into one line, with the place that raised it."""
+    try:
+        yield
+    except NsbError:
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise PlantError(
+            f"{culprit} raised {type(error).__name__}: {error} "
+            f"({Path(place.filename).name}, line {place.lineno})."
+        ) from error
 
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:

@@ -2,18 +2,16 @@
 
 import inspect
 import re
-import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nsb.control.gymnasium_plant import Environment, is_environment
-from nsb.control.plant import Plant, PlantError, numbered
-from nsb.errors import ConfigError, NsbError
+from nsb.control.plant import Plant, PlantError, blame, numbered
+from nsb.errors import ConfigError
+from nsb.md.frame import Frame
 
 INTERFACE = (
     "A plant has reset(seed), which starts a run; observe(), which returns the d measured states; "
@@ -48,6 +46,8 @@ class UserPlant(Plant):
             raise
         if gym:
             self.period, self.longest = system.period, system.longest
+            self.control_levels = system.control_levels
+            self._settings |= {"wrappers": system.wrappers or None}
         self._gym, self._named = gym, bool(self.state_names)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -86,7 +86,7 @@ class UserPlant(Plant):
                 if _takes(system.reset, *arguments, **keywords):
                     system.reset(*arguments, **keywords)
                     break
-        self.ended = False
+        self.ended, self.unused = False, 0.0
 
     def observe(self) -> np.ndarray:
         with self._blame("observe"):
@@ -112,10 +112,17 @@ class UserPlant(Plant):
             raise PlantError(f"{self.name}.observe returned the shape {x.shape}, not {wanted}.")
         return x
 
+    def admit(self, u: np.ndarray) -> np.ndarray:
+        return np.asarray(self._system.admit(u)) if self._gym else u
+
     def hold(self, u: np.ndarray, duration: float) -> None:
         with self._blame("hold"):
             self._system.hold(np.array(u, float), duration)
-        self.ended = self._gym and bool(self._system.ended)
+        if self._gym and self._system.ended:
+            self.ended, self.unused = True, duration - self._system.held
+
+    def finish(self) -> tuple[dict[str, Any], list[Frame]]:
+        return {"truncated": True} if self._gym and self._system.truncated else {}, []
 
     def close(self) -> None:
         system, self._system = self._system, None
@@ -132,21 +139,6 @@ class UserPlant(Plant):
 
     def _blame(self, method: str) -> Any:
         return blame(f"{self.name}.{method}")
-
-
-@contextmanager
-def blame(culprit: str) -> Iterator[None]:
-    """Turn whatever a user's code raises into one line, with the place that raised it."""
-    try:
-        yield
-    except NsbError:
-        raise
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        raise PlantError(
-            f"{culprit} raised {type(error).__name__}: {error} "
-            f"({Path(place.filename).name}, line {place.lineno})."
-        ) from error
 
 
 def _adapt(system: Any) -> Any:
@@ -180,10 +172,9 @@ def _check_methods(system: Any) -> None:
 
 def _arguments(system: Any) -> dict[str, Any]:
     if isinstance(system, Environment):
-        found = system.settings
-    else:
-        names = inspect.signature(type(system).__init__).parameters
-        found = {name: getattr(system, name, getattr(system, f"_{name}", None)) for name in names}
+        return system.arguments
+    names = inspect.signature(type(system).__init__).parameters
+    found = {name: getattr(system, name, getattr(system, f"_{name}", None)) for name in names}
     # Lists and arrays are more often a state, which a run would change.
     return {
         name: value if isinstance(value, str | int) else repr(float(value))

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from itertools import chain, count
 from typing import Any
 
@@ -16,9 +16,26 @@ from nsb.control.feedback import Feedback
 from nsb.control.model_plant import roll_out
 from nsb.control.outcomes import Outcomes, as_rollout, shortfalls, summarise
 from nsb.control.plant import Plant, Series
+from nsb.data.record import Record
 from nsb.md.protocols.base import SetPointProtocol
 from nsb.problem.rollout import Policy, Rollout
 from nsb.runs.solved import Solved
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How a policy is tried on a plant.
+
+    Attributes:
+        tolerance: By how many of its sds a target density's mean may be missed.
+        exploration: The sd of slow noise on the policy's controls, in their scale.
+    """
+
+    seeds: Sequence[int]
+    workers: int | str | None
+    tolerance: float
+    baselines: bool = False
+    exploration: float = 0.0
 
 
 def compare_on_model(solved: Solved, paths: int, seed: int) -> None:
@@ -29,23 +46,15 @@ def compare_on_model(solved: Solved, paths: int, seed: int) -> None:
     _record(solved, "model", {"results": results})
 
 
-def compare_on_plant(
-    solved: Solved,
-    plant: Plant,
-    seeds: Sequence[int],
-    workers: int | None,
-    *,
-    baselines: bool = False,
-    exploration: float = 0.0,
-) -> None:
-    """Run into the folder's plants/NAME/, and record the results in its metrics."""
+def compare_on_plant(solved: Solved, plant: Plant, trial: Trial) -> dict[str, Any]:
+    """Run into the folder's plants/NAME/, and record and return that entry of the metrics."""
     problem, folder = solved.problem, solved.folder
     plant.connect(problem.state_names, problem.control_names)
-    campaign, output = Campaign(plant, problem.times, workers), folder / "plants" / plant.name
+    campaign, output = Campaign(plant, problem.times, trial.workers), folder / "plants" / plant.name
     results = folder.metrics().get("plants", {}).get(plant.name, {}).get("results", {})
     groups = {}
-    for name, (protocol, runs) in _controllers(solved, plant, baselines, exploration).items():
-        files = {seed: output / name / f"{seed:05}.npz" for seed in seeds[:runs]}
+    for name, (protocol, runs) in _controllers(solved, plant, trial).items():
+        files = {seed: output / name / f"{seed:05}.npz" for seed in trial.seeds[:runs]}
         groups[name] = [
             Episode(protocol, seed, file, file.with_suffix(".gsd") if name == "policy" else None)
             for seed, file in files.items()
@@ -60,20 +69,33 @@ def compare_on_plant(
             _record(solved, plant.name, None)
             (output / name).rename(aside)
             results = {}
-    records = iter(campaign.run([*chain(*groups.values())]))
-
-    entry = plant.facts() | {"criterion": plant.criterion, "exploration": exploration}
+    made = campaign.run([*chain(*groups.values())])
+    records, entry = iter(made), plant.facts(made)
+    entry |= {"criterion": plant.criterion, "exploration": trial.exploration}
     for name, episodes in groups.items():
         own = [next(records) for _ in episodes]
         rollout, (passed, deciding) = as_rollout(problem, own), plant.judge(own)
-        outcomes = summarise(problem, rollout, passed)
+        outcomes = summarise(problem, rollout, passed, _cut_short(plant, own, problem.horizon))
         results[name] = _figures(solved, outcomes, rollout) | deciding
         results[name]["seeds"] = [episode.seed for episode in episodes]
         results[name]["efforts"] = problem.effort(rollout.t, rollout.u).tolist()
         if name == "policy":
-            tolerance = folder.config()["evaluate"]["tolerance"]
-            entry["missed"] = shortfalls(problem, outcomes, tolerance)
-    _record(solved, plant.name, entry | {"results": results})
+            entry["missed"] = shortfalls(problem, outcomes, trial.tolerance)
+    entry["results"] = results
+    _record(solved, plant.name, entry)
+    return entry
+
+
+def _cut_short(plant: Plant, records: Sequence[Record], horizon: float) -> list[bool]:
+    """Return which runs the plant truncated before the deadline, and warn if there are any."""
+    cut = [bool(r.origin.get("truncated")) and r.t[-1] < horizon * (1 - 1e-9) for r in records]
+    if any(cut):
+        warnings.warn(
+            f"{plant.name} truncated {sum(cut)} of {len(cut)} runs before the deadline, and they "
+            "count as misses. Raise its time limit, or shorten problem.horizon.",
+            stacklevel=3,
+        )
+    return cut
 
 
 def _baselines(solved: Solved) -> dict[str, Policy]:
@@ -86,7 +108,7 @@ def _baselines(solved: Solved) -> dict[str, Policy]:
 
 
 def _controllers(
-    solved: Solved, plant: Plant, baselines: bool, exploration: float
+    solved: Solved, plant: Plant, trial: Trial
 ) -> dict[str, tuple[SetPointProtocol, int | None]]:
     """Return each controller by name, with the most runs that it gets."""
     folder = solved.folder
@@ -97,9 +119,9 @@ def _controllers(
         return Feedback(policy, solved.problem, plant.control_names, noise, fingerprint)
 
     found: dict[str, tuple[SetPointProtocol, int | None]] = {
-        "policy": (protocol(solved.solution.policy, exploration), None)
+        "policy": (protocol(solved.solution.policy, trial.exploration), None)
     }
-    if not baselines:
+    if not trial.baselines:
         return found
     common = _baselines(solved)
     for name, series in (dict.fromkeys(common, Series(None, None)) | dict(plant.baselines)).items():

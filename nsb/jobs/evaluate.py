@@ -9,11 +9,12 @@ from pydantic import Field
 
 from nsb.config.build import validate
 from nsb.config.kinds import Count, Node, Seed
+from nsb.config.plants import Workers
 from nsb.control.plant import Plant
 from nsb.errors import ConfigError
 from nsb.jobs.assessment import FRESH, announce, judge_on_model
-from nsb.jobs.comparison import compare_on_model, compare_on_plant
-from nsb.jobs.plants import as_plant, build_plant
+from nsb.jobs.comparison import Trial, compare_on_model, compare_on_plant
+from nsb.jobs.plants import SCRIPT, as_plant, build_plant, with_stored_script
 from nsb.report.page import write_report
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
@@ -26,7 +27,7 @@ class Options:
     runs: Count
     first_seed: Seed
     baselines: bool
-    workers: Count | None
+    workers: Workers
 
 
 @dataclass(frozen=True)
@@ -53,24 +54,25 @@ def evaluate(
     runs: int = 32,
     first_seed: int = 20000,
     baselines: bool = False,
-    workers: int | None = None,
+    workers: int | str | None = None,
     paths: int | None = None,
     seed: int | None = None,
 ) -> None:
     """Judge the policy, and update the folder's metrics and report.
 
-    `plant` is a user's instance, a Gymnasium environment, "lammps" or "hoomd", and is closed
-    afterwards. Without one, the policy runs on the model, for which `paths` and `seed` default to
-    the run's own.
+    `plant` is a user's instance, a Gymnasium environment, the path of a simulation script,
+    "lammps" or "hoomd", and is closed afterwards. Without one, the policy runs on the model, for
+    which `paths` and `seed` default to the run's own.
     """
-    folder = solved.folder
+    folder, stored = solved.folder, solved.folder.config()
     with ExitStack() as stack:
-        plant = None if plant is None else stack.enter_context(as_plant(plant, solved))
+        if plant is not None:
+            plant = stack.enter_context(as_plant(plant, stored, solved.trusted))
         given = vars(Options(paths, seed, runs, first_seed, baselines, workers))
         keys = validate(Options, given, "")
         folder.require_policy()
         stack.enter_context(folder.lock())
-        stored, seeds = folder.config(), range(keys.first_seed, keys.first_seed + keys.runs)
+        seeds = range(keys.first_seed, keys.first_seed + keys.runs)
         paths = keys.paths or stored["evaluate"]["paths"]
         seed = stored["seed"] if keys.seed is None else keys.seed
         if plant is not None:
@@ -78,10 +80,10 @@ def evaluate(
                 raise ConfigError(
                     f"first_seed: the training data has the seeds {reused}, so they prove nothing."
                 )
-            _ = (
-                solved.dynamics
-            )  # The report needs them, so any lack of trust shows before the runs.
-            compare_on_plant(solved, plant, seeds, keys.workers, baselines=keys.baselines)
+            # The report needs the dynamics, so any lack of trust should show before the runs.
+            _ = solved.dynamics
+            trial = Trial(seeds, keys.workers, stored["evaluate"]["tolerance"], keys.baselines)
+            compare_on_plant(solved, plant, trial)
         if plant is None or "costs" not in folder.metrics().get("closed_loop", {}):
             judge_on_model(solved, paths, seed)
         if plant is None and keys.baselines:
@@ -92,9 +94,12 @@ def evaluate(
 def _named_plant(keys: Settings, stored: dict[str, Any]) -> Plant:
     """A plant that the command leaves unnamed is the run's own, which must then be trusted."""
     node, own = keys.plant, stored.get("plant") or {}
-    unnamed = node.get("_target_") is None or ("id" in node and node["id"] is None)
+    naming = "file" if node.get("_target_") == SCRIPT else "id"
+    unnamed = node.get("_target_") is None or node.get(naming, "") is None
     if inherited := unnamed and bool(own) and node.get("_target_") in (None, own.get("_target_")):
         node = own | {key: value for key, value in node.items() if value is not None}
+    if node.get("_target_") == SCRIPT:
+        node = with_stored_script(node, stored, keys.trust)
     trusted = keys.trust or not inherited
     return build_plant(
         node, stored.get("particles"), trust_plant=trusted, trust_particles=keys.trust

@@ -10,10 +10,9 @@ from tqdm import tqdm
 from nsb.config.build import validate
 from nsb.errors import DataError, StorageError
 from nsb.md.frame import Frame
+from nsb.md.measures import order_parameters, structure_shares
 from nsb.md.order import OrderParameters
-from nsb.md.planar import planar_order
 from nsb.md.readers import read_frames
-from nsb.md.structure import fractions
 from nsb.storage import atomic_path
 
 
@@ -53,7 +52,5 @@ def run(settings: dict[str, Any], _: Path) -> None:
 
 
 def measure(frame: Frame, order: OrderParameters) -> dict[str, float]:
-    density = {"density": frame.density}
-    if frame.box.is2D:
-        return planar_order(frame) | density
-    return dict(zip(order.names, order(frame), strict=True)) | density | fractions(frame)
+    shares = {} if frame.box.is2D else structure_shares(frame)
+    return order_parameters(frame, order) | {"density": frame.density} | shares

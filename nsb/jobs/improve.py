@@ -5,103 +5,130 @@ from pathlib import Path
 from typing import Any
 
 from nsb.config.build import validate
+from nsb.config.problem import has_target
 from nsb.config.schema import Config
 from nsb.control.plant import Plant
 from nsb.data.readers.read import recorded_seeds
+from nsb.data.record import read_record
 from nsb.errors import ConfigError
 from nsb.jobs import train
-from nsb.jobs.assessment import judge_on_model
-from nsb.jobs.comparison import compare_on_plant
+from nsb.jobs.assessment import announce, judge_on_model
+from nsb.jobs.comparison import Trial, compare_on_plant
 from nsb.jobs.plants import chosen_plant, complete
+from nsb.jobs.search import Search
 from nsb.jobs.simulate import excite
 from nsb.jobs.starts import sample_starts, scattered
 from nsb.report.page import write_report
 from nsb.report.plant_wording import on_plants
-from nsb.runs.folder import RunFolder, flatten
+from nsb.runs.folder import RunFolder
+from nsb.runs.given import Given
 from nsb.runs.solved import Solved, read_data
 
 log = logging.getLogger(__name__)
 
 _MOST_ROUNDS = 3
 
+Settings = dict[str, Any]
 
-def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
+
+def run(settings: Settings, path: Path) -> dict[str, float]:
     config = validate(Config, settings, "")
-    _check(config, settings)
+    if config.dynamics.get("_target_") is not None:
+        raise ConfigError("dynamics._target_: improving refits a learned model, so leave it unset.")
     with RunFolder(path).lock():
         with chosen_plant(settings) as plant:
-            settings = _with_data(complete(settings, plant), plant, path)
-            settings = _with_starts(settings, plant, config, path)
+            settings = _posed(settings, has_target(config), plant, path)
+            config = validate(Config, settings, "")
+            search = Search(plant, config, path)
+            settings = _with_data(settings, path=search.until_found(settings["data"]["path"]))
+            settings = _with_starts(settings, plant, config.improve.starts, path)
         keys, earlier = config.improve, None
         for index in range(keys.rounds or _MOST_ROUNDS):
             log.info("Round %d", index + 1)
-            folder = RunFolder(path / f"round-{index + 1}")
-            train.run(settings | {"stages": ["dynamics", "bridge"]}, folder.path, earlier)
+            folder, stages = RunFolder(path / f"round-{index + 1}"), ["dynamics", "bridge"]
+            solved = train.train(settings | {"stages": stages}, folder, Given(), earlier)
+            announce(folder)
             first = keys.first_seed + index * keys.runs
-            flawless = _try_out(folder, plant, range(first, first + keys.runs), config)
+            entry = _try_out(solved, plant, range(first, first + keys.runs), config)
+            result = entry["results"]["policy"]
             sources = [*settings["data"]["path"], str(folder / "plants" / plant.name / "policy")]
-            settings, earlier = _with_keys(settings, path=sources), folder.path
-            if flawless and keys.rounds is None:
+            if result["successes"] is not None and result["successes"] < keys.runs / 2:
+                sources = search.once_more(sources)
+            settings, earlier = _with_data(settings, path=sources), folder.path
+            every = result["successes"] in (None, keys.runs) and result["in_limits"] in (None, 1)
+            if every and not entry["missed"] and keys.rounds is None:
                 break
         log.info("Refitting on all the data")
         return train.run(settings, path / "final", earlier)
 
 
-def _check(config: Config, settings: dict[str, Any]) -> None:
-    """Refuse what would otherwise come to light only after the plant's first runs."""
-    if config.dynamics.get("_target_") is not None:
-        raise ConfigError("dynamics._target_: improving refits a learned model, so leave it unset.")
-    asked = flatten(settings["problem"]["target"])
-    if all(asked.get(key) is None for key in ("mean", "samples", "region.low", "region.high")):
-        raise ConfigError("problem.target.mean or problem.target.region must be set.")
+def _posed(settings: Settings, aimed: bool, plant: Plant, path: Path) -> Settings:
+    """Return the settings with data, states and a target. With no data, the plant makes the first.
+
+    If the problem is not `aimed` at a target, it is to end in the plant's crystal structure.
+    """
+    structure, states = None if aimed else plant.structure, settings["data"]["state"]
+    if not aimed and structure is None:
+        raise ConfigError(
+            "problem.target.mean or problem.target.region must be set. For a simulation script, "
+            "plant.crystal.structure will do."
+        )
+    if structure and states and structure not in states:
+        settings = _with_data(settings, state=(states := [*states, structure]))
+    settings = complete(settings, plant)
+    if (given := settings["data"]["path"]) is None:
+        sources = [str(path / "first-runs")]
+        record, *_ = excite(plant, validate(Config, settings, ""), path / "first-runs")
+        states = states or plant.default_states(record)
+    else:
+        sources = [given] if isinstance(given, str) else given
+        states = states or list(plant.state_names) or _recorded_states(plant, Path(sources[0]))
+    settings = _with_data(settings, path=sources, state=states)
+    if structure is None:
+        return settings
+    if not states:
+        raise ConfigError("data.state must be set, unless the data are the plant's own runs.")
+    region = {"low": [plant.fraction if name == structure else None for name in states]}
+    return _with_problem(settings, "target", region=region | {"high": None})
 
 
-def _with_data(settings: dict[str, Any], plant: Plant, path: Path) -> dict[str, Any]:
-    """Return the settings with a list in `data.path`. With no data, the plant makes the first."""
-    data = settings["data"]
-    if (given := data["path"]) is not None:
-        states = data["state"] or list(plant.state_names) or None
-        return _with_keys(settings, path=[given] if isinstance(given, str) else given, state=states)
-    output = path / "first-runs"
-    record, *_ = excite(plant, validate(Config, settings, ""), output)
-    return _with_keys(settings, path=[str(output)], state=data["state"] or list(record.state_names))
+def _recorded_states(plant: Plant, source: Path) -> list[str] | None:
+    files = [file for file in [source, *sorted(source.glob("*.npz"))] if file.is_file()][:1]
+    return plant.default_states(read_record(*files)) if recorded_seeds(files) else None
 
 
-def _with_starts(
-    settings: dict[str, Any], plant: Plant, config: Config, path: Path
-) -> dict[str, Any]:
+def _with_starts(settings: Settings, plant: Plant, most: int, path: Path) -> Settings:
     """Fill an open `problem.initial` with the plant's own starts, if its runs show a need."""
     initial, file = settings["problem"]["initial"], path / "starts.npy"
-    if not config.improve.starts or any(value is not None for value in initial.values()):
+    if not most or any(value is not None for value in initial.values()):
         return settings
     # Once a round is begun, its problem must stay as it is.
     if not (path / "round-1").exists() and recorded_seeds(settings["data"]["path"]):
         table = read_data(settings["data"])
         if table and scattered(table) and not file.exists():
-            sample_starts(plant, table, config.improve.starts, file)
-    if not file.exists():
-        return settings
-    problem = settings["problem"] | {"initial": initial | {"samples": str(file)}}
-    return settings | {"problem": problem}
+            sample_starts(plant, table, most, file)
+    return _with_problem(settings, "initial", samples=str(file)) if file.exists() else settings
 
 
-def _with_keys(settings: dict[str, Any], **data: Any) -> dict[str, Any]:
-    return settings | {"data": settings["data"] | data}
+def _with_data(settings: Settings, **keys: Any) -> Settings:
+    return settings | {"data": settings["data"] | keys}
 
 
-def _try_out(folder: RunFolder, plant: Plant, seeds: range, config: Config) -> bool:
-    """Run a round's policy on the plant, and tell whether every run did as it was asked."""
-    workers, exploration = config.simulate.workers, config.improve.exploration
-    solved = Solved(folder, trusted=True)
+def _with_problem(settings: Settings, section: str, **keys: Any) -> Settings:
+    problem = settings["problem"]
+    return settings | {"problem": problem | {section: problem[section] | keys}}
+
+
+def _try_out(solved: Solved, plant: Plant, seeds: range, config: Config) -> dict[str, Any]:
+    """Run a round's policy on the plant, and return the plant's entry in the metrics."""
+    folder, keys = solved.folder, config.evaluate
+    trial = Trial(seeds, config.simulate.workers, keys.tolerance, False, config.improve.exploration)
     with folder.lock():
         with plant:
-            compare_on_plant(solved, plant, seeds, workers, exploration=exploration)
+            entry = compare_on_plant(solved, plant, trial)
         if "evaluate" in config.stages and not folder.done("evaluate"):
-            judge_on_model(solved, config.evaluate.paths, config.seed)
+            judge_on_model(solved, keys.paths, config.seed)
             write_report(solved)
     for line in on_plants(folder.metrics()):
         log.info("%s", line)
-    entry = folder.metrics()["plants"][plant.name]
-    result = entry["results"]["policy"]
-    every = result["successes"] in (None, result["runs"]) and result["in_limits"] in (None, 1)
-    return every and not entry["missed"]
+    return entry

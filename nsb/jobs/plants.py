@@ -1,5 +1,6 @@
 """From the keys to a plant, and from a plant to the keys that the problem leaves open."""
 
+import os
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -7,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from nsb.config.build import instantiate, validate
-from nsb.config.plants import Particles
+from nsb.config.plants import Crystal, Particles
 from nsb.control.particle_plant import ParticlePlant
-from nsb.control.plant import Plant, Series, numbered
-from nsb.control.user_plant import INTERFACE, UserPlant, blame
+from nsb.control.plant import Plant, Series, blame, numbered
+from nsb.control.user_plant import INTERFACE, UserPlant
 from nsb.errors import ConfigError
 from nsb.md.engines.hoomd import Hoomd
 from nsb.md.engines.lammps import Lammps
-from nsb.runs.solved import Solved
+from nsb.md.source import BuiltIn
 
 _ENGINES = {"lammps": Lammps, "hoomd": Hoomd}
+SCRIPT = "nsb.md.script.Script"
+_NO_CRYSTAL = {"structure": None, "fraction": 0.8}
 
 
 def build_plant(
@@ -25,6 +28,10 @@ def build_plant(
     """Build the `plant` section. If it names an MD engine, the plant is the `particles` section."""
     if node.get("_target_") is None:
         raise ConfigError(f"plant._target_ must name a class, like my_rig.Heaters. {INTERFACE}")
+    if node["_target_"] == SCRIPT:
+        crystal = validate(Crystal, node.get("crystal") or _NO_CRYSTAL, "plant.crystal")
+        script = _construct({k: v for k, v in node.items() if k != "crystal"}, trust_plant)
+        return ParticlePlant(script, structure=crystal.structure, fraction=crystal.fraction)
     build = partial(_construct, node, trust_plant)
     built = build()
     if hasattr(built, "start") and hasattr(built, "version") and not hasattr(built, "observe"):
@@ -32,15 +39,34 @@ def build_plant(
     return UserPlant(built, build, node)
 
 
-def as_plant(thing: Any, solved: Solved) -> Plant:
-    """Accept a user's instance, a Gymnasium environment, or the name of an MD engine."""
+def as_plant(thing: Any, stored: Mapping[str, Any], trusted: bool) -> Plant:
+    """Accept a user's instance, a Gymnasium environment, a script's path or an engine's name.
+
+    `stored` is the run's config. A script takes its arguments and its crystal from there.
+    """
+    if isinstance(thing, os.PathLike) or (isinstance(thing, str) and thing.endswith(".py")):
+        node = with_stored_script({"_target_": SCRIPT, "file": os.fspath(thing)}, stored, trusted)
+        return build_plant(node, None, trust_plant=True, trust_particles=False)
     if isinstance(thing, str):
         if thing not in _ENGINES:
-            raise ConfigError(f"plant: {thing!r} is not among {list(_ENGINES)}. {INTERFACE}")
-        return _particles(
-            _ENGINES[thing](), solved.folder.config().get("particles"), solved.trusted
-        )
+            raise ConfigError(
+                f"plant: {thing!r} is not a Python file, and not among {list(_ENGINES)}. "
+                + INTERFACE
+            )
+        return _particles(_ENGINES[thing](), stored.get("particles"), trusted)
     return thing if isinstance(thing, Plant) else UserPlant(thing, lambda: thing)
+
+
+def with_stored_script(
+    node: Mapping[str, Any], stored: Mapping[str, Any], trusted: bool
+) -> dict[str, Any]:
+    """Complete a script's `plant` section with the arguments and the crystal that the run used."""
+    own = dict(stored.get("plant") or {})
+    if own.pop("_target_", None) != SCRIPT:
+        return dict(node)
+    instantiate(own, "plant", trusted)  # Naming a script does not vouch for any class among these.
+    crystal = node.get("crystal") or _NO_CRYSTAL
+    return own | dict(node) | ({} if crystal["structure"] else {"crystal": own.get("crystal")})
 
 
 def chosen_plant(settings: Mapping[str, Any]) -> Plant:
@@ -49,7 +75,8 @@ def chosen_plant(settings: Mapping[str, Any]) -> Plant:
     if not node and (node is not None or particles is None):
         raise ConfigError(
             "This job needs a plant: plant=custom plant._target_=my_rig.Heaters, plant=gymnasium "
-            "plant.id=Pendulum-v1, or an experiment that has particles."
+            "plant.id=Pendulum-v1, plant=script plant.file=colloids.py, or an experiment that has "
+            "particles."
         )
     node = node or settings["engine"]
     return build_plant(node, particles, trust_plant=True, trust_particles=True)
@@ -88,7 +115,7 @@ def _particles(engine: Any, section: Any, trusted: bool) -> ParticlePlant:
     if section is None:
         raise ConfigError(
             f"plant: this experiment has no particles for {engine.name} to simulate. Use "
-            "plant=model, plant=custom or plant=gymnasium."
+            "plant=model, plant=script, plant=custom or plant=gymnasium."
         )
     keys = validate(Particles, section, "particles")
 
@@ -96,8 +123,7 @@ def _particles(engine: Any, section: Any, trusted: bool) -> ParticlePlant:
         return node and partial(instantiate, node, f"particles.{key}.protocol", trusted)
 
     return ParticlePlant(
-        engine,
-        instantiate(keys.system, "particles.system", trusted),
+        BuiltIn(engine, instantiate(keys.system, "particles.system", trusted)),
         instantiate(keys.order, "particles.order", trusted),
         keys.crystal.structure,
         keys.crystal.fraction,

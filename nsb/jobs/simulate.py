@@ -1,6 +1,7 @@
 """Getting trajectories from a plant, with no policy."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,16 +35,8 @@ def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
 
 def excite(plant: Plant, config: Config, output: Path) -> list[Record]:
     """Run the plant's own batches, or else random steps, into the folder `output`."""
-    horizon, interval = config.problem.horizon, config.problem.control_interval
-    if horizon is None or interval is None:
-        raise ConfigError("Running a plant needs problem.horizon and problem.control_interval.")
-    if not 1 <= horizon / interval <= _MAX_UPDATES:
-        raise ConfigError(
-            f"problem.control_interval = {interval:g} must fit from 1 to {_MAX_UPDATES} times "
-            f"into problem.horizon = {horizon:g}."
-        )
-    keys, episodes = config.simulate, []
-    steps = Series(lambda: _steps(plant, config, horizon, interval), keys.runs, keys.first_seed)
+    campaign, keys, episodes = campaign_of(plant, config), config.simulate, []
+    steps = Series(partial(random_steps, plant, config), keys.runs, keys.first_seed)
     batches = plant.batches or {"steps": steps}
     for name in keys.batches or batches:
         if name not in batches:
@@ -53,10 +46,15 @@ def excite(plant: Plant, config: Config, output: Path) -> list[Record]:
         first, protocol = batch.first_seed, batch.protocol()
         seeds = range(first, first + (batch.count or 0))
         episodes += [Episode(protocol, seed, output / f"{name}-{seed:05}.npz") for seed in seeds]
-    return Campaign(plant, update_times(horizon, interval), keys.workers).run(episodes)
+    return campaign.run(episodes)
 
 
-def _steps(plant: Plant, config: Config, horizon: float, interval: float) -> RandomSteps:
+def campaign_of(plant: Plant, config: Config) -> Campaign:
+    """Return the campaign for runs that are made before there is a problem to solve."""
+    return Campaign(plant, update_times(*_timing(config)), config.simulate.workers)
+
+
+def random_steps(plant: Plant, config: Config) -> RandomSteps:
     names, sides = list(config.data.control or ()), []
     for side in "low", "high":
         key, given = f"problem.control.{side}", getattr(config.problem.control, side)
@@ -70,5 +68,18 @@ def _steps(plant: Plant, config: Config, horizon: float, interval: float) -> Ran
         raise ConfigError("problem.control.low must lie below problem.control.high.")
     if config.problem.limits.low is not None or config.problem.limits.high is not None:
         warnings.warn("Random steps do not keep problem.limits.", stacklevel=2)
+    horizon, interval = _timing(config)
     dwell = config.simulate.dwell or (min(max(interval, horizon / 50), horizon / 3), horizon / 3)
     return RandomSteps(sides[0], sides[1], sorted(dwell))
+
+
+def _timing(config: Config) -> tuple[float, float]:
+    horizon, interval = config.problem.horizon, config.problem.control_interval
+    if horizon is None or interval is None:
+        raise ConfigError("Running a plant needs problem.horizon and problem.control_interval.")
+    if not 1 <= horizon / interval <= _MAX_UPDATES:
+        raise ConfigError(
+            f"problem.control_interval = {interval:g} must fit from 1 to {_MAX_UPDATES} times "
+            f"into problem.horizon = {horizon:g}."
+        )
+    return horizon, interval

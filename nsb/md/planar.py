@@ -2,9 +2,20 @@
 
 import freud
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from nsb.md.frame import Frame
 from nsb.md.neighbours import voronoi_neighbours
+
+PLANAR_STRUCTURES = ("hexagonal", "single_crystal")
+
+_BOND_CUTOFF = (1 + np.sqrt(3)) / 2
+"""Halfway between the first two shells of a hexagonal lattice, in units of the first."""
+_ORDERED = 0.7
+"""The least |ψ6| of a crystalline particle."""
+_MISORIENTATION = np.radians(10)
+"""The most by which a particle's lattice is turned against that of its grain."""
 
 
 def planar_order(frame: Frame) -> dict[str, float]:
@@ -23,3 +34,46 @@ def planar_order(frame: Frame) -> dict[str, float]:
         "local_psi6": float(np.abs(psi6).mean(dtype=float)),
         "gyration_radius": frame.unit * float(np.sqrt(offsets.var(0, dtype=float).sum())),
     }
+
+
+def planar_fractions(frame: Frame) -> dict[str, float]:
+    """Return the share of particles that are `hexagonal`, and that form a `single_crystal`."""
+    labels = identify_planar(frame)
+    return {"hexagonal": float((labels > 0).mean()), "single_crystal": float((labels == 2).mean())}
+
+
+def identify_planar(frame: Frame) -> np.ndarray:
+    """Label each particle 0 (disordered), 1 (hexagonal) or 2 (in the largest grain), (n,).
+
+    Bonds here have a cutoff, so that a particle at the edge of a crystal counts as part of it. A
+    particle is hexagonal if it has at least two bonds and |ψ6| > 0.7, with ψ6 averaged over itself
+    and its neighbours to remove thermal noise. A grain is a connected set of such particles whose
+    lattices lie within 10° of one orientation.
+    """
+    box, positions = frame.reduced
+    count = len(positions)
+    with freud.parallel.NumThreads(1):
+        query = freud.locality.AABBQuery(box, positions).query(
+            positions, {"num_neighbors": 6, "exclude_ii": True}
+        )
+        neighbours = query.toNeighborList(sort_by_distance=True)
+    lengths, vectors = np.array(neighbours.distances), np.array(neighbours.vectors, float)
+    spacing = np.median(lengths.reshape(count, 6)[:, :3])
+    bonded = lengths < _BOND_CUTOFF * spacing
+    pairs = neighbours.query_point_indices[bonded], neighbours.point_indices[bonded]
+    phases = np.exp(6j * np.arctan2(vectors[bonded, 1], vectors[bonded, 0]))
+    bonds = coo_array((np.ones(len(phases)), pairs), (count, count)).tocsr()
+    degree = bonds.sum(1)
+    own = coo_array((phases, pairs), (count, count)).sum(1) / degree.clip(1)
+    psi6 = (own + bonds @ own) / (1 + degree)
+    hexagonal = (degree >= 2) & (np.abs(psi6) > _ORDERED)
+
+    largest = np.empty(0, int)
+    for angle in np.radians(np.arange(0, 60, 2.5)):
+        aligned = np.abs(np.angle(psi6 * np.exp(-6j * angle))) < 6 * _MISORIENTATION
+        if len(members := np.flatnonzero(hexagonal & aligned)) > len(largest):
+            _, grains = connected_components(bonds[members][:, members], directed=False)
+            largest = max(largest, members[grains == np.bincount(grains).argmax()], key=len)
+    labels = hexagonal.astype(int)
+    labels[largest] = 2
+    return labels

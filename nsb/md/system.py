@@ -47,13 +47,7 @@ class System:
 
     def steps(self, duration: float) -> int:
         """Return the number of time steps in `duration`, which must be whole."""
-        steps = round(duration / self.time_step)
-        if steps < 1 or abs(steps * self.time_step - duration) > 1e-6 * duration:
-            raise ConfigError(
-                f"An interval of {duration:g} is no whole number of "
-                f"system.time_step = {self.time_step:g}."
-            )
-        return steps
+        return whole_steps(duration, self.time_step)
 
     def initial_state(self, seed: int) -> tuple[Frame, np.ndarray]:
         """Return the lattice and thermal velocities (n, 3) with no net momentum."""
@@ -64,3 +58,14 @@ class System:
         velocities = (velocities - velocities.mean(0)) * np.sqrt(self.melt_temperature)
         # The shift keeps particles off the box's faces, where rounding could put them outside.
         return Frame(box, box.wrap(positions + 0.1)), velocities
+
+
+def whole_steps(duration: float, time_step: float) -> int:
+    """Return the number of time steps in `duration`, which must be whole."""
+    steps = round(duration / time_step)
+    if steps < 1 or abs(steps * time_step - duration) > 1e-6 * duration:
+        raise ConfigError(
+            f"An interval of {duration:g} is no whole number of the simulation's "
+            f"time_step = {time_step:g}."
+        )
+    return steps

@@ -152,7 +152,7 @@ def test_names_and_bounds_come_from_the_plant_in_any_order(tmp_path):
         ((*TIMES, *TANK), "problem.control.low must be set"),
         ((*TIMES, *TANK, *BOUNDS, "+plant.gian=2"), "Did you mean gain"),
         ((*TIMES, "plant=gymnasium", "plant.id=Pendulun-v1"), "Did you mean: `Pendulum`"),
-        ((*TIMES, "plant=gymnasium", "plant.id=CartPole-v1"), "needs a Box"),
+        ((*TIMES, "plant=gymnasium", "plant.id=FrozenLake-v1"), "needs a Box"),
         ((*TIMES, "plant=gymnasium", "plant.id=Pendulum-v1", "plant.dt=0.1"), "steps of 0.1"),
     ],
 )

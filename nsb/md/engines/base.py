@@ -1,21 +1,36 @@
 """The interface that every molecular dynamics engine shares."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 from nsb.md.frame import Frame
 from nsb.md.system import System
 
+SetKnobs = Callable[..., Any]
+"""Takes the engine's own simulation object and then each knob's value, and applies them."""
+
 
 class Simulation(Protocol):
-    """A running NPT simulation."""
+    """A running simulation, with the function that sets its knobs.
 
-    def advance(self, steps: int, temperature: float, pressure: float) -> None:
-        """Integrate at these set points. The thermostat and barostat keep their momenta."""
+    Attributes:
+        native: The engine's own object: a `hoomd.Simulation` or a `lammps.lammps`.
+    """
+
+    native: Any
+
+    @property
+    def time_step(self) -> float: ...
+
+    def advance(self, steps: int, *knobs: float) -> None:
+        """Set the knobs, and integrate. A `System`'s knobs are temperature and pressure."""
 
     def frame(self) -> Frame: ...
 
-    def energy(self) -> float:
-        """Return the potential energy per particle."""
+    def energy(self) -> float | None:
+        """Return the potential energy per particle, or None if the integrator has none."""
+
+    def version(self) -> str: ...
 
     def close(self) -> None: ...
 
@@ -30,4 +45,4 @@ class Engine(Protocol):
         """Return the installed version, or raise an error that says how to install one."""
 
     def start(self, system: System, seed: int) -> Simulation:
-        """Return a simulation at `system.initial_state(seed)`."""
+        """Return an NPT simulation at `system.initial_state(seed)`."""

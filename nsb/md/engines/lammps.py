@@ -1,4 +1,4 @@
-"""LAMMPS from its PyPI wheel, in process."""
+"""LAMMPS, from PyPI or conda-forge, in this process."""
 
 import ctypes
 import importlib.metadata
@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any
 
 # freud must load first: LAMMPS exports its own Voro++ globally, and freud crashes on it.
-import freud
+import freud  # noqa: F401
 import numpy as np
 
-from nsb.errors import DivergenceError, NsbError
-from nsb.md.frame import Frame
+from nsb.errors import ConfigError, DivergenceError, NsbError
+from nsb.md.engines.base import SetKnobs
+from nsb.md.frame import Frame, make_box
 from nsb.md.system import System
+
+_GLOBAL = _SCALAR = 0
+"""LAMMPS's `LMP_STYLE_GLOBAL` and `LMP_TYPE_SCALAR`."""
 
 
 @dataclass(frozen=True)
@@ -32,55 +36,86 @@ class Lammps:
         return version
 
     def start(self, system: System, seed: int) -> "LammpsSimulation":
-        return LammpsSimulation(system, seed)
+        return LammpsSimulation(_build(system, seed), _SetPoints(system))
 
 
 class LammpsSimulation:
-    def __init__(self, system: System, seed: int) -> None:
-        self._system = system
-        self._set_points: tuple[float, float] | None = None
-        self._scratch = tempfile.TemporaryDirectory(prefix="nsb-lammps-")
-        self._lammps = _launch()
-        frame, velocities = system.initial_state(seed)
-        count, extent = len(velocities), f"{-frame.box.Lx / 2} {frame.box.Lx / 2}"
-        self._run(
-            "units lj",
-            f"region box block {extent} {extent} {extent}",
-            "create_box 1 box",
-            "mass 1 1",
-        )
-        self._lammps.create_atoms(
-            count, None, [1] * count, frame.positions.ravel().tolist(), velocities.ravel().tolist()
-        )
+    """Any `lammps.lammps` instance in one process."""
 
-    def advance(self, steps: int, temperature: float, pressure: float) -> None:
-        if self._set_points != (temperature, pressure):
-            self._retarget(temperature, pressure)
-        self._run(f"run {steps} post no")
+    def __init__(self, native: Any, set_knobs: SetKnobs) -> None:
+        if not native.get_natoms():
+            raise ConfigError("The LAMMPS instance has no atoms.")
+        self.native, self._set_knobs = native, set_knobs
+
+    @property
+    def time_step(self) -> float:
+        return float(self.native.extract_global("dt"))
+
+    def advance(self, steps: int, *knobs: float) -> None:
+        self._set_knobs(self.native, *knobs)
+        _run(self.native, f"run {steps} post no")
 
     def frame(self) -> Frame:
-        low, high = (np.array(corner) for corner in self._lammps.extract_box()[:2])
-        count = self._lammps.get_natoms()
-        order = np.argsort(self._lammps.numpy.extract_atom("id")[:count])
-        positions = self._lammps.numpy.extract_atom("x")[:count][order]
-        box = freud.box.Box(*(high - low))
-        return Frame(box, box.wrap(positions - (low + high) / 2))
+        native = self.native
+        low, high, xy, yz, xz, periodic, _ = native.extract_box()
+        cell = np.diag(np.subtract(high, low)) + np.array([[0, xy, xz], [0, 0, yz], [0, 0, 0]])
+        count, d = native.get_natoms(), native.extract_setting("dimension")
+        order = np.argsort(native.numpy.extract_atom("id")[:count])
+        positions = native.numpy.extract_atom("x")[:count][order] - (low + cell.sum(1) / 2)
+        cell[:, d:], positions[:, d:] = 0, 0
+        box = make_box(cell)
+        return Frame(box, box.wrap(positions), tuple(i for i in range(d) if not periodic[i]))
 
     def energy(self) -> float:
-        return float(self._lammps.get_thermo("pe"))
+        try:
+            total = self.native.extract_compute("thermo_pe", _GLOBAL, _SCALAR)
+        except Exception:  # LAMMPS tallies the energy only on steps whose output asks for it.
+            _run(self.native, "run 0 post no")
+            total = self.native.extract_compute("thermo_pe", _GLOBAL, _SCALAR)
+        return float(total / self.native.get_natoms())
+
+    def version(self) -> str:
+        return str(self.native.version())
 
     def close(self) -> None:
-        self._lammps.close()
-        self._scratch.cleanup()
+        self.native.close()
 
-    def _retarget(self, temperature: float, pressure: float) -> None:
-        system, every = self._system, self._system.rebuild_every
-        if self._set_points is not None:
-            # A redefined `fix npt` starts with a still piston and thermostat, unless it finds
+
+def _build(system: System, seed: int) -> Any:
+    native = _launch()
+    frame, velocities = system.initial_state(seed)
+    count, extent = len(velocities), f"{-frame.box.Lx / 2} {frame.box.Lx / 2}"
+    _run(
+        native,
+        "units lj",
+        f"region box block {extent} {extent} {extent}",
+        "create_box 1 box",
+        "mass 1 1",
+        f"timestep {system.time_step}",
+    )
+    native.create_atoms(
+        count, None, [1] * count, frame.positions.ravel().tolist(), velocities.ravel().tolist()
+    )
+    return native
+
+
+@dataclass
+class _SetPoints:
+    system: System
+    present: tuple[float, float] | None = None
+
+    def __call__(self, native: Any, temperature: float, pressure: float) -> None:
+        if self.present == (temperature, pressure):
+            return
+        system, every = self.system, self.system.rebuild_every
+        if self.present is not None:
+            # A redefined `fix npt` starts with its piston and thermostat at rest, unless it finds
             # their state in a restart file.
-            restart = Path(self._scratch.name, "restart")
-            self._run(f'write_restart "{restart}"', "clear", f'read_restart "{restart}"')
-        self._run(
+            with tempfile.TemporaryDirectory(prefix="nsb-lammps-") as scratch:
+                restart = Path(scratch, "restart")
+                _run(native, f'write_restart "{restart}"', "clear", f'read_restart "{restart}"')
+        _run(
+            native,
             *system.potential.lammps_commands(),
             f"neighbor {system.skin} bin",
             f"neigh_modify every {every or 1} delay 0 check {'no' if every else 'yes'}",
@@ -88,20 +123,21 @@ class LammpsSimulation:
             f"fix ensemble all npt temp {temperature} {temperature} {system.thermostat_time} "
             f"iso {pressure} {pressure} {system.barostat_time}",
         )
-        self._set_points = temperature, pressure
+        self.present = temperature, pressure
 
-    def _run(self, *commands: str) -> None:
-        for command in commands:
-            try:
-                self._lammps.command(command)
-            except Exception as error:  # LAMMPS raises nothing narrower.
-                kind = DivergenceError if command.startswith("run") else NsbError
-                raise kind(f"LAMMPS failed at `{command}`: {error}") from error
+
+def _run(native: Any, *commands: str) -> None:
+    for command in commands:
+        try:
+            native.command(command)
+        except Exception as error:  # LAMMPS raises nothing narrower.
+            kind = DivergenceError if command.startswith("run") else NsbError
+            raise kind(f"LAMMPS failed at `{command}`: {error}") from error
 
 
 def _launch() -> Any:
     try:
-        _load_mpi()
+        load_mpi()
         import lammps
 
         return lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
@@ -112,9 +148,15 @@ def _launch() -> Any:
         ) from error
 
 
-def _load_mpi() -> None:
-    """The wheel links to the `mpich` wheel's library, which is not on the loader's path."""
+def load_mpi() -> None:
+    """Load the `mpich` wheel's library, which the LAMMPS wheel needs and the loader cannot find.
+
+    Any other build of LAMMPS has an MPI of its own, and a second one would abort the process.
+    """
     with suppress(importlib.metadata.PackageNotFoundError):
+        own = importlib.metadata.files("lammps") or []
+        if not any(file.parts[0] == "lammps" and "liblammps" in file.name for file in own):
+            return
         for file in importlib.metadata.files("mpich") or []:
             if file.name in ("libmpi.so.12", "libmpi.12.dylib"):
                 ctypes.CDLL(str(file.locate()), mode=ctypes.RTLD_GLOBAL)

@@ -1,0 +1,60 @@
+"""Where a particle plant gets its simulations: a built-in system, or a user's script."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from nsb.md.engines.base import Engine, Simulation
+from nsb.md.system import CONTROL_NAMES, System
+
+
+class Source(Protocol):
+    """Makes one simulation for each run. It can be sent to another process."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def knobs(self) -> tuple[str, ...]:
+        """The names of the controls, in the order in which `Simulation.advance` takes them."""
+
+    def identity(self) -> dict[str, Any]:
+        """Return the settings that determine a simulation, besides its seed."""
+
+    def check(self, interval: float) -> None:
+        """Raise now if it is already clear that the knobs cannot be set this often."""
+
+    def start(self, seed: int) -> Simulation:
+        """Return a simulation that is equilibrated, and ready for its first control."""
+
+    def measure(self, simulation: Simulation) -> dict[str, float]:
+        """Return the source's own order parameters. It may have none."""
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """A `System` on an engine. It is melted, and then held at its starting set points."""
+
+    engine: Engine
+    system: System
+
+    knobs = CONTROL_NAMES
+
+    @property
+    def name(self) -> str:
+        return self.engine.name
+
+    def identity(self) -> dict[str, Any]:
+        return {"system": self.system, "engine": self.engine.name}
+
+    def check(self, interval: float) -> None:
+        self.engine.version()
+        self.system.steps(interval)
+
+    def start(self, seed: int) -> Simulation:
+        system, simulation = self.system, self.engine.start(self.system, seed)
+        simulation.advance(system.steps(system.melt_time), system.melt_temperature, system.pressure)
+        simulation.advance(system.steps(system.hold_time), system.temperature, system.pressure)
+        return simulation
+
+    def measure(self, simulation: Simulation) -> dict[str, float]:
+        return {}
