@@ -1,13 +1,16 @@
-# Every target first builds the environment in .venv, unless it is up to date.
+# Every target first builds its environment, unless that is up to date. The environment is .venv,
+# except for the targets that need HOOMD-blue, which only conda can install. Theirs is .conda.
 PYTHON ?= python3
 BIN := .venv/bin
 RUN := outputs/bcc/main
+HOOMD_RUN := outputs/bcc/hoomd
 # TORCH=cpu takes PyTorch's build for the CPU, from PyTorch's own index.
 TORCH ?= default
 PLATFORM ?= $(shell $(PYTHON) -c 'import platform as p; print(p.system(), p.machine(), sep="-")')
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 
-.PHONY: setup bcc crystal test lint
+.PHONY: setup bcc crystal test lint setup-hoomd crystal-hoomd test-hoomd
 
 setup: .venv/installed
 
@@ -43,3 +46,23 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+setup-hoomd: .conda/installed
+
+.conda/created: environment.yml
+	$(if $(CONDA),,$(error HOOMD-blue is installed from conda-forge, but none of micromamba, mamba and conda is on the PATH. Install one of them, or name it with CONDA=))
+	rm -rf .conda
+	$(CONDA) env create --yes --quiet --prefix $(CURDIR)/.conda --file environment.yml
+	touch $@
+
+.conda/installed: .conda/created pyproject.toml
+	.conda/bin/python -m pip install --quiet --no-compile --editable . hypothesis pytest
+	touch $@
+
+crystal-hoomd: setup-hoomd
+	OMP_NUM_THREADS=1 .conda/bin/python -m nsb.train +experiment=bcc hydra.run.dir=$(HOOMD_RUN)
+	.conda/bin/python -m nsb.evaluate run=$(HOOMD_RUN) plant=hoomd runs=32 first_seed=21000
+
+test-hoomd: setup-hoomd
+	.conda/bin/python -c 'import hoomd'
+	OMP_NUM_THREADS=1 .conda/bin/python -m pytest -m hoomd tests/md

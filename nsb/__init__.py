@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from nsb.compat import targets as _targets
 from nsb.errors import NsbError
+from nsb.md.runtime import load_conda_runtime as _load_conda_runtime
 
 if TYPE_CHECKING:
     from nsb.api.learning import learn
@@ -23,6 +24,7 @@ _HOMES = {
 }
 
 _targets.install()
+_load_conda_runtime()
 
 
 def __getattr__(name: str) -> Any:

@@ -22,3 +22,13 @@ def test_an_intel_mac_is_refused_before_any_download():
     assert status != 0
     assert "no wheel for Intel Macs" in output
     assert "pip install" not in output
+
+
+def test_hoomd_needs_a_conda_and_the_usual_targets_do_not():
+    status, output = plan("test-hoomd", "CONDA=")
+    assert status != 0
+    assert "none of micromamba, mamba and conda is on the PATH" in output
+    assert "mamba env create" in plan("test-hoomd", "CONDA=mamba")[1]
+    status, output = plan("test", "bcc", "CONDA=")
+    assert status == 0
+    assert "conda" not in output

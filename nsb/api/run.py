@@ -162,16 +162,17 @@ class Run:
         runs: int = 32,
         first_seed: int = 20000,
         baselines: bool = False,
-        workers: int | None = None,
+        workers: int | str | None = None,
     ) -> Self:
         """Judge the policy on a plant, or else on the model, and return this run with the result.
 
         Args:
             plant: An object with `reset(seed)`, `observe()` and `hold(u, duration)`, a Gymnasium
-                environment, "lammps" or "hoomd". It is closed afterwards.
+                environment, the path of a simulation script, "lammps" or "hoomd". It is closed
+                afterwards.
             runs: On the plant, from `first_seed` on. Those that the folder holds are not repeated.
             baselines: Whether to compare with no control, and with the best open-loop schedule.
-            workers: Processes for the plant's runs.
+            workers: The number of processes for the plant's runs, or a Dask scheduler's address.
         """
         from nsb.jobs.evaluate import evaluate  # Slow to import.
 

@@ -138,7 +138,7 @@ def build_problem(
         target=target,
         domain=domain,
         control=restrict(
-            _control_set(keys.control, len(control_names), used), keys, control_names, interval
+            control_set(keys.control, len(control_names), used), keys, control_names, interval
         ),
         state_names=state_names,
         control_names=control_names,
@@ -240,7 +240,7 @@ def _box(keys: BoxKeys | None, key: str, d: int, rest: Region) -> Region | None:
     return replace(rest, low=low, high=high) if restricts else None
 
 
-def _control_set(keys: ControlKeys, m: int, used: np.ndarray | None) -> ControlSet:
+def control_set(keys: ControlKeys, m: int, used: np.ndarray | None) -> ControlSet:
     """The bounds default to the range of the controls that the data has `used`, (n, m)."""
     defaults = {
         "low": np.full(m, -np.inf),

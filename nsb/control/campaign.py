@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from nsb.control.loop import close_loop
 from nsb.control.plant import Plant, PlantError
+from nsb.control.run_conditions import RunConditions
 from nsb.control.workers import spread
 from nsb.data.record import Record, read_record, write_record
 from nsb.errors import ConfigError, NsbError, StorageError
@@ -26,6 +27,8 @@ from nsb.md.frame import Frame, write_gsd
 from nsb.md.protocols.base import SetPointProtocol
 
 log = logging.getLogger(__name__)
+
+_WORDS = {"rate_or_levels": "rate limit or set of levels", "parameters": "range of parameters"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Campaign:
     plant: Plant
     times: np.ndarray
     workers: int | str | None = None
+    conditions: RunConditions = field(default_factory=RunConditions)
 
     def run(self, episodes: Sequence[Episode]) -> list[Record]:
         """Run the episodes that have no file yet, close the plant, and return all the records."""
@@ -89,7 +93,9 @@ class Campaign:
             return []
         record = read_record(episode.path)
         stored, wanted = _set_values(record.origin), self._identity(episode)
-        changed = [key for key, value in wanted.items() if stored.get(key) != _set_values(value)]
+        changed = [
+            _WORDS.get(key, key) for key in wanted if stored.get(key) != _set_values(wanted[key])
+        ]
         t, times = record.t, self.times
         if stored.get("ended"):  # It may have ended between two updates.
             t, times = t[:-1], times[:-1][: len(t) - 1]
@@ -138,12 +144,17 @@ class Campaign:
 
     def _record(self, episode: Episode, single: "_Single") -> _Finished:
         plant, schedule = self.plant, episode.protocol.schedule(episode.seed)
+        parameters, interval = self.conditions.draw(episode.seed), self.times[1] - self.times[0]
+        held = None
 
         def policy(t: float, x: np.ndarray) -> np.ndarray:
-            measured = dict(zip(plant.state_names, x[0], strict=True))
-            return plant.admit(np.array(schedule(t, measured), float))[None]
+            nonlocal held
+            measured = parameters | dict(zip(plant.state_names, x[0], strict=True))
+            asked = np.array(schedule(t, measured), float)
+            held = plant.admit(self.conditions.admit(plant.control_names, asked, held, interval))
+            return held[None]
 
-        plant.reset(episode.seed)
+        plant.reset(episode.seed, **{k: v for k, v in parameters.items() if plant.takes(k)})
         found, k = close_loop(single, policy, self.times), single.holds
         extra, frames = plant.finish()
         origin = _set_values(self._identity(episode)) | extra
@@ -156,7 +167,7 @@ class Campaign:
     def _identity(self, episode: Episode) -> dict[str, Any]:
         """Return what determines a run, as the plain data that its file records."""
         identity = self.plant.identity() | {"protocol": episode.protocol, "seed": episode.seed}
-        text = json.dumps(identity, default=_describe)
+        text = json.dumps(identity | self.conditions.identity(episode.seed), default=_describe)
         return dict(json.loads(text, parse_constant=str))
 
 
@@ -192,7 +203,7 @@ def _exit_at_sigterm() -> Iterator[None]:
 def _describe(settings: Any) -> dict[str, Any]:
     if not dataclasses.is_dataclass(settings):
         return {"kind": type(settings).__name__, **vars(settings)}
-    fields = [field.name for field in dataclasses.fields(settings) if field.compare]
+    fields = [each.name for each in dataclasses.fields(settings) if each.compare]
     return {"kind": type(settings).__name__, **{name: getattr(settings, name) for name in fields}}
 
 

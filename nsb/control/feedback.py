@@ -15,11 +15,14 @@ _PERSISTENCE = 0.85
 
 @dataclass(frozen=True)
 class Feedback:
-    """Attributes:
-    control_names: In the order in which the plant takes them.
-    exploration: The standard deviation, in the control's scale, of slow noise on the controls.
-        It shows the next model what lies beside the policy's own choices.
-    fingerprint: Stands for the policy in a trajectory's record.
+    """The policy reads the measured states and the run's parameters, and sets the controls.
+
+    Attributes:
+        control_names: In the order in which the plant takes them. One that is a parameter of the
+            problem is held at that parameter's value.
+        exploration: The standard deviation, in the control's scale, of slow noise on the controls.
+            It shows the next model what lies beside the policy's own choices.
+        fingerprint: Stands for the policy in a trajectory's record.
     """
 
     policy: Policy = field(compare=False)
@@ -31,7 +34,8 @@ class Feedback:
     def schedule(self, seed: int) -> Schedule:
         problem, control, rng = self.problem, self.problem.control, np.random.default_rng([seed, 2])
         noise = rng.normal(size=problem.controls)
-        order = [problem.control_names.index(name) for name in self.control_names]
+        inputs, domain = problem.extended.state_names[: problem.columns], problem.extended.domain
+        low, high = domain.low[: len(inputs)], domain.high[: len(inputs)]
 
         def explore(t: float, x: np.ndarray) -> np.ndarray:
             fresh = (1 - _PERSISTENCE**2) ** 0.5 * rng.normal(size=len(noise))
@@ -42,8 +46,8 @@ class Feedback:
         controller = Controller(problem, explore)
 
         def controls(t: float, measured: Mapping[str, float]) -> tuple[float, ...]:
-            x = np.array([[measured[name] for name in problem.state_names]])
-            u = controller(t, x.clip(problem.domain.low, problem.domain.high))
-            return tuple(u[0, order].tolist())
+            u = controller(t, np.array([[measured[name] for name in inputs]]).clip(low, high))
+            chosen = {**measured, **dict(zip(problem.control_names, u[0].tolist(), strict=True))}
+            return tuple(chosen[name] for name in self.control_names)
 
         return controls

@@ -45,7 +45,16 @@ def as_rollout(problem: Problem, records: Sequence[Record]) -> Rollout:
         left = len(t) - len(record.t)
         x.append(np.pad(states, ((0, left), (0, 0)), "edge"))
         u.append(np.vstack([held, np.tile(problem.control.rest, (left, 1))]))
-    return Rollout(t, np.stack(x), np.stack(u))
+    names = problem.parameters.names if problem.parameters else ()
+    parameters = np.array([[_parameter(record, name) for name in names] for record in records])
+    return Rollout(t, np.stack(x), np.stack(u), parameters=parameters if names else None)
+
+
+def _parameter(record: Record, name: str) -> float:
+    """Return the mean of a parameter that the plant measures, or else the value that was drawn."""
+    if name in record.state_names:
+        return float(record.x[:, record.state_names.index(name)].mean())
+    return float(record.origin["parameters"][name])
 
 
 def summarise(
@@ -55,9 +64,14 @@ def summarise(
     unfinished: Sequence[bool] | bool = False,
 ) -> Outcomes:
     """`passed` is the plant's own verdict on each run. An `unfinished` run misses the region."""
-    efforts, end = problem.effort(rollout.t, rollout.u), rollout.x[:, -1].astype(float)
-    runs, region, limits = len(end), problem.region, problem.limits
-    inside = region.contains(end) & ~np.array(unfinished) if region else None
+    efforts, end = problem.effort(rollout.t, rollout.u), problem.near_aim(rollout.x[:, -1])
+    end, runs, landed, kept = (
+        end.astype(float),
+        len(end),
+        problem.landed(rollout),
+        problem.kept(rollout),
+    )
+    inside = None if landed is None else landed & ~np.array(unfinished)
     counted = inside if passed is None else passed
     successes = None if counted is None else int(np.sum(counted))
     interval = None
@@ -73,7 +87,7 @@ def summarise(
         successes=successes,
         success_interval=None if successes is None else wilson(successes, runs),
         in_region=None if inside is None else float(inside.mean()),
-        in_limits=float(limits.contains(rollout.x).all(1).mean()) if limits else None,
+        in_limits=None if kept is None else float(kept.mean()),
         effort=float(efforts.mean()),
         effort_interval=interval,
         mean_end=named(end.mean(0)),
@@ -104,7 +118,7 @@ def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[s
             continue
         if stats.binom.cdf(round(share * runs), runs, box.probability) < _LEVEL:
             missed.append(name)
-    if problem.region is None and runs > 1:
+    if problem.region is None and problem.target is not None and runs > 1:
         mean, sd = (np.array([*end.values()]) for end in (outcomes.mean_end, outcomes.sd_end))
         chance = stats.t.ppf(1 - _LEVEL / problem.states, runs - 1) * sd / runs**0.5
         if (np.abs(mean - problem.aim.mean) > tolerance * problem.aim.sd + chance).any():

@@ -56,9 +56,11 @@ class ParticlePlant(Plant):
     def identity(self) -> dict[str, Any]:
         return self.source.identity() | {"order": self.order}
 
-    def connect(self, states: Sequence[str], controls: Sequence[str]) -> None:
+    def connect(
+        self, states: Sequence[str], controls: Sequence[str], parameters: Sequence[str] = ()
+    ) -> None:
         """What a simulation measures is known once it is built, so `observe` checks the states."""
-        super().connect((), controls)
+        super().connect((), controls, parameters)
         self.read_states = tuple(states)
 
     def default_states(self, record: Record) -> list[str]:
@@ -70,10 +72,13 @@ class ParticlePlant(Plant):
     def prepare(self, times: np.ndarray) -> None:
         self.source.check(float(times[1] - times[0]))
 
-    def reset(self, seed: int) -> None:
+    def takes(self, parameter: str) -> bool:
+        return parameter in self.source.arguments
+
+    def reset(self, seed: int, /, **parameters: float) -> None:
         self.close()
         with blame(f"{self.name}.build"):
-            self._running.append(self.source.start(seed))
+            self._running.append(self.source.start(seed, parameters))
         self._first = self._running[0].frame()
         d = self._first.box.dimensions
         if self.structure and self.structure not in CRYSTALS[d]:

@@ -78,7 +78,8 @@ class Plant(ABC):
         """Refuse now, before any run, if the controls cannot be updated at these times."""
 
     @abstractmethod
-    def reset(self, seed: int) -> None: ...
+    def reset(self, seed: int, /, **parameters: float) -> None:
+        """Start a run, with those of the problem's parameters that the plant `takes`."""
 
     @abstractmethod
     def observe(self) -> np.ndarray:
@@ -90,6 +91,10 @@ class Plant(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the system. A later `reset` acquires it again."""
+
+    def takes(self, parameter: str) -> bool:
+        """Tell whether `reset` can set this parameter of the problem."""
+        return False
 
     def admit(self, u: np.ndarray) -> np.ndarray:
         """Return the control, (m,), that acts when u is asked for. It is the one to record."""
@@ -111,10 +116,15 @@ class Plant(ABC):
         """Return which runs meet the `criterion`, and the figures that decide it."""
         return None, {}
 
-    def connect(self, states: Sequence[str], controls: Sequence[str]) -> None:
-        """Make sure that the plant has these states and controls. Either may be left empty."""
+    def connect(
+        self, states: Sequence[str], controls: Sequence[str], parameters: Sequence[str] = ()
+    ) -> None:
+        """Make sure that the plant has these states and controls. Either may be left empty.
+
+        A control of the plant that the problem does not set must be one of its `parameters`.
+        """
         if not set(states) <= set(self.state_names) or (
-            controls and set(controls) != set(self.control_names)
+            controls and set(controls) != set(self.control_names) - set(parameters)
         ):
             raise ConfigError(
                 f"plant: {self.name} measures {list(self.state_names)} and takes "

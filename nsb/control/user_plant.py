@@ -36,6 +36,7 @@ class UserPlant(Plant):
         self.name = re.sub(r"[^\w-]", "_", system.name if gym else kind)
         try:
             _check_methods(system)
+            self._reset_arguments = _argument_names(system.reset)
             self._settings = dict(settings or {"class": self.name, **_arguments(system)})
             self.state_names = _names(system, "state_names")
             self.control_names = _names(system, "control_names")
@@ -49,6 +50,7 @@ class UserPlant(Plant):
             self.control_levels = system.control_levels
             self._settings |= {"wrappers": system.wrappers or None}
         self._gym, self._named = gym, bool(self.state_names)
+        self._parameters: tuple[str, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process builds a system of its own."""
@@ -57,9 +59,12 @@ class UserPlant(Plant):
     def identity(self) -> dict[str, Any]:
         return {"plant": self._settings}
 
-    def connect(self, states: Sequence[str], controls: Sequence[str]) -> None:
+    def connect(
+        self, states: Sequence[str], controls: Sequence[str], parameters: Sequence[str] = ()
+    ) -> None:
         """Where the plant has no names, or wholly other ones, the order counts."""
-        if self.control_low and controls and len(self.control_low) != len(controls):
+        self._parameters, fixed = tuple(parameters), len({*self.control_names} & {*parameters})
+        if self.control_low and controls and len(self.control_low) != len(controls) + fixed:
             raise ConfigError(
                 f"plant: {self.name} takes {len(self.control_low)} controls, but the problem sets "
                 f"{list(controls)}."
@@ -71,7 +76,7 @@ class UserPlant(Plant):
                 warnings.warn(f"The plant's {list(own)} are taken as {list(wanted)}.", stacklevel=2)
             if renamed or not own:
                 setattr(self, attribute, tuple(wanted))
-        super().connect(states, controls)
+        super().connect(states, controls, parameters)
 
     def prepare(self, times: np.ndarray) -> None:
         if self._gym:
@@ -79,12 +84,15 @@ class UserPlant(Plant):
             for duration in np.diff(times)[[0, -1]]:
                 self._open().steps(duration)
 
-    def reset(self, seed: int) -> None:
+    def takes(self, parameter: str) -> bool:
+        return parameter in self._reset_arguments
+
+    def reset(self, seed: int, /, **parameters: float) -> None:
         system = self._open()
         with self._blame("reset"):
             for arguments, keywords in ((), {"seed": seed}), ((seed,), {}), ((), {}):
-                if _takes(system.reset, *arguments, **keywords):
-                    system.reset(*arguments, **keywords)
+                if _takes(system.reset, *arguments, **keywords, **parameters):
+                    system.reset(*arguments, **keywords, **parameters)
                     break
         self.ended, self.unused = False, 0.0
 
@@ -95,6 +103,9 @@ class UserPlant(Plant):
             # By name if it has them all, and else in order.
             self.state_names = self.state_names or tuple(map(str, seen))
             named = set(self.state_names) <= set(seen)
+            if named and not self._named:
+                measured = [name for name in self._parameters if name in seen]
+                self.state_names = tuple(dict.fromkeys([*self.state_names, *measured]))
             seen = [seen[name] for name in (self.state_names if named else seen)]
             self._named = True
         try:
@@ -153,6 +164,13 @@ def _takes(method: Any, *arguments: Any, **keywords: Any) -> bool:
     except ValueError:  # Compiled code may have no signature.
         return not keywords
     return True
+
+
+def _argument_names(method: Any) -> set[str]:
+    try:
+        return set(inspect.signature(method).parameters) - {"seed"}
+    except ValueError:
+        return set()
 
 
 def _check_methods(system: Any) -> None:

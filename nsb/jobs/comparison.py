@@ -16,8 +16,10 @@ from nsb.control.feedback import Feedback
 from nsb.control.model_plant import roll_out
 from nsb.control.outcomes import Outcomes, as_rollout, shortfalls, summarise
 from nsb.control.plant import Plant, Series
+from nsb.control.run_conditions import RunConditions
 from nsb.data.record import Record
 from nsb.md.protocols.base import SetPointProtocol
+from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.runs.solved import Solved
 
@@ -49,8 +51,7 @@ def compare_on_model(solved: Solved, paths: int, seed: int) -> None:
 def compare_on_plant(solved: Solved, plant: Plant, trial: Trial) -> dict[str, Any]:
     """Run into the folder's plants/NAME/, and record and return that entry of the metrics."""
     problem, folder = solved.problem, solved.folder
-    plant.connect(problem.state_names, problem.control_names)
-    campaign, output = Campaign(plant, problem.times, trial.workers), folder / "plants" / plant.name
+    campaign, output = _campaign(problem, plant, trial.workers), folder / "plants" / plant.name
     results = folder.metrics().get("plants", {}).get(plant.name, {}).get("results", {})
     groups = {}
     for name, (protocol, runs) in _controllers(solved, plant, trial).items():
@@ -79,11 +80,42 @@ def compare_on_plant(solved: Solved, plant: Plant, trial: Trial) -> dict[str, An
         results[name] = _figures(solved, outcomes, rollout) | deciding
         results[name]["seeds"] = [episode.seed for episode in episodes]
         results[name]["efforts"] = problem.effort(rollout.t, rollout.u).tolist()
+        if problem.parameters is not None and rollout.parameters is not None:
+            drawn = zip(problem.parameters.names, rollout.parameters.T.tolist(), strict=True)
+            results[name]["parameters"] = dict(drawn)
         if name == "policy":
+            _warn_of_unused_parameters(problem, plant, own[0])
             entry["missed"] = shortfalls(problem, outcomes, trial.tolerance)
     entry["results"] = results
     _record(solved, plant.name, entry)
     return entry
+
+
+def _campaign(problem: Problem, plant: Plant, workers: int | str | None) -> Campaign:
+    parameters, levels = problem.parameters, problem.control.levels
+    plant.connect(
+        problem.state_names, problem.control_names, parameters.names if parameters else ()
+    )
+    if any(plant.control_levels or ()) and levels is None:
+        warnings.warn(
+            f"{plant.name} takes whole numbers, so the policy's controls are rounded. Solve with "
+            "problem.levels, so that the policy allows for that.",
+            stacklevel=3,
+        )
+    conditions = RunConditions(problem.control, problem.control_names, parameters)
+    return Campaign(plant, problem.times, workers, conditions)
+
+
+def _warn_of_unused_parameters(problem: Problem, plant: Plant, record: Record) -> None:
+    """A set point need not reach the plant, but a hidden parameter has no other use."""
+    known = {*problem.input_names, *record.state_names, *record.control_names}
+    names = problem.parameters.names if problem.parameters else ()
+    if unused := [name for name in names if name not in known and not plant.takes(name)]:
+        warnings.warn(
+            f"{plant.name} cannot be given the hidden parameters {unused}, so its runs do not try "
+            f"their range. Let it take them, as in reset(seed, {unused[0]}=1.0).",
+            stacklevel=3,
+        )
 
 
 def _cut_short(plant: Plant, records: Sequence[Record], horizon: float) -> list[bool]:
@@ -99,8 +131,7 @@ def _cut_short(plant: Plant, records: Sequence[Record], horizon: float) -> list[
 
 
 def _baselines(solved: Solved) -> dict[str, Policy]:
-    control = solved.problem.control
-    rest = control.rest.clip(control.low, control.high)
+    rest = solved.problem.control.idle
     return {
         "open_loop": open_loop(solved.task()),
         "no_control": lambda t, x: np.tile(rest, (len(x), 1)),
@@ -128,7 +159,7 @@ def _controllers(
         if name == "open_loop" and series.protocol:
             warnings.warn(
                 "particles.baselines.open_loop.protocol has no effect: that baseline is the best "
-                "schedule from the solver's search.",
+                "schedule that the solver finds on the model.",
                 stacklevel=2,
             )
         if series.protocol and name != "open_loop":
@@ -140,15 +171,17 @@ def _controllers(
 
 @torch.no_grad()
 def _figures(solved: Solved, outcomes: Outcomes, rollout: Rollout) -> dict[str, Any]:
-    """Add the mean of the user's running cost, without which efforts would not compare."""
-    total = None
-    if cost := solved.task().objective.running_cost:
-        x, u = (torch.as_tensor(a, dtype=torch.float64) for a in (rollout.x, rollout.u))
-        total = sum(
+    """Add the means of the user's own costs, without which efforts would not compare."""
+    objective, running, terminal = solved.task().objective, None, None
+    x, u = (torch.as_tensor(a, dtype=torch.float64) for a in (rollout.inputs, rollout.u))
+    if objective.terminal_cost:
+        terminal = float(objective.final(x[:, -1]).mean())
+    if cost := objective.running_cost:
+        running = sum(
             dt * float(cost(x.new_full((len(x),), rollout.t[k]), x[:, k], u[:, k]).mean())
             for k, dt in enumerate(np.diff(rollout.t).tolist())
         )
-    return asdict(outcomes) | {"running_cost": total}
+    return asdict(outcomes) | {"running_cost": running, "terminal_cost": terminal}
 
 
 def _record(solved: Solved, name: str, entry: Mapping[str, Any] | None) -> None:

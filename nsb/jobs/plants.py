@@ -1,7 +1,7 @@
 """From the keys to a plant, and from a plant to the keys that the problem leaves open."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from nsb.config.build import instantiate, validate
 from nsb.config.plants import Crystal, Particles
+from nsb.config.problem import control_set
+from nsb.config.schema import ControlKeys
 from nsb.control.particle_plant import ParticlePlant
 from nsb.control.plant import Plant, Series, blame, numbered
 from nsb.control.user_plant import INTERFACE, UserPlant
@@ -83,27 +85,46 @@ def chosen_plant(settings: Mapping[str, Any]) -> Plant:
 
 
 def complete(settings: Mapping[str, Any], plant: Plant) -> dict[str, Any]:
-    """Return the settings with the plant's own times and bounds, and connect it to their names."""
+    """Connect the plant to the settings' names, and fill in its own times, bounds and levels."""
     problem, data = dict(settings["problem"]), settings["data"]
     period = plant.period or problem["control_interval"] or (1.0 if plant.longest else None)
     problem["control_interval"] = problem["control_interval"] or period
     if plant.longest and period:
         problem["horizon"] = problem["horizon"] or plant.longest * period
-    control = problem["control"] = dict(problem["control"])
-    for side, own in ("low", plant.control_low), ("high", plant.control_high):
-        if control[side] is None and own is not None and np.isfinite(own).all():
-            control[side] = own
     for key in "state", "control":
         if any(isinstance(column, int) for column in data[key] or ()):
             raise ConfigError(f"data.{key}: with a plant, give names and not positions.")
-    sizes = [np.size(control[side]) for side in ("low", "high") if control[side] is not None]
-    controls = data["control"] or plant.control_names or numbered("u", max(sizes, default=0))
-    plant.connect(data["state"] or (), controls)
-    # The plant's bounds come in its own order.
-    for side, own in ("low", plant.control_low), ("high", plant.control_high):
-        if own is not None and control[side] is own and len(own) == len(controls):
-            control[side] = [own[plant.control_names.index(name)] for name in controls]
-    return {**settings, "problem": problem, "data": data | {"control": list(controls) or None}}
+    control, parameters = dict(problem["control"]), list(problem["parameters"] or ())
+    bounds = {"low": plant.control_low, "high": plant.control_high}
+    sides = [own if control[side] is None else control[side] for side, own in bounds.items()]
+    count = max((np.size(side) for side in sides if side is not None), default=0)
+    columns = list(data["control"] or plant.control_names or numbered("u", count))
+    settable = [name for name in columns if name not in parameters]
+    plant.connect(data["state"] or (), settable, parameters)
+
+    places = [plant.control_names.index(name) for name in settable]
+    for side, own in bounds.items():
+        if control[side] is None and own is not None and np.isfinite(own).all():
+            control[side] = (
+                [own[i] for i in places] if len(own) == len(plant.control_names) else own
+            )
+    if plant.control_levels and problem["levels"] is None:
+        problem["levels"] = _within(control, settable, [plant.control_levels[i] for i in places])
+    problem["control"] = control
+    return {**settings, "problem": problem, "data": data | {"control": columns or None}}
+
+
+def _within(
+    control: Mapping[str, Any], names: Sequence[str], levels: Sequence[list[float] | None]
+) -> dict[str, list[float]] | None:
+    """Return the plant's levels that lie within the problem's bounds, by the control's name."""
+    allowed = control_set(validate(ControlKeys, control, "problem.control"), len(names), None)
+    found = {
+        name: [level for level in own if low <= level <= high]
+        for name, own, low, high in zip(names, levels, allowed.low, allowed.high, strict=True)
+        if own
+    }
+    return found or None
 
 
 def _construct(node: Mapping[str, Any], trusted: bool) -> Any:

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from nsb.config.problem import given_domain
-from nsb.config.schema import Config
+from nsb.config.schema import Config, DomainKeys
 from nsb.control.campaign import Episode
 from nsb.control.exploration import Frontier, propose
 from nsb.control.plant import Plant
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.table import Table
 from nsb.errors import DataError
-from nsb.jobs.simulate import campaign_of, random_steps
+from nsb.jobs.simulate import campaign_of, has_limits, random_steps
 from nsb.runs.solved import read_data
 
 log = logging.getLogger(__name__)
@@ -42,16 +42,16 @@ class Search:
 
     def until_found(self, sources: list[str]) -> list[str]:
         """Return the data's `sources`, with batches added until a few runs reach the region."""
-        keys = self.config.problem
+        box = self.config.problem.target.region
         # A folder whose first round was fitted with no search must keep its data.
         begun = (self.folder / "round-1").exists() and not (self.folder / "search-1").exists()
-        if begun or keys.target.region is None or not self._left:
+        if begun or box is None or not self._left:
             return sources
         table = self._read(sources)
-        region = given_domain(keys.target.region, len(table.state_names))
+        region = given_domain(DomainKeys(box.low, box.high), len(table.state_names))
         if (frontier := Frontier.of(region, table)) is None:
             return sources
-        if keys.limits.low is not None or keys.limits.high is not None:
+        if has_limits(self.config):
             warnings.warn(
                 "No run in the data reaches the region. nsb does not search for it, because "
                 "those runs would not keep problem.limits.",

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from nsb.config.build import validate
+from nsb.config.options import build_parameters, restrict
+from nsb.config.problem import control_set
 from nsb.config.schema import Config
 from nsb.control.campaign import Campaign, Episode
 from nsb.control.plant import Plant, Series
+from nsb.control.run_conditions import RunConditions
 from nsb.control.steps import RandomSteps
 from nsb.data.record import Record
 from nsb.errors import ConfigError
@@ -51,26 +54,42 @@ def excite(plant: Plant, config: Config, output: Path) -> list[Record]:
 
 def campaign_of(plant: Plant, config: Config) -> Campaign:
     """Return the campaign for runs that are made before there is a problem to solve."""
-    return Campaign(plant, update_times(*_timing(config)), config.simulate.workers)
+    times = update_times(*_timing(config))
+    return Campaign(plant, times, config.simulate.workers, _conditions(config))
 
 
 def random_steps(plant: Plant, config: Config) -> RandomSteps:
-    names, sides = list(config.data.control or ()), []
+    """A control of the plant that is a parameter of the problem steps within that one's range."""
+    conditions, keys = _conditions(config), config.problem
+    control, names = conditions.control, conditions.control_names
     for side in "low", "high":
-        key, given = f"problem.control.{side}", getattr(config.problem.control, side)
-        if given is None:
-            raise ConfigError(f"{key} must be set: random steps stay between the two bounds.")
-        bounds = validate(list[float], given if isinstance(given, list) else [given], key)
-        if len(bounds) != len(names) or not np.isfinite(bounds).all():
-            raise ConfigError(f"{key} must hold a finite number for each of {names}.")
-        sides.append([bounds[names.index(name)] for name in plant.control_names])
-    if not np.less(sides[0], sides[1]).all():
-        raise ConfigError("problem.control.low must lie below problem.control.high.")
-    if config.problem.limits.low is not None or config.problem.limits.high is not None:
+        if control is None or not np.isfinite(getattr(control, side)).all():
+            raise ConfigError(
+                f"problem.control.{side} must be set to a finite number for each control, because "
+                "random steps stay between the two bounds."
+            )
+    assert control is not None
+    ranges = dict(zip(names, zip(control.low, control.high, strict=True), strict=True))
+    ranges |= keys.parameters or {}
+    low, high = np.array([ranges[name] for name in plant.control_names]).T.tolist()
+    if has_limits(config):
         warnings.warn("Random steps do not keep problem.limits.", stacklevel=2)
     horizon, interval = _timing(config)
     dwell = config.simulate.dwell or (min(max(interval, horizon / 50), horizon / 3), horizon / 3)
-    return RandomSteps(sides[0], sides[1], sorted(dwell))
+    return RandomSteps(low, high, sorted(dwell))
+
+
+def has_limits(config: Config) -> bool:
+    return any(v is not None for k, v in vars(config.problem.limits).items() if k != "probability")
+
+
+def _conditions(config: Config) -> RunConditions:
+    keys = config.problem
+    columns = tuple(map(str, config.data.control or ()))
+    if not (names := tuple(name for name in columns if name not in (keys.parameters or ()))):
+        return RunConditions()
+    control = restrict(control_set(keys.control, len(names), None), keys, names, _timing(config)[1])
+    return RunConditions(control, names, build_parameters(keys, (), columns, from_data=True))
 
 
 def _timing(config: Config) -> tuple[float, float]:

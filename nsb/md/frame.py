@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import freud
 import gsd.hoomd
@@ -28,6 +29,10 @@ class Frame:
     positions: np.ndarray
     open_axes: tuple[int, ...] = ()
     boxed: bool = True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A freud box cannot be pickled, and frames travel from worker processes."""
+        return _rebuild, (self.box.to_dict(), self.positions, self.open_axes, self.boxed)
 
     @property
     def density(self) -> float:
@@ -59,6 +64,10 @@ class Frame:
             positions = positions - (along.min() + along.max()) / 2 * cell[:, axis]
             cell[:, axis] *= 2 * np.ptp(along) + _VOID * np.linalg.norm(inverse[axis])
         return make_box(cell), positions
+
+
+def _rebuild(box: dict[str, float], *rest: Any) -> Frame:
+    return Frame(freud.box.Box.from_box(box), *rest)
 
 
 def make_box(cell: np.ndarray) -> freud.box.Box:

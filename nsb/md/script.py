@@ -42,6 +42,7 @@ class Script:
             raise ConfigError(f"cannot read {file}: {error.strerror}.") from error
         self._module: ModuleType | None = None
         self.knobs = self._check_functions()
+        self.arguments = tuple(inspect.signature(self._load().build).parameters)[1:]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_module": None}
@@ -58,9 +59,9 @@ class Script:
     def check(self, interval: float) -> None:
         """The time step is known only once a simulation has been built."""
 
-    def start(self, seed: int) -> Simulation:
+    def start(self, seed: int, arguments: Mapping[str, float]) -> Simulation:
         module = self._load()
-        native = module.build(seed, **self._arguments)
+        native = module.build(seed, **self._arguments | dict(arguments))
         for package, kind, wrapper in (
             ("hoomd", "Simulation", HoomdSimulation),
             ("lammps", "lammps", LammpsSimulation),

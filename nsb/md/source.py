@@ -1,5 +1,6 @@
 """Where a particle plant gets its simulations: a built-in system, or a user's script."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -17,13 +18,17 @@ class Source(Protocol):
     def knobs(self) -> tuple[str, ...]:
         """The names of the controls, in the order in which `Simulation.advance` takes them."""
 
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        """The names of the constants that `start` can set for one run."""
+
     def identity(self) -> dict[str, Any]:
         """Return the settings that determine a simulation, besides its seed."""
 
     def check(self, interval: float) -> None:
         """Raise now if it is already clear that the knobs cannot be set this often."""
 
-    def start(self, seed: int) -> Simulation:
+    def start(self, seed: int, arguments: Mapping[str, float]) -> Simulation:
         """Return a simulation that is equilibrated, and ready for its first control."""
 
     def measure(self, simulation: Simulation) -> dict[str, float]:
@@ -38,6 +43,7 @@ class BuiltIn:
     system: System
 
     knobs = CONTROL_NAMES
+    arguments = ()
 
     @property
     def name(self) -> str:
@@ -50,7 +56,7 @@ class BuiltIn:
         self.engine.version()
         self.system.steps(interval)
 
-    def start(self, seed: int) -> Simulation:
+    def start(self, seed: int, arguments: Mapping[str, float]) -> Simulation:
         system, simulation = self.system, self.engine.start(self.system, seed)
         simulation.advance(system.steps(system.melt_time), system.melt_temperature, system.pressure)
         simulation.advance(system.steps(system.hold_time), system.temperature, system.pressure)

@@ -90,7 +90,7 @@ def _plant_sections(folder: RunFolder, run: Solved, model: Rollout) -> Iterator[
             yield (
                 f"The particles on {name}",
                 f"The run with the median outcome (seed {result['seeds'][median]}), "
-                "coloured by common neighbour analysis.",
+                "with each particle coloured by its structure.",
                 crystal_figure({"Start": first, "Deadline": last}),
             )
         rollout = as_rollout(run.problem, list(map(read_record, files)))

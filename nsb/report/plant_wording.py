@@ -30,10 +30,13 @@ def on_plants(metrics: Mapping[str, Any]) -> Iterator[str]:
                     counts.append(f"{round(share * runs)} of {runs} runs {what}")
             if entry["target"] and result["mean_end"] and result["in_region"] is None:
                 counts.append(_ends(result, entry["target"]))
-            line = f"{', '.join(counts)}, at a mean effort of {result['effort']:.4g}"
+            line = (
+                f"{', '.join(counts) or f'{runs} runs'}, at a mean effort of {result['effort']:.4g}"
+            )
             line += f" (predicted: {predicted:.4g})" if own and predicted is not None else ""
-            if result["running_cost"] is not None:
-                line += f" and a running cost of {result['running_cost']:.4g}"
+            for cost in "running", "terminal":
+                if (value := result[f"{cost}_cost"]) is not None:
+                    line += f" and a {cost} cost of {value:.4g}"
             noisy = " with exploration" * bool(own and entry["exploration"])
             yield f"On {entry['title']}, {name.replace('_', ' ')}{noisy}: {line}."
         if entry["missed"]:

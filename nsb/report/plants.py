@@ -6,7 +6,7 @@ from typing import Any
 
 from nsb.runs.folder import RunFolder
 
-_LATER_FIGURES = "in_region", "in_limits", "running_cost", "mean_end", "sd_end"
+_LATER_FIGURES = "in_region", "in_limits", "running_cost", "terminal_cost", "mean_end", "sd_end"
 
 
 def plant_entries(metrics: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

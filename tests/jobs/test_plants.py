@@ -16,7 +16,7 @@ from nsb.errors import ConfigError, StorageError
 from nsb.jobs.evaluate import evaluate
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
-from support import SMOKE, run_job
+from support import QUICK, SMOKE, run_job
 
 EVENTS = []
 FAULTS = {}
@@ -188,6 +188,79 @@ def test_a_terminal_state_ends_the_run(tmp_path):
     for record in records:
         assert record.x[-2, 0] < 1 <= record.x[-1, 0]
         assert record.t[-1] in (0.75, 1.0)
+
+
+def test_random_steps_keep_a_rate_limit_and_levels(tmp_path):
+    keys = *TIMES, "plant=custom", "plant._target_=plants_under_test.Crossed", "data.control=[q,p]"
+    limited = "problem.rate=[0.8,null]", "problem.levels={p:[0,0.3,1]}", "problem.horizon=10"
+    u = np.stack([record.u for record in simulate(tmp_path, *keys, *limited)])
+    assert set(u[..., 0].ravel()) == {0, 0.3, 1}
+    assert np.abs(np.diff(u[..., 1], prepend=10)).max() == pytest.approx(0.2, abs=1e-12)
+    with pytest.raises(StorageError, match="another rate limit"):
+        simulate(tmp_path, *keys, "problem.horizon=10")
+
+
+def test_a_discrete_action_becomes_the_problems_levels(tmp_path):
+    keys = "+experiment=custom", "plant=gymnasium", "plant.id=MountainCar-v0", "problem.horizon=6"
+    brief = "learning.budget={epochs:1,steps:2}", "solver.budget={epochs:1,steps:1}"
+    goal = "problem.target.region={low:[-0.5,null]}", "improve.starts=0", "stages=[dynamics]"
+    run_job("improve", tmp_path, *keys, SMOKE, *brief, *goal, "improve.search=0")
+    run = nsb.load_run(tmp_path / "round-1")
+    assert Solved(RunFolder(tmp_path / "round-1"), False).problem.control.levels.tolist() == [
+        [0, 1, 2]
+    ]
+    assert run.controller()(0, [[-0.5, 0]]).item() in (0, 1, 2)
+
+
+class Room:
+    """dx = (gain · heater + draught + outdoor − x) dt. It measures `outdoor`, and takes `gain`."""
+
+    control_names = "draught", "heater"
+
+    def reset(self, seed, gain=1.0):
+        self.x, self.gain, self.outdoor = 0.0, gain, seed % 3 / 10
+
+    def observe(self):
+        return {"outdoor": self.outdoor, "x1": self.x}
+
+    def hold(self, u, duration):
+        self.x += (self.gain * u[1] + u[0] + self.outdoor - self.x) * -np.expm1(-duration)
+
+
+def test_parameters_a_rate_and_a_function_region_reach_the_plant_and_its_verdict():
+    ranges = {"goal": (0.5, 1), "gain": (0.8, 1.2), "outdoor": (0, 0.2), "draught": (-0.1, 0)}
+    run = nsb.solve(
+        lambda t, x, u: x[:, 2:3] * u + x[:, 3:4] + x[:, 4:5] - x[:, :1],
+        noise=0.01,
+        initial=[0.0],
+        initial_sd=0.01,
+        controls=["heater"],
+        region=lambda x: (x[:, 0] - x[:, 1]).abs() - 0.03,
+        terminal_cost=lambda x: (x[:, 0] - x[:, 1]) ** 2,
+        horizon=2,
+        control_interval=0.25,
+        parameters=ranges,
+        hidden=["gain"],
+        rate=1.2,
+        config=QUICK,
+    )
+    result = run.evaluate(Room(), runs=6).metrics["plants"]["Room"]["results"]["policy"]
+    drawn, misses = result["parameters"], []
+    for index, seed in enumerate(result["seeds"]):
+        goal, gain, outdoor, draught = (drawn[name][index] for name in ranges)
+        (room := Room()).reset(seed, gain)
+        controller, heater = run.controller(), [0.0]
+        for t in np.arange(8) / 4:
+            heater.append(controller(t, [[room.x, goal, room.outdoor, draught]]).item())
+            room.hold([draught, heater[-1]], 0.25)
+        misses.append(abs(room.x - goal))
+        assert outdoor == pytest.approx(room.outdoor)
+        assert result["efforts"][index] == pytest.approx(np.square(heater).sum() / 8, rel=1e-3)
+    assert len({*drawn["goal"], *drawn["gain"]}) == 12
+    assert result["successes"] == np.less_equal(misses, 0.03).sum()
+    assert result["terminal_cost"] == pytest.approx(np.square(misses).mean(), rel=0.01)
+    u = np.stack([read_record(file).u[:, 1] for file in run.folder.glob("plants/*/*/*.npz")])
+    assert np.abs(np.diff(u, prepend=0)).max() == pytest.approx(0.3, abs=1e-12)
 
 
 @pytest.fixture(scope="module")

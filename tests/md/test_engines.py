@@ -1,8 +1,9 @@
 """Both engines run for real. The HOOMD-blue runs in tests/stored were made by `steady_runs`."""
 
+import subprocess
 import sys
 from contextlib import closing
-from importlib.util import find_spec
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,8 +15,7 @@ from nsb.errors import NsbError
 from nsb.md.engines.hoomd import Hoomd
 from support import SMOKE, STORED, run_job, settings
 
-no_hoomd = pytest.mark.skipif(not find_spec("hoomd"), reason="HOOMD-blue is not installed")
-ENGINES = ["lammps", pytest.param("hoomd", marks=no_hoomd)]
+ENGINES = ["lammps", pytest.param("hoomd", marks=pytest.mark.hoomd)]
 # Thol et al., Int. J. Thermophys. 36, 25 (2015), as tabulated in Allen and Tildesley's examples:
 # cut and shifted at 2.5, a liquid at kT = 1 and ρ = 0.75 has P = 0.9909 and U = −4.428.
 STATES = {
@@ -96,6 +96,31 @@ def test_the_piston_does_not_ring_after_a_jump(engine):
             simulation.advance(45, 0.5, 85)
             densities.append(simulation.frame().density)
     assert densities[5:] == pytest.approx([1.069] * 7, abs=0.015)
+
+
+@pytest.mark.hoomd
+def test_a_tabulated_potential_has_the_energy_of_its_formula():
+    keys = settings("simulate", "+experiment=bcc", SMOKE)
+    system, r = instantiate(keys["particles"]["system"], "system"), np.arange(2000) * 2.05 / 2000
+    bump = 115 * np.exp(-2.4 * r**2)
+    table = {"r_min": 0, "U": bump - 115 * np.exp(-2.4 * 2.05**2), "F": 4.8 * r * bump}
+    tabulated = SimpleNamespace(cutoff=2.05, hoomd_pair=lambda: ("Table", table, "shift"))
+    energies = []
+    for each in system, replace(system, potential=tabulated):
+        with closing(Hoomd().start(each, 1)) as simulation:
+            simulation.advance(20, 1.0, 100)
+            energies.append(simulation.energy())
+    assert energies[1] == pytest.approx(energies[0], rel=1e-4)
+
+
+@pytest.mark.hoomd
+@pytest.mark.parametrize("first", ["nsb, pyarrow", "pyarrow, nsb"])
+def test_a_wheel_that_is_imported_first_either_does_no_harm_or_is_named(first):
+    code = f"import {first}; from nsb.md.engines.hoomd import Hoomd; Hoomd().version()"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    # Whether the system's C++ runtime is too old depends on the system.
+    told = first.startswith("pyarrow") and "Import nsb or hoomd before" in done.stderr
+    assert done.returncode == 0 or told, done.stderr
 
 
 def test_asking_for_an_absent_hoomd_gives_the_install_line(monkeypatch):

@@ -10,7 +10,6 @@ import numpy as np
 from nsb.errors import ConfigError, DivergenceError, NsbError
 from nsb.md.engines.base import SetKnobs
 from nsb.md.frame import Frame
-from nsb.md.runtime import load_conda_runtime
 from nsb.md.system import System
 
 _OLDEST = (4, 3)
@@ -95,7 +94,6 @@ class HoomdSimulation:
 
 def import_hoomd() -> Any:
     """Return the module, or raise an error that says what to do."""
-    load_conda_runtime()
     try:
         import hoomd
     except ImportError as error:

@@ -1,0 +1,150 @@
+"""A user's own simulation, on real LAMMPS and HOOMD-blue."""
+
+import re
+import shlex
+
+import pytest
+
+import nsb
+from nsb.control.plant import PlantError
+from nsb.data.record import read_record
+from nsb.errors import ConfigError, StorageError
+from nsb.md.readers import read_frames
+from support import ROOT, SMOKE, run_job
+
+LAMMPS = '''
+import lammps
+
+def build(seed, dimension=2):
+    simulation = lammps.lammps(cmdargs=["-screen", "none", "-log", "none"])
+    lattice, depth = ("hex 1.0", "-0.5 0.5") if dimension == 2 else ("fcc 1.1", "0 4")
+    simulation.commands_string(f"""
+        dimension {dimension}
+        lattice {lattice}
+        region box block 0 {10 if dimension == 2 else 4} 0 {6 if dimension == 2 else 4} {depth}
+        create_box 2 box
+        create_atoms 1 box
+        set group all type/fraction 2 0.3 {seed + 1}
+        mass * 1
+        pair_style lj/cut 2.5
+        pair_coeff * * 1 1
+        velocity all create 0.1 {seed + 1}
+        fix move all nve
+    """)
+    return simulation
+
+def set_knobs(simulation, heat):
+    simulation.command(f"fix bath all temp/rescale 1 {heat} {heat} 0 1.0")
+'''
+MEASURE = """
+def measure(simulation):
+    return {"kT": simulation.get_thermo("temp")}
+"""
+HOOMD = """
+import freud, hoomd
+
+def build(seed):
+    box, positions = freud.data.UnitCell.fcc().generate_system(4, scale=1.6)
+    snapshot = hoomd.Snapshot()
+    snapshot.configuration.box = [*box.L, 0, 0, 0]
+    snapshot.particles.N, snapshot.particles.types = len(positions), ["A"]
+    snapshot.particles.position[:] = box.wrap(positions + 0.1)
+    simulation = hoomd.Simulation(hoomd.device.CPU(), seed=seed)
+    simulation.create_state_from_snapshot(snapshot)
+    simulation.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=0.1)
+    set_knobs(simulation, 1.0)
+    return simulation
+
+def set_knobs(simulation, diameter):
+    simulation.operations.integrator.shape["A"] = {"diameter": diameter}
+"""
+TIMES = "+experiment=custom", "problem.horizon=4", "problem.control_interval=1"
+COLD = "problem.control.low=[0.1]", "problem.control.high=[0.2]"
+
+
+def simulate(folder, text, *keys):
+    (folder / "mine.py").write_text(text)
+    plant = "plant=script", f"plant.file={folder / 'mine.py'}"
+    few = f"simulate.output={folder / 'runs'}", "simulate.runs=1", "simulate.workers=1"
+    run_job("simulate", folder, *TIMES, *COLD, *plant, *few, *keys)
+    return [read_record(file) for file in sorted(folder.glob("runs/*.npz"))]
+
+
+def column(record, name):
+    return record.x[:, record.state_names.index(name)]
+
+
+def test_a_planar_lammps_script_gives_its_knobs_its_measures_and_nsbs(tmp_path):
+    keys = "plant.crystal.structure=single_crystal", "simulate.runs=2", "simulate.workers=2"
+    first, second = simulate(tmp_path, LAMMPS + MEASURE, *keys)
+    assert first.control_names == ("heat",)
+    assert column(first, "kT")[1:] == pytest.approx(first.u[:, 0], rel=1e-4)
+    assert column(first, "psi6")[0] == pytest.approx(1)
+    assert column(first, "density") == pytest.approx(1)
+    assert (column(second, "single_crystal") == 1).all()
+    assert len(simulate(tmp_path, f"# A comment.\n{LAMMPS}{MEASURE}", *keys)) == 2
+    with pytest.raises(StorageError, match="made with another script"):
+        simulate(tmp_path, LAMMPS.replace("0 1.0", "0 0.5") + MEASURE, *keys)
+
+
+def test_a_script_in_three_dimensions_gets_steinhardts_parameters(tmp_path):
+    keys = "+plant.dimension=3", "plant.crystal.structure=close_packed"
+    (record,) = simulate(tmp_path, LAMMPS, *keys)
+    assert column(record, "C6")[0] == pytest.approx(0.57452, abs=1e-3)
+    assert (column(record, "close_packed") == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "error", "cause"),
+    [
+        (LAMMPS.replace("def build", "def make"), (), ConfigError, "has no function build"),
+        (LAMMPS.replace("heat):", "*heat):"), (), ConfigError, "must name each knob"),
+        (LAMMPS.replace("return simulation", "pass"), (), ConfigError, "build returned None"),
+        (LAMMPS, ("+plant.dimensions=3",), ConfigError, "unexpected keyword.*dimensions"),
+        (LAMMPS, ("plant.crystal.structure=bcc",), ConfigError, "in 2-D it must be one of"),
+        (LAMMPS, ("data.state=[C6]",), ConfigError, r"does not measure \['C6'\].*psi6"),
+        (LAMMPS, ("problem.control_interval=0.0123",), ConfigError, "no whole number"),
+        (LAMMPS.replace("{heat} 0 ", "{1 / 0}"), (), PlantError, "set_knobs.*mine.py, line 23"),
+        (LAMMPS + "def measure(_): return 3", (), ConfigError, "must return a dict"),
+    ],
+    ids=lambda value: "" if len(str(value)) > 40 else None,
+)
+def test_a_wrong_script_is_named(text, keys, error, cause, tmp_path):
+    with pytest.raises(error, match=cause):
+        simulate(tmp_path, text, *keys)
+
+
+@pytest.mark.hoomd
+def test_hard_spheres_by_monte_carlo_melt_when_their_knob_shrinks_them(tmp_path):
+    keys = "problem.horizon=200", "problem.control_interval=100", "plant.crystal.structure=fcc"
+    (record,) = simulate(tmp_path, HOOMD, *keys)
+    assert column(record, "fcc") == pytest.approx([1, 0, 0], abs=0.01)
+    assert "energy" not in record.state_names
+
+
+@pytest.mark.hoomd
+def test_the_tutorials_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    script = (ROOT / "docs/examples/colloids.py").read_text("utf-8")
+    page = (ROOT / "docs/tutorial-colloids.md").read_text("utf-8")
+    assert len(script.splitlines()) <= 40
+    assert script in page
+    improve, evaluate = (
+        shlex.split(command.replace("\\\n", " "))
+        for command in re.findall(r"python -m nsb\.\w+ ((?:.*\\\n)*.*)", page)
+    )
+    folder = dict(key.split("=", 1) for key in improve)["hydra.run.dir"]
+    brief = "problem.horizon=8", "+plant.side=12", "simulate.workers=1", "stages=[dynamics,bridge]"
+    run_job("improve", folder, *improve, SMOKE, *brief)
+    run_job("evaluate", folder, *evaluate, "runs=2", "workers=1", "baselines=false")
+
+    run = nsb.load_run(f"{folder}/final")
+    assert run.state_names == ["psi6", "local_psi6", "single_crystal"]
+    result = run.metrics["plants"]["colloids"]["results"]["policy"]
+    files = sorted(run.folder.glob("plants/colloids/policy/*.npz"))
+    ends = [column(read_record(file), "single_crystal")[-1] for file in files]
+    assert result["fractions"] == pytest.approx(ends)
+    frames = [frame for _, frame in read_frames(files[0].with_suffix(".gsd"))]
+    assert [(len(frame.positions), frame.box.is2D) for frame in frames] == [(144, True)] * 2
+    assert "The particles on colloids" in (run.folder / "report.html").read_text("utf-8")
