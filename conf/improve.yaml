@@ -15,10 +15,14 @@ hydra:
 
         plant=custom plant._target_=CLASS   default: the experiment's particles
         plant=gymnasium plant.id=ID
+        plant=script plant.file=FILE.py     your own HOOMD-blue or LAMMPS simulation
+        plant.crystal.structure=NAME        the structure in which its particles should end
         improve.rounds=N                    default: until all of a round's runs succeed, at most 3
         improve.runs=N                      the plant's runs in each round
+        improve.search=N                    the most runs spent looking for the region
         improve.first_seed=N                the first of their seeds
         improve.exploration=SD              noise on the controls, in problem.control.scale
+        simulate.workers=N|ADDRESS          processes, or a Dask scheduler
         hydra.run.dir=DIR                   default: outputs/NAME/improve
 
       Every key of nsb.train and nsb.simulate applies too.

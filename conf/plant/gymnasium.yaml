@@ -1,4 +1,4 @@
-# A registered environment with Box spaces. +plant.KEY= goes to gymnasium.make.
+# A registered environment whose observations are a Box. +plant.KEY= goes to gymnasium.make.
 _target_: nsb.control.gymnasium_plant.make
 id: null
 dt: null

@@ -71,7 +71,9 @@ class Course(nn.Module):
         rule, rising = self.rule, min((step + 1) / self.rule.warm_up, 1)
         if not self.pace:
             return rising * (1 - within)
-        return float(rising * min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1) ** 1.3)
+        return float(
+            rising * min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1) ** 1.3
+        )
 
     def advance(self, trial: Performance, peaked: bool) -> bool:
         """End an epoch, and tell whether its weights are to be kept.
@@ -90,7 +92,9 @@ class Course(nn.Module):
         if not self.fixed:
             unmet = Score(*self.record.tolist()).shortfall > 0.1
             busy = not self.waited or (unmet and self.waited < rule.patience)
-            pace = 1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
+            pace = (
+                1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
+            )
             self.pace.fill_(min(pace, max(1 - float(self.done), 1e-9)))
         return over_start > 0 and over_record > -max(trial.noise, rule.gain)
 

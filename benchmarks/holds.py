@@ -1,0 +1,30 @@
+"""Compare a policy with constant controls and the open-loop schedule, on the same seeds.
+
+Usage: holds.py RUN PLANT RUNS CONTROL [CONTROL ...]
+
+PLANT is a simulation script, lammps or hoomd. Each CONTROL is one value for each of the plant's
+knobs, with commas between them. The results join the run's metrics.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+from nsb.control.exploration import Hold
+from nsb.control.plant import Series
+from nsb.jobs.evaluate import evaluate
+from nsb.jobs.plants import as_plant
+from nsb.report.plant_wording import on_plants
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
+
+if __name__ == "__main__":
+    run, name, runs, *controls = sys.argv[1:]
+    folder = RunFolder(Path(run))
+    plant = as_plant(name, folder.config(), trusted=False)
+    holds = {text: tuple(map(float, text.split(","))) for text in controls}
+    plant.baselines = {"no_control": Series(None, 1)} | {
+        f"constant_{text}": Series(partial(Hold, u), None) for text, u in holds.items()
+    }
+    evaluate(Solved(folder, trusted=False), plant, runs=int(runs), baselines=True)
+    print(*on_plants(folder.metrics()), sep="\n")
