@@ -3,6 +3,7 @@
 Usage: libraries.py [freud] [pot] [hydra] [onnx] [torchsde]. `onnx` needs `pip install onnxscript`.
 """
 
+import copy
 import io
 import sys
 import time
@@ -132,14 +133,15 @@ class Law(torch.nn.Module):
         self.network = network
 
     def forward(self, t, x):
-        return self.network.free_control(t[None], x[None])[0]
+        return self.network.act(t[None], x)
 
 
 def beside_torch_onnx():
     short = "solver.budget.epochs=1", "solver.budget.steps=20", "grid.judge=false"
     folder, _, _ = train("libraries", "+experiment=gaussian", "stages=[bridge]", *short)
     solved = Solved(RunFolder(folder), trusted=False)
-    portable, law = make_portable(solved.problem, solved.solution), Law(solved.solution).eval()
+    law = Law(solved.solution).eval()
+    problem, solution = solved.problem, copy.deepcopy(solved.solution)
     t, x = torch.tensor(0.4).double(), torch.rand(5, 2, dtype=torch.float64)
 
     def export():
@@ -153,7 +155,9 @@ def beside_torch_onnx():
     for precision in torch.float64, torch.float32:
         law.to(precision)
         t, x = t.to(precision), x.to(precision)
-        graphs = compare(f"export, {precision}", partial(onnx_bytes, portable), export, 1)
+        graphs = compare(
+            f"export, {precision}", lambda: onnx_bytes(make_portable(problem, solution)), export, 1
+        )
         print("  nodes:", *(len(onnx.load_from_string(graph).graph.node) for graph in graphs))
         try:
             ours, theirs = (onnxruntime.InferenceSession(graph, options) for graph in graphs)

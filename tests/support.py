@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from hydra import compose, initialize_config_module
 
 import nsb.api.job
@@ -19,6 +20,7 @@ from nsb.config.problem import build_problem, close_domain
 from nsb.config.schema import Config
 from nsb.data.table import Table
 from nsb.runs.solved import supplied_dynamics
+from nsb.training.checkpoint import read_checkpoint, write_checkpoint
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
@@ -94,6 +96,16 @@ def experiment(name, *overrides):
     config = validate(Config, settings("train", f"+experiment={name}", *overrides), "")
     model = supplied_dynamics(config.dynamics, trusted=True)
     return close_domain(build_problem(config, None), model, boxed=True), model
+
+
+def shake_weights(folder):
+    """A smoke run leaves the networks near zero, where they would hide a fault in an export."""
+    stored, generator = read_checkpoint(folder / "solution.ckpt"), torch.Generator().manual_seed(0)
+    for name, weight in stored["weights"].items():
+        if "weight" in name:
+            size = 1.0 if name.startswith("switches") else 0.1
+            weight += size * torch.randn(weight.shape, generator=generator)
+    write_checkpoint(folder / "solution.ckpt", stored)
 
 
 def sample_file(name):

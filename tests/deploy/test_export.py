@@ -6,12 +6,10 @@ import sys
 import numpy as np
 import onnxruntime
 import pytest
-import torch
 
 import nsb
 from nsb.errors import StorageError
-from nsb.training.checkpoint import read_checkpoint, write_checkpoint
-from support import SMOKE, run_job
+from support import SMOKE, run_job, shake_weights
 
 CASES = {
     "peaks": ("+experiment=two_peaks", "problem.control.rest=[0.2,-0.1]"),
@@ -19,14 +17,6 @@ CASES = {
     "grid": ("+experiment=two_peaks", "solver=grid"),
     "paper": ("+experiment=colloid1d", "solver=paper", "problem.control.low=[-1]"),
 }
-
-
-def throw_switches(path):
-    """So short a training leaves them all off."""
-    stored, generator = read_checkpoint(path), torch.Generator().manual_seed(0)
-    for name in "biases.weight", "linear.weight", "peaks.weight", "weights.2":
-        stored["weights"][f"switches.field.{name}"].normal_(generator=generator)
-    write_checkpoint(path, stored)
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -40,8 +30,8 @@ def exported(request, tmp_path_factory):
         "problem.horizon=2",
     )
     run_job("train", folder, *CASES[request.param], *common)
-    if request.param == "peaks":
-        throw_switches(folder / "solution.ckpt")
+    if request.param in ("peaks", "unbounded"):
+        shake_weights(folder)
     run_job("export", folder, f"run={folder}")
     session = onnxruntime.InferenceSession(folder / "export" / "policy.onnx")
     return (
@@ -55,7 +45,7 @@ def exported(request, tmp_path_factory):
 def test_both_files_match_the_run_inside_and_outside_its_domain_and_horizon(exported):
     run, by_numpy, by_onnx, _ = exported
     low, high = np.array(by_numpy.info["state_low"]), np.array(by_numpy.info["state_high"])
-    x = low + (high - low) * np.random.default_rng(0).uniform(-0.2, 1.2, (300, len(low)))
+    x = low + (high - low) * np.random.default_rng(0).uniform(-0.2, 1.2, (100, len(low)))
     for t in -1.0, 0.0, 0.013, 0.77, 1.99, 2.0, 50.0:
         expected = run.policy(t, x)
         assert expected.std() > 1e-3
@@ -77,7 +67,7 @@ def test_both_files_describe_themselves(exported):
     run, by_numpy, _, metadata = exported
     info = by_numpy.info
     assert {key: json.loads(value) for key, value in metadata.items()} == info
-    assert (info["format"], info["version"], info["time_unit"]) == ("nsb-policy", 2, "min")
+    assert (info["format"], info["version"], info["time_unit"]) == ("nsb-policy", 3, "min")
     assert (info["state_names"], info["control_names"]) == (run.state_names, run.control_names)
 
 

@@ -1,7 +1,6 @@
 """The grid solver's answer, and its stored form."""
 
 from dataclasses import asdict, dataclass
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -58,20 +57,25 @@ class GridSolution:
 
     def act(self, t: Tensor, x: Tensor) -> Tensor:
         """Interpolate in time and state, but never across a jump of the control."""
-        mesh, steps = self.mesh, len(self.controls) - 1
-        last = x.new_tensor([steps, *(mesh.shape - 1)])
-        in_time = (t.to(x) / self.horizon * steps).expand(len(x), 1)
-        in_space = (x - x.new_tensor(mesh.low)) / x.new_tensor(mesh.spacing)
-        position = torch.cat([in_time, in_space], 1).clamp(0 * last, last)[:, None]
-        corners = x.new_tensor(list(product((0, 1), repeat=len(last))))
-        nodes = position.floor().minimum(last - 1) + corners
-        weights = (1 - (position - nodes).abs()).prod(2, keepdim=True)
-        step, *place = nodes.long().unbind(2)
-        owners = torch.as_tensor(mesh.owner)[tuple(place)]
-        controls = torch.as_tensor(self.controls)[step, owners].to(x)
-        nearest = controls.gather(1, weights.argmax(1, keepdim=True).expand_as(controls[:, :1]))
-        weights = weights * ((controls - nearest).abs() <= x.new_tensor(self.jump)).all(2, True)
-        return (weights * controls).sum(1) / weights.sum(1)
+        mesh, (times, active, m) = self.mesh, self.controls.shape
+        axes = zip(x.unbind(1), mesh.low, mesh.spacing, strict=True)
+        positions = [t / self.horizon * (times - 1), *((xi - low) / dx for xi, low, dx in axes)]
+        # The cell's corners, as flat positions in (time, state), double with each axis.
+        weights, corners, nearest = x.new_ones(1, 1), x.new_zeros(1, 1), x.new_zeros(1)
+        for position, size in zip(positions, [times, *mesh.shape.tolist()], strict=True):
+            cell = position.floor().clamp(0, size - 2)
+            share, corners = (position - cell).clamp(0, 1), corners * size + cell
+            weights = torch.stack([weights * (1 - share), weights * share], 1).flatten(0, 1)
+            corners = torch.stack([corners, corners + 1], 1).flatten(0, 1)
+            nearest = nearest * size + cell + (share > 0.5)
+
+        nodes, owner = torch.cat([nearest[None], corners]), torch.as_tensor(mesh.owner.ravel())
+        step = (nodes / len(owner)).floor()
+        rows = step * active + owner[(nodes - step * len(owner)).long()]
+        controls = torch.as_tensor(self.controls.reshape(-1, m))[rows.long()].to(x)
+        agree = ((controls[1:] - controls[:1]).abs() <= x.new_tensor(self.jump)).all(2)
+        weights = (weights * agree)[..., None]
+        return (weights * controls[1:]).sum(0) / weights.sum(0)
 
     def policy(self, t: float, x: np.ndarray) -> np.ndarray:
         return self.act(*(torch.tensor(part, dtype=torch.float64) for part in ([t], x))).numpy()

@@ -28,7 +28,8 @@ class Guesses:
     def __init__(self, problem: Transcription, rng: np.random.Generator) -> None:
         self._rng, self.problem, posed = rng, problem, problem.task.problem
         control, d, sd = posed.control, problem.d, posed.extended.aim.sd
-        self._start, self._goal = posed.extended.initial.mean, self._find_goal()
+        self._start = posed.extended.initial.mean
+        self._goal = self._find_goal()
 
         sizes = np.r_[0, np.repeat(_AMPLITUDES, _EACH)]
         paths = self._rolled(sizes[:, None, None] * control.scale * self._random(len(sizes)))
