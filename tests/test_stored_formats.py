@@ -1,4 +1,4 @@
-"""What users stored must open in every later release. Never regenerate tests/stored/v1."""
+"""What users stored must open in every later release. Never regenerate tests/stored."""
 
 import json
 import pickle
@@ -22,7 +22,7 @@ from nsb.errors import ConfigError, DataError, StorageError
 from nsb.report.wording import sentences
 from nsb.runs.folder import STAGES, RunFolder
 from nsb.storage import read_archive, read_json, write_archive
-from support import STORED, run_job, settings
+from support import SMOKE, STORED, run_job, settings
 
 V1 = STORED / "v1"
 ANSWERS = json.loads((V1 / "answers.json").read_text())
@@ -63,11 +63,73 @@ def test_a_version_2_run_and_its_exports_give_the_answers_they_gave():
 def test_a_version_2_run_with_memory_and_limits_controls_as_it_did(tmp_path):
     folder = shutil.copytree(STORED / "v2" / "memory", tmp_path / "run")
     run, answers = nsb.load_run(folder), json.loads((folder / "answers.json").read_text())
-    exported = runpy.run_path(str(folder / "export" / "policy.py"))["policy"]
-    for controller in run.controller(), exported.controller():
+    run.export(folder / "today")
+    files = (runpy.run_path(str(folder / name / "policy.py")) for name in ("export", "today"))
+    for controller in run.controller(), *(file["policy"].controller() for file in files):
         found = [controller(t, x) for t, x in zip(answers["t"], answers["x"], strict=True)]
         assert np.array(found) == pytest.approx(np.array(answers["u"]), abs=1e-5)
     assert "never leave" in str(run.evaluate())
+
+
+def test_a_version_2_run_with_switches_answers_as_it_did_and_is_exported(tmp_path):
+    folder = STORED / "v2" / "switches"
+    run, answers = nsb.load_run(folder), json.loads((folder / "answers.json").read_text())
+    times, x = answers.pop("t"), np.array(answers.pop("x"))
+    for method, expected in answers.items():
+        found = np.array([getattr(run, method)(t, x) for t in times])
+        assert found == pytest.approx(np.array(expected), rel=1e-6, abs=1e-12)
+    run.export(tmp_path)
+    session = onnxruntime.InferenceSession(tmp_path / "policy.onnx")
+    by_numpy = runpy.run_path(str(tmp_path / "policy.py"))["policy"]
+    for t, expected in zip(times, answers["policy"], strict=True):
+        for found in by_numpy(t, x), session.run(None, {"t": np.array(t, float), "x": x})[0]:
+            assert found == pytest.approx(np.array(expected), abs=1e-9)
+
+
+def repeat_command(folder):
+    keys = "problem.control_interval=0.1", "solver.hidden=[4]", "logger=none", "grid.judge=false"
+    run_job("train", folder, "+experiment=gaussian", SMOKE, *keys)
+
+
+def repeat_call(folder):
+    ends = {"initial": [-1.0], "initial_sd": 0.1, "target": [1.0], "target_sd": 0.2}
+    config = {"debug": "smoke", "grid.judge": False, "solver.hidden": [4], "logger": "none"}
+    task = {"horizon": 1, "control_interval": 0.1, "folder": folder, "config": config}
+    nsb.solve(lambda t, x, u: u - x**3, 0.2, **ends, **task)
+
+
+@pytest.mark.parametrize(("name", "repeat"), [("command", repeat_command), ("python", repeat_call)])
+def test_repeating_a_finished_version_2_run_keeps_it(tmp_path, name, repeat):
+    folder = shutil.copytree(STORED / "v2" / name, tmp_path / "run")
+    for _ in range(2):
+        repeat(folder)
+    for kept in "solution.ckpt", "problem.npz", "metrics.json":
+        assert (folder / kept).read_bytes() == (STORED / "v2" / name / kept).read_bytes()
+
+
+def test_the_default_budget_of_version_2_is_no_change_today(tmp_path):
+    folder = RunFolder(shutil.copytree(STORED / "v2" / "command", tmp_path / "run"))
+    stored, today = folder.config(), settings("train", "+experiment=gaussian")["solver"]
+    stored["solver"] |= {"hidden": [64, 64], "components": 6, "paths": 256}
+    stored["solver"]["budget"] |= {"epochs": 8, "steps": None}
+    stored["solver"]["collocation"] |= {"points": 16384, "batch_size": 256}
+    (folder / "config.yaml").write_text(yaml.safe_dump(stored))
+    with pytest.raises(StorageError, match=r"solver\.paths"):
+        folder.adopt(stored | {"solver": today | {"paths": 100}}, STAGES, overwrite=False)
+    folder.adopt(stored | {"solver": today}, STAGES, overwrite=False)
+    assert folder.done("evaluate")
+
+
+def test_an_unfinished_version_2_run_opens_and_starts_its_stage_again(tmp_path, caplog):
+    folder = shutil.copytree(STORED / "v2" / "python", tmp_path / "run")
+    (folder / "solution.ckpt").unlink()
+    metrics = json.loads((folder / "metrics.json").read_text())
+    begun = {key: metrics[key] for key in ("format", "version", "dynamics")}
+    (folder / "metrics.json").write_text(json.dumps(begun))
+    assert "no policy yet" in str(nsb.load_run(folder))
+    repeat_call(folder)
+    assert "An earlier release began" in caplog.text
+    assert nsb.load_run(folder).policy(0.0, [[-1.0]]) > 0
 
 
 def test_repeating_the_command_of_a_finished_version_1_run_keeps_its_policy(stored_run):
