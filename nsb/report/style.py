@@ -9,6 +9,8 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import ArrayLike
 
 from nsb.problem.problem import Problem
 
@@ -32,8 +34,10 @@ def plain_text() -> Iterator[None]:
         yield
 
 
-def panels(rows: int, columns: int, height: float = 2.7, **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure((min(11, 4.2 * columns), height * rows), layout="constrained")
+def panels(
+    rows: int, columns: int, height: float = 2.7, width: float = 4.2, **shared: Any
+) -> tuple[Figure, Any]:
+    figure = Figure((min(11, width * columns), height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
@@ -42,13 +46,38 @@ def panel_rows(*counts: int) -> tuple[Figure, list[list[Any]]]:
     counts = tuple(min(count, MAX_PANELS) for count in counts)
     columns = min(max(counts), COLUMNS)
     rows = [-(-count // columns) for count in counts]
-    figure, axes = panels(sum(rows), columns, 2.7 if sum(rows) < 3 else 1.9)
+    height, width = 2.7 if sum(rows) < 3 else 1.9, 4.2 if columns > 1 else 6.0
+    figure, axes = panels(sum(rows), columns, height, width)
     groups = [list(part.flat) for part in np.split(axes, np.cumsum(rows)[:-1])]
     for group, count in zip(groups, counts, strict=True):
         for spare in group[count:]:
             spare.set_visible(False)
         del group[count:]
     return figure, groups
+
+
+def legend_above(figure: Figure) -> None:
+    """Name each kind of mark once, above the panels, where it covers nothing."""
+    marks = (zip(*axis.get_legend_handles_labels(), strict=True) for axis in figure.axes)
+    if named := {name: handle for pairs in marks for handle, name in pairs}:
+        length = sum(0.5 + 0.065 * len(name) for name in named)  # In inches, on one line.
+        columns = -(-len(named) // int(length / figure.get_figwidth() + 1))
+        figure.legend(named.values(), named, loc="outside upper center", ncols=columns, fontsize=8)
+
+
+def log_scale(axis: Any) -> None:
+    """Matplotlib's own labels for it are formulas, which `plain_text` would print as typed."""
+    axis.set_yscale("log")
+    axis.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.yaxis.set_minor_formatter(NullFormatter())
+
+
+def span(*clouds: ArrayLike, margin: float) -> tuple[float, float]:
+    """Return the range of all but each cloud's outliers, widened on each side by a share of it."""
+    ends = [np.nanquantile(np.ravel(cloud), [0.002, 0.998]) for cloud in clouds if np.size(cloud)]
+    low, high = float(np.min(ends)), float(np.max(ends))
+    extra = margin * (high - low) if high > low else 0.01 * (abs(high) or 1)
+    return low - extra, high + extra
 
 
 def label(problem: Problem, name: str) -> str:

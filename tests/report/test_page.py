@@ -1,9 +1,14 @@
 import re
 import runpy
 
+import numpy as np
+import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from support import SMOKE, custom, relaxation, run_job
+import nsb
+from nsb.bridge.pinn import residuals
+from nsb.report.page import succeeded
+from support import QUICK, SMOKE, custom, relaxation, run_job
 
 NAME = '<b>"x"</b> $\\oops$'
 
@@ -14,7 +19,7 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_r
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "&lt;b&gt;&#34;x&#34;&lt;/b&gt;" in page
     assert "<b>" not in page
-    assert re.findall(r'(?:src|href)="(.{15})', page) == ["data:image/png;"] * 5
+    assert re.findall(r'(?:src|href)="(.{15})', page) == ["data:image/png;"] * 6
     run_job("export", tmp_path, f"run={tmp_path}")
     assert runpy.run_path(str(tmp_path / "export/policy.py"))["policy"].info["state_names"] == [
         NAME
@@ -24,3 +29,73 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_r
     residuals = {"hjb", "fokker_planck", "policy", "terminal_sinkhorn", "value"}
     assert residuals | {"closed_loop/miss"} <= set(logged["scalars"])
     assert logged["images"] == ["closed_loop/paths"]
+
+
+def test_a_task_with_every_option_is_drawn_within_the_range_of_its_paths(monkeypatch):
+    figures = []
+    monkeypatch.setattr("nsb.report.page.data_url", figures.append)
+    run = nsb.solve(
+        lambda t, x, u: u * x[:, 3:],
+        0.05,
+        horizon=1,
+        control_interval=0.1,
+        initial=[0, 0],
+        initial_sd=0.1,
+        terminal_cost=lambda x: (x[:, 0] - x[:, 2]) ** 2,
+        limits=lambda t, x: 0.2 - (x[:, :2] - 0.3).norm(dim=1),
+        parameters={"goal": (0.5, 1.0), "gain": (0.9, 1.1)},
+        hidden=["gain"],
+        levels={"u2": [-1, 0, 1]},
+        periodic={"x2": 6.0},
+        config={"debug": "smoke"},
+    )
+    page = (run.folder / "report.html").read_text("utf-8")
+    assert {"Yield across the parameters", "Paths in the plane"} < set(
+        re.findall("<h2>(.*)<", page)
+    )
+    named = {text.get_text() for each in figures for key in each.legends for text in key.texts}
+    assert "outside the limits (parameters in mid-range)" in named
+    for axis in (axis for figure in figures for axis in figure.axes):
+        for name, ends in (
+            (axis.get_xlabel(), axis.get_xlim()),
+            (axis.get_ylabel(), axis.get_ylim()),
+        ):
+            assert name not in run.state_names or np.abs(ends).max() < 5
+
+
+def test_the_residuals_are_those_of_finite_differences():
+    run = nsb.solve(
+        lambda t, x, u: u - x**3,
+        lambda t, x, u: 0.3 + 0.2 * x.sin() + 0.05 * u**2,
+        horizon=1,
+        control_interval=0.1,
+        initial=0,
+        initial_sd=0.2,
+        target=0.7,
+        target_sd=0.3,
+        config=QUICK,
+    )
+    found = residuals(run._solved.solution, run._solved.task(), times=3, count=2048)
+    t, x, dt = found.t[1], np.linspace(-1.5, 2, 3001)[:, None], 1e-7
+
+    def slope(values):
+        return np.gradient(values, x[:, 0])
+
+    rho, psi, u = run.density(t, x), run.value(t, x), run.policy(t, x)
+    f, g = run.drift(t, x, u)[:, 0], run.diffusion(t, x, u)[:, 0, 0]
+    flow = (run.density(t + dt, x) - rho) / dt, slope(rho * f), -slope(slope(g * rho))
+    rate = (run.value(t + dt, x) - psi) / dt
+    hjb = rho * [rate, -(u[:, 0] ** 2) / 2, f * slope(psi), g * slope(slope(psi))]
+    for terms, share in (flow, found.fokker_planck), (hjb, found.hjb):
+        expected = np.abs(sum(terms)).sum() / np.abs(terms).sum()
+        assert share[1] == pytest.approx(expected, rel=0.03)
+    assert np.isfinite(found[1:]).all()
+
+
+@pytest.mark.parametrize(
+    "fault", [{"reached": False}, {"supported": False}, {"limits": {"kept": False}}]
+)
+def test_the_verdict_is_green_only_if_reached_kept_and_supported(fault):
+    verdict = {"reached": True, "supported": True, "limits": {"kept": True}}
+    assert succeeded({"verdict": verdict})
+    assert not succeeded({"verdict": verdict | fault})

@@ -5,6 +5,16 @@ from nsb.bridge.pinn.gap import improvement
 from nsb.bridge.pinn.learner import PinnLearner
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.planning import open_loop
+from nsb.bridge.pinn.residuals import Residuals, residuals
 from nsb.bridge.pinn.solver import Pinn
 
-__all__ = ["BridgeData", "BridgeNetwork", "Pinn", "PinnLearner", "improvement", "open_loop"]
+__all__ = [
+    "BridgeData",
+    "BridgeNetwork",
+    "Pinn",
+    "PinnLearner",
+    "Residuals",
+    "improvement",
+    "open_loop",
+    "residuals",
+]
