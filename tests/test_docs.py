@@ -4,12 +4,11 @@ import re
 import shlex
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
-from nsb.config.build import validate
-from nsb.config.schema import Config
-from support import ROOT, SMALL_CRYSTAL, SMOKE, run_job, settings, shrink_library
+from support import ROOT, SMALL_CRYSTAL, SMOKE, command, run_job, shrink_library
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 BLOCKS = {
@@ -21,6 +20,10 @@ SHRINK = {
     "simulate": [SMOKE],
     "improve": [SMOKE, "stages=[dynamics,bridge]", "improve.runs=1"],
     "evaluate": ["runs=1", "workers=1"],
+}
+SHRINK_SWEEP = {
+    "train": ["stages=[bridge]", "grid.judge=false", "problem.control_interval=0.25"],
+    "simulate": ["particles.batches.jumps.count=1"],
 }
 
 
@@ -34,9 +37,10 @@ def run_line(line, monkeypatch):
     if {"+experiment=bcc", "+experiment=paper"} & set(keys):
         keys += ["problem.horizon=8", "simulate.workers=1"]
     if "-m" in keys:
-        # tests/jobs runs real sweeps. Here the first job's settings must hold.
-        first = [key.split(",")[0] for key in keys if key != "-m"]
-        validate(Config, settings(job, *first), "")
+        folder = next((k.split("=")[1] for k in keys if k.startswith("hydra.sweep.dir")), "sweep")
+        keys += [f"hydra.sweep.dir={folder}", *SHRINK_SWEEP[job]]
+        command(job, *keys, *["hydra.launcher.n_jobs=1"] * ("joblib" in line), cwd=".")
+        assert Path(folder, "sweep.csv").read_text("utf-8").count(",done") > 1
         return
     if "+experiment=bcc" in keys and not any(key.startswith("data.path") for key in keys):
         keys += [f"data.path=[{','.join(SMALL_CRYSTAL['data.path'])}]"]

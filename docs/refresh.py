@@ -1,0 +1,57 @@
+"""Bring the manual's stored results up to date with the code. `make docs` runs both forms.
+
+refresh.py notebooks [NAME ...]    Run the notebooks, and store their outputs.
+refresh.py pictures RUN            Draw the manual's pictures from a run of `make crystal`.
+"""
+
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+import nsb
+from nsb.report.page import particle_section
+from nsb.report.plants import plant_entries, policy_files
+from nsb.report.style import plain_text
+from nsb.runs.folder import RunFolder
+
+DOCS = Path(__file__).parent
+NOTEBOOKS = DOCS.parent / "notebooks"
+
+
+def notebooks(*names: str) -> None:
+    for file in [NOTEBOOKS / f"{name}.ipynb" for name in names] or sorted(
+        NOTEBOOKS.glob("*.ipynb")
+    ):
+        book = nbformat.read(file, 4)
+        place = {"metadata": {"path": NOTEBOOKS}}
+        NotebookClient(book, resources=place, timeout=None, record_timing=False).execute()
+        for cell in book.cells:
+            if cell.cell_type == "code":
+                # Progress bars and warnings hold timings and local paths.
+                cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+        nbformat.write(book, file)
+        print(f"Wrote {file}")
+
+
+def pictures(path: str) -> None:
+    run, folder = nsb.load_run(path), RunFolder(Path(path))
+    entry = plant_entries(run.metrics).get("lammps")
+    files = policy_files(folder, "lammps", entry) if entry else []
+    with plain_text():
+        if not files or not (section := particle_section("lammps", entry, files)):
+            sys.exit(f"{path} holds no runs on LAMMPS. Run `make crystal` first.")
+        section[2].savefig(DOCS / "crystal.png", dpi=110)
+        run.plot().savefig(DOCS / "policy.png", dpi=80)
+    print(f"Wrote crystal.png and policy.png in {DOCS}, from {len(files)} runs.")
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["notebooks", *names]:
+            notebooks(*names)
+        case ["pictures", path]:
+            pictures(path)
+        case _:
+            sys.exit(__doc__)
