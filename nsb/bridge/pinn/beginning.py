@@ -96,7 +96,7 @@ def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultipl
     )
     low, high = worst.quantile(worst.new_tensor([0.16, 0.84]), 0).numpy()
     inside, cost = start.trial.shares[f"in_{name}"], start.scales.cost
-    price = float(np.clip(start.prices[name], cost / 20, 10 * cost)) ** inside * (2 * cost) ** (
+    price = float(np.clip(start.prices.get(name, 2 * cost), cost / 20, 10 * cost)) ** inside * (2 * cost) ** (
         1 - inside
     )
     spread = np.maximum((high - low) / 2, 1e-3 * np.abs(high) + 1e-12)

@@ -35,7 +35,7 @@ class Schedule:
     most_penalty: float = 1e8
     elastic_limit: float = 1e3
     inner_iterations: int = 12
-    iterations: int = 250
+    iterations: int = 150
 
 
 class Model(NamedTuple):

@@ -60,6 +60,7 @@ class Planner:
     coarse_nodes: On which the guesses are compared.
     fine_nodes: The most on which the best is finished.
     simulations: The most closed loops that correct the margins.
+        least_help: The share of the open loop's shortfall that the gains must remove to be used.
     """
 
     guesses: int = 8
@@ -68,6 +69,7 @@ class Planner:
     coarse_nodes: int = 40
     fine_nodes: int = 500
     simulations: int = 4
+    least_help: float = 0.2
     schedule: Schedule = field(default_factory=Schedule)
     margins: Margins = field(default_factory=Margins)
 
@@ -81,19 +83,24 @@ class Planner:
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
         guesses, shooting, findings = self._best_plan(task)
-        steering, tried = Steering(self._refined(guesses, shooting), self.margins), []
-        for _ in range(self.simulations):
-            plan = steering.fit()
-            tried.append((plan, task.try_out(plan.policy(task.problem), paths), steering.prices()))
-            trial, earlier = tried[-1][1], [each[1] for each in tried[:-1]]
+        steering = Steering(self._refined(guesses, shooting), self.margins)
+
+        def attempt(plan: Plan) -> tuple[Plan, Performance, dict[str, float]]:
+            return plan, task.try_out(plan.policy(task.problem), paths), steering.prices()
+
+        tried = [attempt(steering.fit())]
+        bare = attempt(tried[0][0].without_feedback())
+        while len(tried) < self.simulations and tried[0][1].advantage(bare[1]) > 0:
+            *earlier, trial = (each[1] for each in tried)
             level = trial.met and any(abs(trial.advantage(other)) < 1e-3 for other in earlier)
             if level or trial.on_target(self.margins.risk_share):
                 break
             steering.calibrate(trial)
-        # Where the noise does the work, the gains may only fight it.
-        plan = tried[0][0].without_feedback()
-        tried.append((plan, alone := task.try_out(plan.policy(task.problem), paths), tried[0][2]))
+            tried.append(attempt(steering.fit()))
         plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
+        # Where the noise does the work, the linearisation is no guide and its gains only fight it.
+        if trial.advantage(alone := bare[1]) <= self.least_help * alone.shortfall:
+            plan, trial, prices = bare[0], alone, {}
 
         problem, least = task.problem, guesses.move_price
         low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
