@@ -68,7 +68,7 @@ class Performance(Score):
 
 
 def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
-    problem, costs = objective.problem, objective.costs(rollout)
+    problem, costs = objective.problem, objective.costs(rollout, few=384)
     effort, shortfall, missed = problem.effort(rollout.t, rollout.u), 0.0, None
     size = sum(map(abs, costs.values()))
     noise = float(effort.std() / len(effort) ** 0.5 / max(size, 1e-300))

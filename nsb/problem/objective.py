@@ -22,7 +22,7 @@ from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Region
 from nsb.problem.sinkhorn import first_variation
 
-_COSTED, _ROWS = 1024, 2**13
+_ROWS = 2**13
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,15 @@ class Objective:
         return self.terminal_cost(x[:, : self.problem.columns]).to(x)
 
     @torch.no_grad()
-    def costs(self, rollout: Rollout) -> dict[str, float]:
-        """Return the mean of each term of the cost, by its name."""
+    def costs(self, rollout: Rollout, few: int = 1024) -> dict[str, float]:
+        """Return the mean of each term of the cost, by its name.
+
+        A learned model's terms and a priced miss are slow, so only a `few` paths give them.
+        """
         problem, dt = self.problem, torch.as_tensor(np.diff(rollout.t))
         states = rollout.inputs if rollout.extended is None else rollout.extended
-        # A learned model's terms are slow to evaluate, and the first paths give them well enough.
-        few = _COSTED if self.uncertainty else len(states)
-        x, u = (torch.as_tensor(a[:few]).transpose(0, 1) for a in (states, rollout.u))
+        count = few if self.uncertainty else len(states)
+        x, u = (torch.as_tensor(a[:count]).transpose(0, 1) for a in (states, rollout.u))
         costs: dict[str, float] = defaultdict(float)
         for k in torch.arange(len(dt)).split(max(_ROWS // x.shape[1], 1)):
             t = torch.as_tensor(rollout.t)[k].repeat_interleave(x.shape[1])
@@ -94,7 +96,7 @@ class Objective:
         if self.terminal_cost is not None:
             costs["terminal_cost"] = float(self.final(x[-1].double()).mean())
         if self.miss_price:
-            ends = problem.near_aim(x[-1:, :_COSTED].double())
+            ends = problem.near_aim(x[-1:, :few].double())
             wanted = torch.as_tensor(problem.aim.reference[None, : ends.shape[1]])
             costs["priced_miss"] = self.miss_price * float(self.sinkhorn(ends, wanted)[0])
         return dict(costs)

@@ -29,7 +29,7 @@ class Stopping:
     steps: int = 32
     fewest_epochs: int = 4
     most_epochs: int = 24
-    gain: float = 0.005
+    gain: float = 0.01
     patience: int = 6
     warm_up: int = 20
     held_rate: float = 0.3
@@ -96,7 +96,7 @@ class Course(nn.Module):
                 1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
             )
             self.pace.fill_(min(pace, max(1 - float(self.done), 1e-9)))
-        return over_start > 0 and over_record > -max(trial.noise, rule.gain)
+        return over_start > 0 and over_record > -max(trial.noise, rule.gain / 2)
 
 
 def _numbers(score: Score) -> list[float]:

@@ -63,8 +63,8 @@ class Simulator:
     def times(self, steps: float, phase: float = 0.5) -> np.ndarray:
         """Choose about `steps` of the plant's control updates, crowded towards the deadline.
 
-        `phase`, from 0 to 1, shifts the choice. No step outlasts half the relaxation time of the
-        model or of the plan's feedback, so a fast system gets more steps.
+        `phase`, from 0 to 1, shifts the choice. No step outlasts the model's relaxation time, or
+        half that of the plan's feedback, so a fast system gets more steps.
         """
         every = self.task.problem.times
         needed = np.maximum(self._warped * steps, self._fewest).clip(max=1)
@@ -168,4 +168,4 @@ class Simulator:
         problem, tracker = self.task.problem, self.tracker
         own = min(self.task.survey.relaxation_rate, _FINEST / 2 / problem.horizon)
         feedback = np.interp(problem.times[:-1], tracker.times.cpu(), tracker.rates.cpu())
-        return np.asarray(2 * np.maximum(own, feedback) * np.diff(problem.times))
+        return np.asarray(np.maximum(own, 2 * feedback) * np.diff(problem.times))
