@@ -119,4 +119,4 @@ def _worst(objective: Objective, region: Region, rollout: Rollout, when: slice) 
     around = torch.as_tensor(problem.extended.aim.reference[:256])
     unit = region.excess(around, problem.horizon).std(0) + 1e-30
     excess = region.excess(torch.as_tensor(rollout.inputs[:, when]), rollout.t[when])
-    return np.asarray((excess.amax(1) / unit).amax(1).nan_to_num(1e30))
+    return np.where(rollout.lost, 1e30, (excess.amax(1) / unit).amax(1).nan_to_num(1e30))

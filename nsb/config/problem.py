@@ -148,6 +148,7 @@ def build_problem(
         limits=box("limits", keys.limits, keys.limits.probability, "problem.limits"),
         parameters=parameters,
         periods=periods,
+        landmark=None if seen is None or region is None else _landmark(seen, region),
     )
     check_functions(functions, problem)
     _check_limits(problem)
@@ -193,6 +194,13 @@ def _side(given: Any, default: np.ndarray, key: str) -> np.ndarray:
     listed = given if isinstance(given, list) else [given]
     side = _array([0 if v is None else v for v in listed], key, default.shape, finite=False)
     return np.where([value is None for value in listed], default, side)
+
+
+def _landmark(seen: np.ndarray, region: Region) -> np.ndarray:
+    """Return the median of the rows in the region's box, or of the 2% nearest to it."""
+    outside = (seen - seen.clip(region.low, region.high)) / (np.ptp(seen, axis=0) + 1e-300)
+    distances = np.linalg.norm(outside, axis=1)
+    return np.asarray(np.median(seen[distances <= np.quantile(distances, 0.02)], 0))
 
 
 def _check_limits(problem: Problem) -> None:

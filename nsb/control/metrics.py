@@ -35,6 +35,7 @@ class ClosedLoop:
         density_gap: W2 between the solver's density and the paths at each of `density_times`,
             as a share of the paths' own spread (the root of their total variance) at that time.
         unsupported: The share of paths that rely on states or controls that the data lacks.
+        lost: The share of paths on which the dynamics ceased to be finite.
         saturated: The share of the time for which some control is at a bound other than its rest.
         yields: For each parameter, the share of paths that succeed in each fifth of its range.
         worst_corner: The least such share where every parameter is in its lowest or highest fifth.
@@ -59,6 +60,7 @@ class ClosedLoop:
     density_times: list[float]
     density_gap: list[float]
     unsupported: float
+    lost: float
     saturated: float
     yields: dict[str, list[float]]
     worst_corner: float | None
@@ -113,6 +115,7 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
         density_times=rollout.t[snapshots].tolist(),
         density_gap=gaps,
         unsupported=_unsupported(task, rollout),
+        lost=float(np.mean(rollout.lost)),
         saturated=_saturated(problem.control, rollout.u[:_INSPECTED]),
         yields=yields,
         worst_corner=corner,

@@ -1,5 +1,6 @@
 """An SDE as a plant."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,16 +17,22 @@ from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 
 _CHECKED_TIMES, _CHECKED_PATHS = 48, 16
+_OUTLIER, _CAREFUL_PARTS = 30.0, 4
 
 
 class ModelPlant:
-    """Paths of the state (x, p, h) from `start`, reflected at the walls."""
+    """Paths of the state (x, p, h) from `start`, reflected at the walls.
+
+    Attributes:
+        lost: The paths on which the dynamics have ceased to be finite. They stay where they were.
+    """
 
     def __init__(self, problem: Problem, stepper: Stepper, start: np.ndarray, seed: int) -> None:
         self._stepper, self._sources = stepper, 0
         self._generator = torch.Generator().manual_seed(seed)
         self._x = torch.as_tensor(start, dtype=working_dtype(problem.initial))
         self._walls = walls(problem.extended.domain, self._x)
+        self.lost = torch.zeros(len(start), dtype=torch.bool)
 
     def truth(self) -> np.ndarray:
         """Return the present states without the model's observation noise, (n, d)."""
@@ -42,12 +49,17 @@ class ModelPlant:
         stepper, x, held = self._stepper, self._x, torch.as_tensor(u, dtype=self._x.dtype)
         if not self._sources:
             root = stepper.dynamics.noise(x.new_full((1,), t), x[:1], held[:1])
-            self._sources = max(root.shape[1 if stepper.scheme == "exponential" else 2 :])
+            self._sources = max(root.shape[1:])
         for now, later in pairwise(np.linspace(t, t + duration, stepper.parts(duration) + 1)):
             clock, white = x.new_full((len(x),), now), self._white(self._sources)
-            x = reflect(stepper.hold(clock, x, held, float(later - now), white)[0], *self._walls)
-        if not (finite := x.isfinite().all(1)).all():
-            where = f"t = {t:g}, x = {self._x[~finite][0].numpy()}, u = {u[~finite.numpy()][0]}"
+            moved = stepper.hold(clock, x, held, dt := float(later - now), white)[0]
+            if not stepper.dynamics.learned and (rows := _outliers(moved - x) & ~self.lost).any():
+                careful = Stepper(stepper.dynamics, "exponential", dt / _CAREFUL_PARTS)
+                moved[rows] = careful.hold(clock[rows], x[rows], held[rows], dt, white[rows])[0]
+            self.lost |= ~moved.sum(1).isfinite()
+            x = reflect(torch.where(self.lost[:, None], x, moved), *self._walls)
+        if 2 * self.lost.sum() > len(x):
+            where = f"t = {t:g}, x = {x[self.lost][0].numpy()}, u = {u[self.lost.numpy()][0]}"
             raise DivergenceError(
                 f"The dynamics are not finite within one control interval of {where}. If they "
                 "are not defined everywhere, set problem.domain."
@@ -56,6 +68,13 @@ class ModelPlant:
 
     def _white(self, sources: int) -> torch.Tensor:
         return torch.randn(len(self._x), sources, generator=self._generator).to(self._x)
+
+
+def _outliers(moves: torch.Tensor) -> torch.Tensor:
+    """Flag the steps (n, d) far larger than most. A rare path, as in an ignition, may be stiff."""
+    sizes = moves.abs()
+    usual = sizes[:64].nan_to_num().quantile(0.75, 0)
+    return ~(sizes <= _OUTLIER * torch.where(usual > 0, usual, torch.inf)).all(1)
 
 
 def roll_out(
@@ -82,9 +101,10 @@ def roll_out(
 
     def run() -> Rollout:
         plant, controller = ModelPlant(problem, stepper, start, seed), Controller(problem, policy)
-        return close_loop(
+        paths = close_loop(
             plant, lambda t, x: controller(t, x[:, :columns]), problem.times, plant.truth
         )
+        return replace(paths, lost=plant.lost.numpy())
 
     found = run()
     while (finer := refined(found.t, found.x, found.u)) != stepper:
@@ -92,4 +112,4 @@ def roll_out(
         found = run()
     extended = found.x if found.x.shape[2] > d else None
     constants = start[:, d:columns] if problem.parameters else None
-    return Rollout(found.t, found.x[..., :d], found.u, extended, constants)
+    return Rollout(found.t, found.x[..., :d], found.u, extended, constants, found.lost)

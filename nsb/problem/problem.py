@@ -36,6 +36,7 @@ class Problem:
         parameters: Constants p of each run. A solver's state is (x, p, h): see `extended`.
             Everything else here speaks of the measured states x alone.
         periods: Of each state, or 0 for one that is not periodic, (d,).
+        landmark: A typical state of the data in or near the region, if there are both, (d,).
     """
 
     horizon: float
@@ -53,6 +54,7 @@ class Problem:
     memory: Memory | None = None
     parameters: Parameters | None = None
     periods: np.ndarray | None = None
+    landmark: np.ndarray | None = None
 
     @property
     def states(self) -> int:
@@ -104,31 +106,36 @@ class Problem:
 
     def landed(self, rollout: Rollout) -> np.ndarray | None:
         """Return whether each path ends in the region, (n,), if there is one."""
-        return self.region.contains(rollout.inputs[:, -1], self.horizon) if self.region else None
+        if self.region is None:
+            return None
+        return np.asarray(self.region.contains(rollout.inputs[:, -1], self.horizon) & ~rollout.lost)
 
     def kept(self, rollout: Rollout) -> np.ndarray | None:
         """Return whether each path keeps the limits, (n,), if there are any."""
         if self.limits is None:
             return None
-        return np.asarray(self.limits.contains(rollout.inputs, rollout.t).all(1))
+        return np.asarray(self.limits.contains(rollout.inputs, rollout.t).all(1) & ~rollout.lost)
 
     @cached_property
     def aim(self) -> Endpoint:
         """The target density, or a Gaussian in the region's box, from which scales are taken.
 
-        With no such box it is like the initial distribution.
+        Where the box is open, it lies at the `landmark`, or else at the initial mean.
         """
         if self.target is not None:
             return self.target
         start, domain = self.initial, self.domain
         box = self.region or domain
         low, high = (side.clip(domain.low, domain.high) for side in (box.low, box.high))
-        way = np.abs(start.mean.clip(low, high) - start.mean)
+        near = start.mean
+        if self.landmark is not None:
+            near = np.where(np.isinf(box.low) & np.isinf(box.high), self.landmark, near)
+        way = np.abs(near.clip(low, high) - start.mean)
         sd = np.maximum(way / 4, start.sd)
         # Walls that only keep the numbers finite are no scale.
         sd = np.maximum(sd, np.where(domain.width < FAR * sd, domain.width / 100, 0))
         sd = np.minimum(sd, (high - low) / 4)
-        mean = start.mean.clip(low + 2 * sd, high - 2 * sd)
+        mean = near.clip(low + 2 * sd, high - 2 * sd)
         return Endpoint(Mixture(np.ones(1), mean[None], np.diag(sd**2)[None]), domain)
 
     @cached_property

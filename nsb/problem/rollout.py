@@ -16,6 +16,7 @@ class Rollout:
     Attributes:
         extended: The states followed by the parameters and the memory, if there are any.
         parameters: Of each path, (n, p), if there are any.
+        lost: Whether the dynamics ceased to be finite on each path, which then counts as a miss.
     """
 
     t: np.ndarray
@@ -23,6 +24,7 @@ class Rollout:
     u: np.ndarray
     extended: np.ndarray | None = None
     parameters: np.ndarray | None = None
+    lost: np.ndarray | np.bool_ = np.False_
 
     @property
     def inputs(self) -> np.ndarray:

@@ -18,6 +18,7 @@ VERSION = 3
 
 _PLAIN = ("horizon", "control_interval", "miss_price", "units")
 _SETS = ("domain", "control", "region", "limits", "parameters")
+_VECTORS = ("periods", "landmark")
 _NAMES = ("state_names", "control_names")
 
 
@@ -35,8 +36,7 @@ def write_problem(path: Path, problem: Problem) -> None:
     }
     if problem.memory is not None:
         arrays |= {f"memory.{field}": value for field, value in problem.memory.plain().items()}
-    if problem.periods is not None:
-        arrays["periods"] = problem.periods
+    arrays |= {name: value for name in _VECTORS if (value := getattr(problem, name)) is not None}
     header = {k: getattr(problem, k) for k in _PLAIN + _NAMES}
     header["parameter_names"] = problem.parameters.names if problem.parameters else ()
     write_archive(path, FORMAT, VERSION, header, arrays)
@@ -64,6 +64,7 @@ def read_problem(path: Path, functions: Callable[[str], Any] = lambda _: None) -
 
         fields: dict[str, Any] = {k: header[k] for k in _PLAIN}
         fields |= {k: tuple(header[k]) for k in _NAMES}
+        fields |= {k: arrays.get(k) for k in _VECTORS}
         names = tuple(header.get("parameter_names", ()))
         return Problem(
             initial=end("initial"),
@@ -74,7 +75,6 @@ def read_problem(path: Path, functions: Callable[[str], Any] = lambda _: None) -
             limits=box("limits"),
             memory=read_memory(part("memory")) if part("memory") else None,
             parameters=Parameters(names, **part("parameters")) if names else None,
-            periods=arrays.get("periods"),
             **fields,
         )
     except (KeyError, TypeError) as error:

@@ -112,6 +112,11 @@ def _attention(metrics: Metrics) -> Iterator[str]:
     loop, verdict, grid = metrics["closed_loop"], metrics["verdict"], metrics["bridge"]["grid"]
     if not (verdict["gap"] or {}).get("converged", True) and verdict.get("cause") != "training":
         yield "The solver may NOT have converged. A larger solver.budget.epochs may help."
+    if lost := loop.get("lost"):
+        yield (
+            f"The dynamics cease to be finite on {lost:.2%} of the paths, which count as misses. "
+            "If they are not defined everywhere, set problem.domain."
+        )
     if verdict["goal"] and not verdict["goal"]["met"]:
         yield _goal(verdict["goal"])
     if yields := loop.get("yields"):

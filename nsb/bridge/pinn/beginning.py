@@ -30,8 +30,8 @@ def first_network(
     initial, aim = problem.initial.untruncated, problem.aim.untruncated
     limits = _multiplier(task.objective.limits, "limits", start)
     free = control.bounded and control.rate is None and control.levels is None
-    # A jump takes a memory's noise-free filters to where no path has taught ψ anything.
-    switches = free and not task.survey.affine and task.problem.memory is None
+    # On a learned model, a jump to a bound mostly finds the model's errors.
+    switches = free and not task.survey.affine and not task.dynamics.learned
     network = BridgeNetwork(
         task.problem,
         hidden,
@@ -96,9 +96,9 @@ def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultipl
     )
     low, high = worst.quantile(worst.new_tensor([0.16, 0.84]), 0).numpy()
     inside, cost = start.trial.shares[f"in_{name}"], start.scales.cost
-    price = float(np.clip(start.prices.get(name, 2 * cost), cost / 20, 10 * cost)) ** inside * (2 * cost) ** (
-        1 - inside
-    )
+    price = float(np.clip(start.prices.get(name, 2 * cost), cost / 20, 10 * cost)) ** inside * (
+        2 * cost
+    ) ** (1 - inside)
     spread = np.maximum((high - low) / 2, 1e-3 * np.abs(high) + 1e-12)
     multiplier = ChanceMultiplier(spread, price, region.probability)
     multiplier.outside.fill_(1 - inside)

@@ -1,5 +1,6 @@
 """The best plan from several first guesses, with the feedback that does best in closed loop."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import cycle, islice
 
@@ -18,6 +19,7 @@ from nsb.bridge.pinn.planning.transcription import Transcription
 from nsb.bridge.pinn.tracker import Plan
 from nsb.dynamics.posed import posed
 from nsb.dynamics.stepper import ErrorControl
+from nsb.errors import DivergenceError
 from nsb.problem.rollout import Policy
 
 
@@ -89,8 +91,10 @@ class Planner:
             return plan, task.try_out(plan.policy(task.problem), paths), steering.prices()
 
         tried = [attempt(steering.fit())]
-        bare = attempt(tried[0][0].without_feedback())
-        while len(tried) < self.simulations and tried[0][1].advantage(bare[1]) > 0:
+        bare = tried[0]
+        with suppress(DivergenceError):
+            bare = attempt(tried[0][0].without_feedback())
+        while len(tried) < self.simulations and tried[0][1].advantage(bare[1]) >= 0:
             *earlier, trial = (each[1] for each in tried)
             level = trial.met and any(abs(trial.advantage(other)) < 1e-3 for other in earlier)
             if level or trial.on_target(self.margins.risk_share):
@@ -99,7 +103,7 @@ class Planner:
             tried.append(attempt(steering.fit()))
         plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
-        if trial.advantage(alone := bare[1]) <= self.least_help * alone.shortfall:
+        if trial.advantage(alone := bare[1]) < self.least_help * alone.shortfall:
             plan, trial, prices = bare[0], alone, {}
 
         problem, least = task.problem, guesses.move_price

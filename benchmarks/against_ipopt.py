@@ -1,0 +1,110 @@
+"""nsb at its defaults against IPOPT's plan with LQR tracking, on the problems of classics.py.
+
+The rival plans from four first guesses, and then takes the best of three margins and three terminal
+weights in closed loop. Times are CPU seconds, for nsb from the call to the verdict.
+"""
+
+import time
+from itertools import product
+
+import casadi
+import numpy as np
+
+from classics import CLASSICS, runge_kutta
+from harness import options
+
+
+class Rival:
+    def __init__(self, case, clearances=None):
+        """`clearances(x, margin)` gives further expressions that a plan keeps at least 0."""
+        self.case, self.clearances = case, clearances
+        x, u = casadi.SX.sym("x", len(case.start)), casadi.SX.sym("u", len(case.bounds[0]))
+        controls, ahead = casadi.vertsplit(u), x
+        for _ in range(case.substeps):
+            ahead = runge_kutta(
+                lambda y: casadi.vcat(case.drift(casadi.vertsplit(y), controls, casadi)),
+                ahead,
+                case.interval / case.substeps,
+            )
+        self.step = casadi.Function("step", [x, u], [ahead])
+        self.slopes = casadi.Function("slopes", [x, u], [casadi.jacobian(ahead, v) for v in (x, u)])
+
+    def plan(self, share, x_guess, u_guess):
+        """Return the least effort that ends within this share of the tolerance, and its x and u."""
+        case, problem = self.case, casadi.Opti()
+        x, u = problem.variable(*x_guess.shape), problem.variable(*u_guess.shape)
+        problem.minimize(case.interval * casadi.sumsqr(u - case.rest) / 2)
+        problem.subject_to([x[:, 0] == case.start, x[:, 1:] == self.step(x[:, :-1], u)])
+        for i, (low, high) in enumerate(zip(*case.bounds, strict=True)):
+            problem.subject_to(problem.bounded(low, u[i, :], high))
+        for i, (low, high) in enumerate(zip(*case.box(share), strict=True)):
+            if np.isfinite(low):
+                problem.subject_to(problem.bounded(low, x[i, -1], high))
+            if np.isfinite(ceiling := case.each(case.ceiling)[i]):
+                problem.subject_to(x[i, :] <= ceiling * (0.95 + 0.05 * share))
+        for clearance in self.clearances(x, 1 - share) if self.clearances else ():
+            problem.subject_to(clearance >= 0)
+        problem.set_initial(x, x_guess)
+        problem.set_initial(u, u_guess)
+        quiet = {"print_level": 0, "sb": "yes", "max_iter": 300}
+        problem.solver("ipopt", {"print_time": False, "detect_simple_bounds": True}, quiet)
+        try:
+            found = problem.solve()
+        except RuntimeError:
+            return np.inf, x_guess, u_guess
+        return found.value(problem.f), found.value(x), found.value(u).reshape(u.shape)
+
+    def tracker(self, x, u, weight):
+        case, gains = self.case, {}
+        cost_to_go = weight * np.diag((2 / np.subtract(*case.box())) ** 2)
+        on_the_way = weight * np.diag(3 / case.each(case.ceiling) ** 2)
+        for k in reversed(range(case.updates)):
+            a, b = map(np.array, self.slopes(x[:, k], u[:, k]))
+            pulled = b.T @ (cost_to_go := cost_to_go + on_the_way)
+            gains[k] = np.linalg.solve(case.interval * np.eye(len(u)) + pulled @ b, pulled @ a)
+            cost_to_go = a.T @ cost_to_go @ (a - b @ gains[k])
+
+        def policy(t, y):
+            k = round(t / case.interval)
+            return u[:, k] + (x[:, k] - y) @ gains[k].T
+
+        return policy
+
+    def solve(self, judge=None):
+        """Return the cheapest policy that lands 95%, or else the one that lands most."""
+        case, rng, plans, tried = self.case, np.random.default_rng(0), [], []
+        goal = np.where(np.isnan(case.each(case.goal)), case.start, case.goal)
+        line, span = np.linspace(case.start, goal, case.updates + 1).T, np.ptp(case.bounds, axis=0)
+        for size in 0.0, 0.03, 0.1, 0.2:
+            steps = size * span[:, None] * rng.normal(size=(len(span), 10))
+            plans.append(self.plan(0.5, line, case.rest + steps.repeat(case.updates // 10, 1)))
+        _, *best = min(plans, key=lambda plan: plan[0])
+        plans = [self.plan(share, *best) for share in (0.01, 0.5, 0.75)]
+        for (cost, x, u), weight in product(plans, (0.1, 1, 10)):
+            if np.isfinite(cost):
+                policy = self.tracker(x, u, weight * cost)
+                effort, *shares = (judge or case.judge)(policy, 1000, 1)
+                tried.append((-min(*shares, 0.95), effort, policy))
+        return min(tried, key=lambda row: row[:2])[2]
+
+
+def timed(case, solve):
+    started = time.process_time()
+    policy = solve()
+    seconds = time.process_time() - started
+    effort, landed, kept = case.judge(policy)
+    return (
+        effort,
+        f"{seconds:.0f} s, effort {effort:.4g}, {landed:.1%} land, {kept:.1%} keep the limit",
+    )
+
+
+if __name__ == "__main__":
+    chosen = options(__doc__, CLASSICS)
+    for name in chosen.cases:
+        case = CLASSICS[name]
+        least, line = timed(case, lambda case=case: Rival(case).solve())
+        print(f"{name}, IPOPT with LQR: {line}", flush=True)
+        for seed in chosen.seeds:
+            effort, line = timed(case, lambda case=case, seed=seed: case.solve(seed=seed).policy)
+            print(f"{name}, seed {seed}: {line}, {effort / least:.3f} of the rival's", flush=True)

@@ -1,0 +1,214 @@
+"""Classic control problems with a little noise, and a judge that owes nothing to nsb.
+
+Each drift is f(x, u, lib) on lists of columns, where `lib` is torch, NumPy or CasADi. The noise is
+σ in dx = f dt + σ dw. A run lands if every state with a goal ends within its tolerance.
+"""
+
+from dataclasses import dataclass
+from math import nan, pi
+
+import numpy as np
+import torch
+
+import nsb
+
+
+@dataclass(frozen=True)
+class Classic:
+    """`substeps` is how many Runge-Kutta steps the judge and the rival take in one update."""
+
+    drift: object
+    horizon: float
+    start: list
+    start_sd: object
+    sigma: object
+    goal: list
+    tolerance: object
+    bounds: tuple
+    rest: float = 0.0
+    ceiling: object = np.inf
+    updates: int = 100
+    substeps: int = 2
+
+    def each(self, values):
+        return np.zeros(len(self.start)) + values
+
+    @property
+    def interval(self):
+        return self.horizon / self.updates
+
+    def box(self, share=1.0):
+        goal, half = self.each(self.goal), share * self.each(self.tolerance)
+        free = np.isnan(goal)
+        return np.where(free, -np.inf, goal - half), np.where(free, np.inf, goal + half)
+
+    def solve(self, **options):
+        d, m = len(self.start), len(self.bounds[0])
+        posed = {
+            "noise": self.each(self.sigma) / 2**0.5,
+            "horizon": self.horizon,
+            "control_interval": self.interval,
+            "initial": self.start,
+            "initial_sd": self.each(self.start_sd),
+            "region": self.box(),
+            "bounds": self.bounds,
+            "config": {"problem.control.rest": [self.rest] * m} | options.pop("config", {}),
+        }
+        if np.isfinite(self.ceiling).any():
+            posed["limits"] = [None] * d, self.each(self.ceiling)
+        return nsb.solve(
+            lambda t, x, u: torch.stack(self.drift(x.unbind(1), u.unbind(1), torch), 1),
+            **posed | options,
+        )
+
+    def judge(self, policy, paths=4000, seed=0):
+        """Return the mean effort, the share of runs that land, and the share below the ceiling."""
+        rng, h = np.random.default_rng(seed), self.interval / self.substeps
+        x = rng.normal(self.start, self.start_sd, (paths, len(self.start)))
+        effort, below = 0.0, np.ones(paths, bool)
+        for k in range(self.updates):
+            u = np.clip(policy(k * self.interval, np.nan_to_num(x).clip(-1e6, 1e6)), *self.bounds)
+            effort += self.interval * ((u - self.rest) ** 2).sum() / paths / 2
+            for _ in range(self.substeps):
+                x = runge_kutta(lambda y, u=u: np.array(self.drift(y.T, u.T, np)).T, x, h)
+                x += rng.normal(0, h**0.5 * self.each(self.sigma), x.shape)
+            below &= (x <= self.ceiling).all(1)
+        low, high = self.box()
+        return effort, ((x >= low) & (x <= high)).all(1).mean(), below.mean()
+
+
+def runge_kutta(f, x, h):
+    slopes = [f(x)]
+    for share in 0.5, 0.5, 1.0:
+        slopes.append(f(x + share * h * slopes[-1]))
+    return x + h * (slopes[0] + slopes[3]) / 6 + h * (slopes[1] + slopes[2]) / 3
+
+
+def cart_pole(x, u, lib, mass=0.3):
+    """A pole of 0.5 m hangs from a cart of 1 kg (Kelly 2017)."""
+    sin, cos, length = lib.sin(x[1]), lib.cos(x[1]), 0.5
+    push = (u[0] + mass * sin * (length * x[3] ** 2 + 9.81 * cos)) / (1 + mass * sin**2)
+    return [x[2], x[3], push, -(push * cos + 9.81 * sin) / length]
+
+
+def car(x, u, lib):
+    """Position, heading and speed of a bicycle model, under acceleration and steering."""
+    _, _, heading, speed = x[:4]
+    return [speed * lib.cos(heading), speed * lib.sin(heading), 0.4 * speed * lib.tan(u[1]), u[0]]
+
+
+def quadrotor(x, u, lib):
+    """Position, Euler angles, velocity and body rates, under four thrusts."""
+    roll, pitch, yaw = x[3:6]
+    p, q, r = x[9:12]
+    thrust, turn = sum(u[i] for i in range(4)), q * lib.sin(roll) + r * lib.cos(roll)
+    forward, side = thrust * lib.cos(roll) * lib.sin(pitch), thrust * lib.sin(roll)
+    return [
+        *x[6:9],
+        *(p + turn * lib.tan(pitch), q * lib.cos(roll) - r * lib.sin(roll), turn / lib.cos(pitch)),
+        forward * lib.cos(yaw) + side * lib.sin(yaw),
+        forward * lib.sin(yaw) - side * lib.cos(yaw),
+        thrust * lib.cos(roll) * lib.cos(pitch) - 9.81,
+        20 * (u[1] - u[3]) - 0.8 * q * r,
+        20 * (u[2] - u[0]) + 0.8 * p * r,
+        1.5 * (u[0] + u[2] - u[1] - u[3]),
+    ]
+
+
+def orbit(x, u, lib):
+    radius, radial, tangential = x
+    gravity = 1 / radius**2
+    return [radial, tangential**2 / radius - gravity + u[0], u[1] - radial * tangential / radius]
+
+
+def epidemic(x, u, lib):
+    susceptible, infected = x
+    infections = 0.35 * (1 - u[0]) * susceptible * infected
+    return [-infections, infections - infected / 10]
+
+
+def acrobot(x, u, lib):
+    """Two unit links with a motor at the elbow, as in Sutton and Barto."""
+    sin, cos = lib.sin(x[1]), lib.cos(x[1])
+    inertia, shared, outer = 3.5 + cos, 1.25 + cos / 2, 1.25
+    second = u[0] - sin * x[2] ** 2 / 2 - 4.9 * lib.sin(x[0] + x[1])
+    first = sin * x[3] * (x[2] + x[3] / 2) - 14.7 * lib.sin(x[0]) - 4.9 * lib.sin(x[0] + x[1])
+    volume = inertia * outer - shared**2
+    return [
+        *x[2:4],
+        (outer * first - shared * second) / volume,
+        (inertia * second - shared * first) / volume,
+    ]
+
+
+def lorenz(x, u, lib):
+    return [10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1] + u[0], x[0] * x[1] - 8 / 3 * x[2]]
+
+
+def motor(x, u, lib):
+    """A DC motor lifts a pendulum. Its current settles 2,000 times within the horizon."""
+    angle, speed, current = x
+    return [
+        speed,
+        8 * current - 9.81 * lib.sin(angle) - speed / 5,
+        500 * (u[0] - current - speed / 5),
+    ]
+
+
+def chain(x, u, lib):
+    """Five masses on stiffening springs. Only the first is pushed."""
+    pulls = [0, *(b - a + (b - a) ** 3 for a, b in zip(x[:4], x[1:5], strict=True)), 0]
+    forces = [4 * (pulls[i + 1] - pulls[i]) for i in range(5)]
+    return [*x[5:10], forces[0] + u[0], *forces[1:]]
+
+
+def reactor(x, u, lib):
+    """The exothermic stirred tank of Seborg et al., under its coolant's temperature."""
+    rate = 7.2e10 * x[0] * lib.exp(-8750 / x[1])
+    return [1 - x[0] - rate, 350 - x[1] + 209.2 * rate + 2.092 * (u[0] - x[1])]
+
+
+def ball_and_beam(x, u, lib):
+    """The model of Hauser, Sastry and Kokotović, under the beam's acceleration."""
+    return [x[2], x[3], 5 / 7 * (x[0] * x[3] ** 2 - 9.81 * lib.sin(x[1])), u[0]]
+
+
+def vertical_takeoff(x, u, lib):
+    """The planar aircraft of Hauser, Sastry and Meyer, whose roll thrust pushes it sideways."""
+    sin, cos, lift = lib.sin(x[2]), lib.cos(x[2]), 1 + u[0]
+    return [*x[3:6], 0.3 * u[1] * cos - lift * sin, lift * cos + 0.3 * u[1] * sin - 1, u[1]]
+
+
+# fmt: off
+FIRST = {
+    "cart_pole": Classic(cart_pole, 2, [0] * 4, 0.02, [0, 0, 0.03, 0.06], [1, pi, 0, 0],
+                         [0.1, 0.1, 0.3, 0.3], ([-20], [20])),
+    "parking": Classic(car, 10, [0, 2, 0, 0], [0.05, 0.05, 0.01, 0.01], [0.005, 0.005, 0.002, 0.02],
+                       [0] * 4, [0.2, 0.15, 0.08, 0.15], ([-2, -0.6], [2, 0.6])),
+    "quadrotor": Classic(quadrotor, 2.5, [0] * 12, 0.02, [0] * 6 + [0.05] * 6,
+                         [3, -2, 1, 0, 0, 0.8] + [0] * 6, [0.15] * 6 + [0.3] * 6,
+                         ([0] * 4, [6] * 4), rest=2.4525),
+    "orbit": Classic(orbit, 12, [1, 0, 1], 0.002, [0, 0.001, 0.001], [1.524, 0, 0.81], 0.01,
+                     ([-0.05] * 2, [0.05] * 2)),
+    "epidemic": Classic(epidemic, 150, [0.98, 0.02], 0.001, 0.0003, [0.2, 0], [0.1, 0.015],
+                        ([0], [0.8]), ceiling=(np.inf, 0.1)),
+}
+"""The problems on which the planner was developed."""
+FURTHER = {
+    "acrobot": Classic(acrobot, 5, [0] * 4, 0.01, [0, 0, 0.01, 0.01], [pi, 0, 0, 0],
+                       [0.15, 0.15, 0.4, 0.4], ([-15], [15])),
+    "lorenz": Classic(lorenz, 3, [-5, -7, 20], 0.1, 0.1, [72**0.5, 72**0.5, 27], 0.5,
+                      ([-30], [30]), updates=150),
+    "motor": Classic(motor, 4, [0] * 3, 0.01, [0, 0.03, 0], [pi, 0, nan], [0.1, 0.3, 1],
+                     ([-2], [2]), substeps=16),
+    "chain": Classic(chain, 12, [0] * 10, 0.01, [0] * 5 + [0.003] * 5, [2] * 5 + [0] * 5, 0.1,
+                     ([-3], [3])),
+    "reactor": Classic(reactor, 4, [0.877, 324.5], [0.005, 0.3], [0.002, 0.3], [0.5, 350],
+                       [0.02, 2], ([280], [320]), rest=300, substeps=4),
+    "ball_and_beam": Classic(ball_and_beam, 3, [-1, 0, 0, 0], 0.01, [0, 0, 0.01, 0.01],
+                             [1, 0, 0, 0], [0.05, 0.05, 0.1, 0.1], ([-3], [3])),
+    "vertical_takeoff": Classic(vertical_takeoff, 8, [0] * 6, 0.02, [0] * 3 + [0.01] * 3,
+                                [5, 2, 0, 0, 0, 0], 0.1, ([-1, -1], [1, 1])),
+}
+# fmt: on
+CLASSICS = FIRST | FURTHER

@@ -1,0 +1,235 @@
+"""Terminal costs, parameters, obstacles, rate limits and levels, against independent answers."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from math import pi
+
+import numpy as np
+import torch
+from scipy import linalg
+
+import nsb
+from classics import CLASSICS, Classic, car, cart_pole
+from harness import options
+
+
+def total_cost(run):
+    return sum(run.metrics["closed_loop"]["costs"].values())
+
+
+def against(found, least):
+    return f"{found:.5g}, which is {found / least - 1:+.1%} from {least:.5g}"
+
+
+def luus(seed):
+    """A stirred tank with a local minimum at 0.24425 (Luus, Iterative Dynamic Programming)."""
+
+    def drift(t, x, u):
+        rate = (x[:, 1] + 0.5) * (25 * x[:, 0] / (x[:, 0] + 2)).exp()
+        return torch.stack([rate - (2 + u[:, 0]) * (x[:, 0] + 0.25), 0.5 - x[:, 1] - rate], 1)
+
+    run = nsb.solve(
+        drift,
+        noise=1e-4,
+        controls=["u"],
+        horizon=0.78,
+        initial=[0.09, 0.09],
+        initial_sd=1e-4,
+        running_cost=lambda t, x, u: x.square().sum(1),
+        config={"problem.control.scale": [5**0.5]},
+        seed=seed,
+    )
+    return f"cost {against(total_cost(run), 0.133094)}"
+
+
+def bryson_denham(seed):
+    run = nsb.solve(
+        lambda t, x, u: torch.stack([x[:, 1], u[:, 0]], 1),
+        noise=1e-4,
+        controls=["u"],
+        horizon=1,
+        initial=[0, 1],
+        initial_sd=1e-4,
+        region=([-1e-3, -1.002], [1e-3, -0.998]),
+        limits=([None, None], [1 / 9, None]),
+        seed=seed,
+    )
+    loop = run.metrics["closed_loop"]
+    shares = f"{loop['in_region']:.1%} land, {loop['in_limits']:.1%} keep the limit"
+    return f"effort {against(loop['effort'], 4)}, {shares}"
+
+
+def least_well_cost(depth, pull):
+    """Return −log E exp(−pull (x − 1)²) without control, which is the least cost of one axis."""
+    x = np.linspace(-3, 3, 601)
+    steps = np.diff(depth * (x**2 - 1) ** 2)
+    rates = (np.diag(np.exp(-steps), 1) + np.diag(np.exp(steps), -1)) / 2 / (x[1] - x[0]) ** 2
+    weights = linalg.expm(rates - np.diag(rates.sum(1))) @ np.exp(-pull * (x - 1) ** 2)
+    return -np.log(np.interp(-1, x, weights))
+
+
+def ten_wells(seed):
+    """Nüsken and Richter's metastable problem."""
+    depths, pulls = [5.0] * 3 + [1.0] * 7, [3.0] * 3 + [1.0] * 7
+    run = nsb.solve(
+        lambda t, x, u: u - 4 * x.new_tensor(depths) * x * (x * x - 1),
+        noise=0.5**0.5,
+        horizon=1,
+        control_interval=0.005,
+        initial=[-1] * 10,
+        initial_sd=1e-3,
+        terminal_cost=lambda x: (x - 1).square() @ x.new_tensor(pulls),
+        seed=seed,
+    )
+    least = 3 * least_well_cost(5, 3) + 7 * least_well_cost(1, 1)
+    return f"cost {against(total_cost(run), least)}"
+
+
+def cart_pole_to_goals(seed, **options):
+    """The goal is the first parameter, and the pole's mass the second, if it is one."""
+    case = CLASSICS["cart_pole"]
+
+    def drift(t, x, u):
+        mass = x[:, 5] if x.shape[1] > 5 else 0.3
+        return torch.stack(cart_pole(x.unbind(1), u.unbind(1), torch, mass), 1)
+
+    def region(x):
+        errors = torch.stack([x[:, 0] - x[:, 4], x[:, 1] - pi, x[:, 2], x[:, 3]], 1)
+        return torch.cat([errors, -errors], 1) - x.new_tensor(case.tolerance * 2)
+
+    return nsb.solve(
+        drift,
+        noise=case.each(case.sigma) / 2**0.5,
+        horizon=case.horizon,
+        control_interval=case.interval,
+        initial=case.start,
+        initial_sd=case.start_sd,
+        region=region,
+        bounds=case.bounds,
+        seed=seed,
+        **options,
+    )
+
+
+def judge_at(run, goal, mass=0.3):
+    drift = partial(cart_pole, mass=mass)
+    case = replace(CLASSICS["cart_pole"], drift=drift, goal=[goal, pi, 0, 0])
+    return case.judge(lambda t, x: run.policy(t, np.c_[x, np.full(len(x), goal)]), 1000)
+
+
+def hidden_mass(seed):
+    ranges = {"goal": (-1, 1), "mass": (0.24, 0.36)}
+    run = cart_pole_to_goals(seed, parameters=ranges, hidden=["mass"])
+    corners = [judge_at(run, goal, mass)[1] for goal in ranges["goal"] for mass in ranges["mass"]]
+    loop = run.metrics["closed_loop"]
+    return (
+        f"effort {loop['effort']:.4g}, {loop['in_region']:.1%} land, corners {np.round(corners, 3)}"
+    )
+
+
+def goals(seed):
+    run, ratios = cart_pole_to_goals(seed, parameters={"goal": (-1, 1)}), []
+    for goal in -0.8, 0.0, 0.8:
+        alone = replace(CLASSICS["cart_pole"], goal=[goal, pi, 0, 0]).solve(seed=seed)
+        ratios.append(judge_at(run, goal)[0] / alone.metrics["closed_loop"]["effort"])
+    landed = run.metrics["closed_loop"]["in_region"]
+    return f"{landed:.1%} land, at {np.round(ratios, 3)} of three separate solves' effort"
+
+
+OBSTACLES = (3.0, 0.3, 1.0), (7.0, -0.4, 1.0)
+"""The centre and the radius of each."""
+
+
+def obstacles(seed):
+    from against_ipopt import Rival
+
+    noise, tolerance = [0.005, 0.005, 0.002, 0.02], [0.2, 0.2, 0.1, 0.15]
+    case = Classic(car, 10, [0] * 4, 0.02, noise, [10, 0, 0, 0], tolerance, ([-2, -0.6], [2, 0.6]))
+
+    def clearances(x, margin=0.0):
+        return [
+            (x[0, :] - a) ** 2 + (x[1, :] - b) ** 2 - (r + margin / 5) ** 2 for a, b, r in OBSTACLES
+        ]
+
+    def judge(policy, *more):
+        clear = []
+
+        def watched(t, x):
+            clear.append(np.min(clearances(x.T), 0) >= 0)
+            return policy(t, x)
+
+        return *case.judge(watched, *more)[:2], np.all(clear, 0).mean()
+
+    run = case.solve(limits=lambda t, x: -torch.stack(clearances(x.T), 1), seed=seed)
+    (effort, *shares), rival = judge(run.policy), judge(Rival(case, clearances).solve(judge))
+    return f"effort {against(effort, rival[0])}, shares {np.round(shares, 3)} ({np.round(rival[1:], 3)})"
+
+
+STEP, UPDATES, SIGMA, PULL, RATE, LEVELS = 0.05, 40, 0.3, 10.0, 1.0, (-1.0, 0.0, 1.0)
+
+
+def line(seed, **options):
+    """dx = u dt + σ dw from x = −1, with the terminal cost PULL · x². Return the cost and all u."""
+    run = nsb.solve(
+        lambda t, x, u: u,
+        noise=SIGMA / 2**0.5,
+        controls=["u"],
+        horizon=STEP * UPDATES,
+        control_interval=STEP,
+        initial=[-1],
+        initial_sd=0.1,
+        terminal_cost=lambda x: PULL * x[:, 0] ** 2,
+        bounds=(-1.5, 1.5),
+        seed=seed,
+        **options,
+    )
+    rng, controller, held = np.random.default_rng(0), run.controller(), []
+    x = rng.normal(-1, 0.1, (20000, 1))
+    for k in range(UPDATES):
+        held.append(controller(k * STEP, x))
+        x = x + rng.normal(STEP * held[-1], SIGMA * STEP**0.5)
+    u = np.hstack(held)
+    return (STEP * (u**2).sum(1) / 2 + PULL * x[:, 0] ** 2).mean(), u
+
+
+def least_line_cost(controls, reach):
+    """Dynamic programming on x and the last control, which may change by `reach`."""
+    x, (nodes, weights) = np.linspace(-3, 3, 601), np.polynomial.hermite_e.hermegauss(9)
+    controls, weights = np.array(controls), weights / weights.sum()
+    barred = np.where(np.abs(controls[:, None] - controls) > reach + 1e-9, np.inf, 0)
+    value = np.tile(PULL * x**2, (len(controls), 1))
+    for _ in range(UPDATES):
+        ahead = x[:, None] + SIGMA * STEP**0.5 * nodes
+        costs = [
+            STEP * u**2 / 2 + np.interp(ahead + STEP * u, x, row) @ weights
+            for u, row in zip(controls, value, strict=True)
+        ]
+        value = (np.array(costs) + barred[..., None]).min(1)
+    return np.interp(0.1 * nodes - 1, x, value[np.abs(controls).argmin()]) @ weights
+
+
+def rate(seed):
+    cost, u = line(seed, rate=RATE)
+    least = least_line_cost(np.linspace(-1.5, 1.5, 181), RATE * STEP)
+    fastest = np.abs(np.diff(u, prepend=0)).max() / STEP
+    return f"cost {against(cost, least)}, fastest change {fastest:.9f} for {RATE}"
+
+
+def levels(seed):
+    cost, u = line(seed, levels={"u": LEVELS})
+    return f"cost {against(cost, least_line_cost(LEVELS, np.inf))}, controls {np.unique(u)}"
+
+
+CASES = {
+    case.__name__: case
+    for case in (luus, bryson_denham, ten_wells, hidden_mass, goals, obstacles, rate, levels)
+}
+
+if __name__ == "__main__":
+    chosen = options(__doc__, CASES)
+    for seed in chosen.seeds:
+        for name in chosen.cases:
+            started = time.process_time()
+            found = CASES[name](seed)
+            print(f"{name} seed {seed}: {time.process_time() - started:.0f} s, {found}", flush=True)
