@@ -5,6 +5,7 @@ Each drift is f(x, u, lib) on lists of columns, where `lib` is torch, NumPy or C
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from math import nan, pi
 
 import numpy as np
@@ -157,7 +158,7 @@ def motor(x, u, lib):
 
 def chain(x, u, lib):
     """Five masses on stiffening springs. Only the first is pushed."""
-    pulls = [0, *(b - a + (b - a) ** 3 for a, b in zip(x[:4], x[1:5], strict=True)), 0]
+    pulls = [0, *(b - a + (b - a) ** 3 for a, b in pairwise(x[:5])), 0]
     forces = [4 * (pulls[i + 1] - pulls[i]) for i in range(5)]
     return [*x[5:10], forces[0] + u[0], *forces[1:]]
 

@@ -163,7 +163,8 @@ def obstacles(seed):
 
     run = case.solve(limits=lambda t, x: -torch.stack(clearances(x.T), 1), seed=seed)
     (effort, *shares), rival = judge(run.policy), judge(Rival(case, clearances).solve(judge))
-    return f"effort {against(effort, rival[0])}, shares {np.round(shares, 3)} ({np.round(rival[1:], 3)})"
+    found = f"land and keep clear {np.round(shares, 3)}, the rival {np.round(rival[1:], 3)}"
+    return f"effort {against(effort, rival[0])}, {found}"
 
 
 STEP, UPDATES, SIGMA, PULL, RATE, LEVELS = 0.05, 40, 0.3, 10.0, 1.0, (-1.0, 0.0, 1.0)

@@ -9,6 +9,7 @@ import torch
 from scipy.optimize import minimize
 
 from nsb.bridge.pinn.planning.transcription import Transcription
+from nsb.problem.problem import FAR
 from nsb.problem.sets import wrap
 
 _AMPLITUDES = 3.0 ** np.arange(-7, 9)
@@ -20,7 +21,7 @@ _DEAD_ZONE = 50
 class Guesses:
     """Attributes:
     problem: The transcription, with its units found.
-    row_scales: How much each constraint changes over one unit of the states.
+    row_scales: How much each constraint changes over one unit of the states, near its zero.
     free_miss: The squared distance from the aim, in its sds, at which no control ends.
     move_price: The effort for each squared sd of the aim by which a cheap control moves the end.
     """
@@ -40,6 +41,10 @@ class Guesses:
         reaches = np.quantile(reaches, 0.75, 1)
         # The weakest controls that move the state about as far as it must go.
         enough = int((reaches >= min(max(ways.min(), 3), 0.9 * reaches.max())).argmax())
+        if posed.target is None and posed.region is None:
+            # With a free end, the effort is at most what it costs to do nothing.
+            idle = np.abs(problem.costs(paths[0])).sum() / posed.horizon / posed.controls
+            enough = int(np.abs(np.log(_AMPLITUDES**2 / (idle / 2 + 1e-30))).argmin())
         room = np.maximum(control.high - control.idle, control.idle - control.low)
         push = np.minimum(_AMPLITUDES[enough] * control.scale, room / 2)
         push = np.maximum(push, np.minimum(room / 10, 10 * push))
@@ -53,8 +58,12 @@ class Guesses:
         line = self._line(self._goal, 0.0)
         self.row_scales = []
         for constraint in problem.constraints:
-            slopes = self.problem.row_slopes(replace(constraint, nodes=slice(None)), line)
-            size = np.sqrt((slopes**2).sum(-1).mean(0))
+            along = replace(constraint, nodes=slice(None))
+            squares, gaps = (
+                (self.problem.row_slopes(along, line) ** 2).sum(-1),
+                np.abs(self.problem.rows(along, line)),
+            )
+            size = np.sqrt(np.mean(squares, 0, where=gaps <= np.quantile(gaps, 0.2, 0)))
             self.row_scales.append(np.where(size > 0, size, 1.0))
 
         sizes = np.geomspace(0.1, 4, _SAMPLED)[:, None, None] * push
@@ -103,18 +112,22 @@ class Guesses:
         return aimed
 
     def _find_goal(self) -> np.ndarray:
-        """Return the aim's mean, or the nearest state that a region's function allows."""
-        problem, region = self.problem.task.problem.extended, self.problem.task.objective.region
+        """Return the aim's mean, or what a region's function or a terminal cost makes of it."""
+        objective = self.problem.task.objective
+        problem, region = objective.problem.extended, objective.region
         goal, sd, d = problem.aim.mean, problem.aim.sd, self.problem.task.problem.states
         if problem.periods is not None:
             goal = self._start + wrap(goal - self._start, problem.periods)
-        if region is None or region.function is None:
+        free = region is None and objective.problem.target is None
+        if not (region.function if region else free and objective.terminal_cost):
             return goal
 
         @torch.enable_grad()
         def distance(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             x = torch.tensor(np.r_[goal[:d] + sd[:d] * scaled, goal[d:]], requires_grad=True)
-            total = region.excess(x[None], problem.horizon).relu().square().sum()
+            total = objective.final(x[None]).sum() + 0 * x.sum()
+            if region is not None:
+                total = region.excess(x[None], problem.horizon).relu().square().sum()
             slope = torch.autograd.grad(total, x)[0].nan_to_num(0, 0, 0)
             return float(total.detach()), slope.numpy()[:d] * sd[:d]
 
@@ -123,7 +136,9 @@ class Guesses:
         found = minimize(
             distance, first, jac=True, bounds=walls, tol=1e-12, options={"maxfun": 200}
         )
-        return np.asarray(np.r_[goal[:d] + sd[:d] * found.x, goal[d:]])
+        # A terminal cost such as −x has no minimum.
+        way = sd[:d] * found.x if np.abs(found.x).max() < FAR / 10 else 0
+        return np.asarray(np.r_[goal[:d] + way, goal[d:]])
 
     def _random(self, paths: int) -> np.ndarray:
         """Return controls of unit size, from rough to nearly constant, (paths, N + 1, m)."""

@@ -12,15 +12,13 @@ Terms = tuple[float, np.ndarray, np.ndarray]
 class Penalty(Protocol):
     def terms(self, c: np.ndarray) -> Terms: ...
 
-    def update(self, c: np.ndarray, weight: float, most: float) -> float:
-        """Move any multiplier, up to `most`, take a new weight, and return the worst violation."""
-
 
 @dataclass
 class Lagrangian:
     """The augmented Lagrangian of c/scale ≤ 0, or of c/scale = 0.
 
     An `elastic` one has a bounded multiplier and weight, so that it gives way if it cannot be met.
+    `lack` is how far the constraint was from settled at the last update.
     """
 
     weight: float
@@ -28,6 +26,7 @@ class Lagrangian:
     equality: bool = False
     elastic: bool = False
     multiplier: np.ndarray | float = 0.0
+    lack: float = np.inf
 
     def terms(self, c: np.ndarray) -> Terms:
         pull = self.multiplier + self.weight * c / self.scale
@@ -36,12 +35,12 @@ class Lagrangian:
         value = float((pull**2).sum()) / 2 / self.weight
         return value, pull / self.scale, self.weight * active / self.scale**2
 
-    def update(self, c: np.ndarray, weight: float, most: float) -> float:
+    def update(self, c: np.ndarray, most: float) -> None:
+        """Move the multiplier. An elastic one stays within ±`most`."""
         most = most if self.elastic else np.inf
         pull = (self.terms(c)[1] * self.scale).clip(-most, most)
-        change = np.abs(pull - self.multiplier) / self.weight
-        self.multiplier, self.weight = pull, min(weight, 10 * most)
-        return float(change.max(initial=0))
+        self.lack = float(np.abs(pull - self.multiplier).max(initial=0)) / self.weight
+        self.multiplier = pull
 
     def violation(self, c: np.ndarray) -> float:
         return float((np.abs(c / self.scale) if self.equality else c / self.scale).max(initial=0))
@@ -71,6 +70,3 @@ class Risk:
         bend = np.where(r < 1e3, hazard * (hazard - r), 1).clip(0, 1)
         value = self.price * float(self.risks(c).sum())
         return value, self.price * hazard / self.sd, self.price * bend / self.sd**2
-
-    def update(self, c: np.ndarray, weight: float, most: float) -> float:
-        return 0.0

@@ -1,7 +1,7 @@
-"""Direct multiple shooting, by an augmented Lagrangian and damped Gauss-Newton steps.
+"""Direct multiple shooting, by an augmented Lagrangian and damped Newton steps.
 
-All states and controls are unknowns, and the dynamics are constraints. So an iteration is one
-batched call of the drift and one banded solve, and an unstable system does no harm.
+All states and controls are unknowns, and the dynamics are constraints. So an iteration is a few
+batched calls of the drift and a banded solve, and an unstable system does no harm.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,8 @@ from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from nsb.bridge.pinn.planning.penalties import Lagrangian, Penalty
 from nsb.bridge.pinn.planning.transcription import Transcription
 
+Solve = Callable[[np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -22,10 +24,12 @@ class Schedule:
 
     Attributes:
         tolerance: Of the constraints, in the states' units.
-        penalty_growth: The weight's factor whenever the violation has not halved.
+        progress: A step that gains less than this share of the merit ends a descent.
+        penalty_growth: The factor on a constraint's weight whenever its violation lingers.
         elastic_limit: The largest multiplier of a target or a limit, in units of the cost. One
             that needs more is out of reach, and the plan then comes as near as it can.
-        inner_iterations: Gauss-Newton steps between two updates of the multipliers.
+        active_set_passes: How often a step is found again, with the constraints that it meets.
+        inner_iterations: Newton steps between two updates of the multipliers.
         iterations: In all, from one first guess.
     """
 
@@ -34,17 +38,26 @@ class Schedule:
     penalty_growth: float = 4.0
     most_penalty: float = 1e8
     elastic_limit: float = 1e3
+    active_set_passes: int = 4
     inner_iterations: int = 12
     iterations: int = 150
 
 
 class Model(NamedTuple):
-    """Near z/unit: the steps' Jacobians, and the merit without the dynamics and the bounds."""
+    """The problem near z, in z/unit.
+
+    Attributes:
+        slopes: The steps' Jacobians, and `bends` the Hessians of the costates times the steps.
+        gradient: Of the costs, like `hessian`.
+        rows: Each constraint's values, and `normals` their gradients.
+    """
 
     slopes: np.ndarray
+    bends: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
-    bends: np.ndarray
+    rows: list[np.ndarray]
+    normals: list[np.ndarray]
 
 
 class Shooting:
@@ -64,13 +77,13 @@ class Shooting:
         penalties: list[Penalty],
         schedule: Schedule,
     ) -> None:
-        self.problem, self.z, self.cost_unit, self.weight = problem, z, cost_unit, weight
+        self.problem, self.z, self.cost_unit = problem, z, cost_unit
         self.penalties, self.schedule, self.iterations = penalties, schedule, 0
         posed, dt, d = problem.task.problem, np.diff(problem.times)[:, None], problem.d
         self.dynamics = Lagrangian(weight, (dt / posed.horizon) ** 0.5, equality=True)
         self._bounds, self._rates = Lagrangian(weight), Lagrangian(weight, elastic=True)
-        self._slopes, self._damping, self._last = problem.step_slopes(z), 1e-3, np.inf
-        self._expected, self._radius = np.zeros((len(dt), d)), 3.0
+        self._slopes, self._expected = problem.step_slopes(z), np.zeros((len(dt), d))
+        self._damping, self._radius = 1e-3, 3.0
         # The first change of a control counts from rest, and takes one control interval.
         gaps = np.r_[[[posed.control_interval]], dt[:-1]]
         rate = np.inf if posed.control.rate is None else posed.control.rate
@@ -91,80 +104,106 @@ class Shooting:
     def solve(self) -> bool:
         """Iterate to a local optimum, and tell whether the dynamics then hold."""
         schedule, last = self.schedule, self.iterations + self.schedule.iterations
-        while self.iterations < last and self.weight < schedule.most_penalty:
+        while self.iterations < last and self.dynamics.weight < schedule.most_penalty:
             settled = any(self.descend()[1] for _ in range(schedule.inner_iterations))
-            if self.update(settled) < schedule.tolerance and settled:
+            # A high weight slows the descent, so one that is unfinished needs to gain less.
+            if self.update(0.25 if settled else 1.0) < schedule.tolerance and settled:
                 break
-        worst = np.abs(self._defects(self.z) / self.dynamics.scale).max()
-        return bool(worst < 50 * schedule.tolerance)
+        return self.dynamics.violation(self._defects(self.z)) < 50 * schedule.tolerance
 
-    def update(self, settled: bool | None) -> float:
+    def update(self, wanted: float = np.inf) -> float:
         """Move the multipliers, and return the worst violation.
 
-        The weight rises only if the descent has `settled`, since a high one slows the descent.
+        A constraint's weight rises unless its violation is down to the share `wanted` of the last.
         """
-        z, problem, schedule = self.z, self.problem, self.schedule
-        pairs: list[tuple[Penalty, np.ndarray]] = [
-            (self.dynamics, self._defects(z)),
-            (self._bounds, self._outside(z)),
-            (self._rates, self._too_fast(z)),
-        ]
-        pairs += zip(self.penalties, (problem.rows(c, z) for c in problem.constraints), strict=True)
-        size = max(float(np.abs(problem.costs(z)).sum()) / self.cost_unit, 1)
-        most = schedule.elastic_limit * size
-        worst = max(penalty.update(c, self.weight, most) for penalty, c in pairs)
-        if settled is not None and worst > max(
-            self._last / (4 if settled else 1), schedule.tolerance
-        ):
-            self.weight = min(self.weight * schedule.penalty_growth, schedule.most_penalty)
-            for penalty, _ in pairs:
-                if isinstance(penalty, Lagrangian):
-                    penalty.weight = min(self.weight, 10 * most if penalty.elastic else np.inf)
-        self._last = worst
+        schedule, worst = self.schedule, 0.0
+        size = max(float(np.abs(self.problem.costs(self.z)).sum()) / self.cost_unit, 1)
+        for penalty, c in self._constraints(self.z):
+            if isinstance(penalty, Lagrangian):
+                before, most = penalty.lack, schedule.elastic_limit * size
+                penalty.update(c, most)
+                if penalty.lack > max(wanted * before, schedule.tolerance):
+                    most = 100 * most if penalty.elastic else schedule.most_penalty
+                    penalty.weight = min(penalty.weight * schedule.penalty_growth, most)
+                worst = max(worst, penalty.lack)
         return worst
 
     def model(self) -> Model:
-        problem, z, d = self.problem, self.z, self.problem.d
+        problem, z = self.problem, self.z
         self._slopes, bends = problem.step_model(z, self._expected)
         gradient, hessian = (part / self.cost_unit for part in problem.cost_model(z))
-        for constraint, penalty in zip(problem.constraints, self.penalties, strict=True):
-            _, slope, bend = penalty.terms(problem.rows(constraint, z))
-            normals = problem.row_slopes(constraint, z)
+        rows = [problem.rows(constraint, z) for constraint in problem.constraints]
+        normals = [problem.row_slopes(constraint, z) for constraint in problem.constraints]
+        return Model(self._slopes, bends, gradient, hessian, rows, normals)
+
+    def penalised(
+        self, model: Model, move: np.ndarray, equalities: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient and Hessian of the costs and the constraints' penalties at z.
+
+        Each penalty is the parabola that fits it after the `move`.
+        """
+        gradient, hessian, d = model.gradient.copy(), model.hessian.copy(), self.problem.d
+        parts = self.problem.constraints, self.penalties, model.rows, model.normals
+        for constraint, penalty, c, normals in zip(*parts, strict=True):
+            change = (normals @ move[constraint.nodes, :d, None])[..., 0]
+            slope, bend = _parabola(penalty, c, change)
             gradient[constraint.nodes, :d] += (slope[..., None] * normals).sum(1)
-            if constraint.name != "density":
+            if equalities or not constraint.equality:
                 hessian[constraint.nodes, :d, :d] += normals.mT @ (bend[..., None] * normals)
-        return Model(self._slopes, gradient, hessian, bends)
+        return gradient, hessian
 
     def descend(self) -> tuple[Model, bool]:
-        """Take one Newton step at fixed multipliers. Return its model, and whether it was the last.
+        """Take one Newton step at fixed multipliers. Return its model, and if it was the last.
 
         The step bends along with the dynamics, by a second-order correction.
         """
         self.iterations += 1
-        model, defects, unit, d = (
-            self.model(),
-            self._defects(self.z),
-            self.problem.unit,
-            self.problem.d,
-        )
-        merit, (gradient, solve) = self._merit(self.z, defects), self._system(model, defects)
-        move, weight = solve(gradient), self.dynamics.terms(defects)[2]
+        model, unit, d = self.model(), self.problem.unit, self.problem.d
+        defects, merit = self._defects(self.z), self._merit(self.z)
+        move, solve = self._newton(model, defects)
         change = (model.slopes @ move[:-1, :, None])[..., 0] - move[1:, :d]
-        longest = min(1, self._radius / (np.abs(move).max() + 1e-300))
+        size = np.abs(move).max() + 1e-300
+        longest = min(1, self._radius / size)
         error = self._defects(self.z + longest * move * unit) - defects - longest * change
-        bend = solve(self._pulled(model, weight * error / longest**2))
-        bend *= min(1, np.abs(move).max() / (longest * np.abs(bend).max() + 1e-300))
-        for stride in longest * 0.3 ** np.arange(8):
+        bend = solve(self._pulled(model, self.dynamics.terms(defects)[2] * error / longest**2))
+        bend *= min(1, size / (longest * np.abs(bend).max() + 1e-300))
+        for stride in longest * 0.3 ** np.arange(7):
             z = self.z + stride * (move + stride * bend) * unit
-            if (lower := self._merit(z, self._defects(z))) < merit:
+            if (lower := self._merit(z)) < merit:
                 break
         else:
+            self._damping = min(self._damping * 100, 1e6)
             return model, True
         self.z, wanted = z, self.dynamics.terms(defects + change)[1]
         self._expected = self._expected + stride * (wanted - self._expected)
-        self._radius = max(3 * stride * np.abs(move).max(), self._radius / 2)
-        self._damping = float(np.clip(self._damping * (0.3 if stride == 1 else 3), 1e-10, 1e6))
+        self._radius = max(3 * stride * size, self._radius / 2)
+        self._damping = float(np.clip(self._damping * (0.3 if stride == 1 else 3), 1e-6, 1e6))
         return model, merit - lower < self.schedule.progress * abs(merit) * stride
+
+    def _newton(self, model: Model, defects: np.ndarray) -> tuple[np.ndarray, Solve]:
+        """Return the step in z/unit that minimises the merit's piecewise quadratic model."""
+        true, solve = self._system(model, defects, before := np.zeros_like(self.z))
+        move = solve(true)
+        for _ in range(self.schedule.active_set_passes):
+            if np.array_equal(self._active(model, before), self._active(model, move)):
+                break
+            gradient, again = self._system(model, defects, move)
+            if (true * (better := again(gradient))).sum() >= 0:
+                break
+            before, move, solve = move, better, again
+        return move, solve
+
+    def _active(self, model: Model, move: np.ndarray) -> np.ndarray:
+        """Return which of the multipliers would be in play after a move."""
+        problem, z = self.problem, self.z + move * self.problem.unit
+        pairs = [(self._bounds, self._outside(z)), (self._rates, self._too_fast(z))]
+        parts = problem.constraints, self.penalties, model.rows, model.normals
+        for constraint, penalty, c, normals in zip(*parts, strict=True):
+            if isinstance(penalty, Lagrangian):
+                change = (normals @ move[constraint.nodes, : problem.d, None])[..., 0]
+                pairs.append((penalty, c + change))
+        return np.concatenate([penalty.terms(c)[2].ravel() > 0 for penalty, c in pairs])
 
     def _pulled(self, model: Model, pull: np.ndarray) -> np.ndarray:
         """Return the gradient in z/unit of pull·defects."""
@@ -177,10 +216,8 @@ class Shooting:
         """No function is called outside its bounds, so a step from there is extrapolated."""
         problem, d = self.problem, self.problem.d
         beyond = ((z - z.clip(*problem.bounds)) / problem.unit)[:-1, :, None]
-        defects = (problem.steps(z) - z[1:, :d]) / problem.unit[:d]
-        return np.asarray(
-            np.nan_to_num(defects, nan=1e9).clip(-1e9, 1e9) + (self._slopes @ beyond)[..., 0]
-        )
+        defects = np.nan_to_num((problem.steps(z) - z[1:, :d]) / problem.unit[:d], nan=1e9)
+        return np.asarray(defects.clip(-1e9, 1e9) + (self._slopes @ beyond)[..., 0])
 
     def _outside(self, z: np.ndarray) -> np.ndarray:
         low, high = self.problem.bounds
@@ -193,34 +230,29 @@ class Shooting:
     def _too_fast(self, z: np.ndarray) -> np.ndarray:
         return np.asarray(np.multiply.outer([-1, 1], self._changes(z)) - self._reach)
 
-    def _merit(self, z: np.ndarray, defects: np.ndarray) -> float:
-        problem = self.problem
-        total = problem.costs(z).sum() / self.cost_unit + self.dynamics.terms(defects)[0]
-        total += self._bounds.terms(self._outside(z))[0] + self._rates.terms(self._too_fast(z))[0]
-        for constraint, penalty in zip(problem.constraints, self.penalties, strict=True):
-            total += penalty.terms(problem.rows(constraint, z))[0]
-        return float(total + (self.chatter * self._changes(z) ** 2).sum())
+    def _constraints(self, z: np.ndarray) -> list[tuple[Penalty, np.ndarray]]:
+        rows = (self.problem.rows(constraint, z) for constraint in self.problem.constraints)
+        own = self._defects(z), self._outside(z), self._too_fast(z)
+        every = self.dynamics, self._bounds, self._rates, *self.penalties
+        return list(zip(every, (*own, *rows), strict=True))
+
+    def _merit(self, z: np.ndarray) -> float:
+        chatter = (self.chatter * self._changes(z) ** 2).sum()
+        penalties = sum(penalty.terms(c)[0] for penalty, c in self._constraints(z))
+        return float(self.problem.costs(z).sum() / self.cost_unit + chatter + penalties)
 
     def _system(
-        self, model: Model, defects: np.ndarray
-    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        self, model: Model, defects: np.ndarray, move: np.ndarray
+    ) -> tuple[np.ndarray, Solve]:
         """Return the merit's gradient, and the map from a gradient to its Newton step.
 
-        The Hessian is block tridiagonal. It takes as much of the dynamics' curvature as leaves it
-        positive definite, and with none the step is Gauss-Newton's.
+        The Hessian is block tridiagonal, and holds the constraints that are active after `move`.
         """
-        problem, z, (nodes, width), d = self.problem, self.z, self.z.shape, self.problem.d
+        z, (nodes, width), d = self.z, self.z.shape, self.problem.d
         states, controls, every = np.arange(d), np.arange(d, width), np.arange(width)
         # Below each diagonal block lies its coupling with the next node, and then padding.
-        panel, gradient = np.zeros((nodes, 3 * width, width)), model.gradient.copy()
-        panel[:, :width] = model.hessian
-        for constraint, penalty in zip(problem.constraints, self.penalties, strict=True):
-            if constraint.name == "density":
-                bend, normals = (
-                    penalty.terms(problem.rows(constraint, z))[2],
-                    problem.row_slopes(constraint, z),
-                )
-                panel[constraint.nodes, :d, :d] += normals.mT @ (bend[..., None] * normals)
+        panel, moved = np.zeros((nodes, 3 * width, width)), z + move * self.problem.unit
+        gradient, panel[:, :width] = self.penalised(model, move)
 
         _, pull, bend = self.dynamics.terms(defects)
         gradient += self._pulled(model, pull)
@@ -229,11 +261,11 @@ class Shooting:
         panel[1:, states, states] += bend
         panel[:-1, width : width + d] = -weighted
 
-        _, pull, bend = self._bounds.terms(self._outside(z))
+        pull, bend = _parabola(self._bounds, c := self._outside(z), self._outside(moved) - c)
         gradient += pull[1] - pull[0]
         panel[:, every, every] += bend.sum(0) + self._damping / nodes
 
-        _, pull, bend = self._rates.terms(self._too_fast(z))
+        pull, bend = _parabola(self._rates, c := self._too_fast(z), self._too_fast(moved) - c)
         pull = pull[1] - pull[0] + 2 * self.chatter * self._changes(z)
         bend = bend.sum(0) + 2 * self.chatter
         gradient[:-1, d:] += pull
@@ -241,21 +273,36 @@ class Shooting:
         panel[:-1, controls, controls] += bend
         panel[:-2, controls, controls] += bend[1:]
         panel[:-2, width + controls, controls] -= bend[1:]
+        return gradient, _factorise(panel, model.bends, d)
 
-        for share in 1.0, 0.8, 0.5, 0.25, 0.0:
-            blocks = panel.copy()
-            blocks[:-1, :width] += share * model.bends
-            # The initial state is fixed.
-            blocks[0, :, :d], blocks[0, states, states] = 0, 1
-            band = blocks[:, np.arange(width + d)[:, None] + every, every].transpose(1, 0, 2)
-            with suppress(LinAlgError, ValueError):
-                root = cholesky_banded(band.reshape(width + d, -1), lower=True)
-                break
-        else:
-            return gradient, np.zeros_like
 
-        def solve(pull: np.ndarray) -> np.ndarray:
-            free = np.nan_to_num(pull.ravel()) * (np.arange(pull.size) >= d)
-            return np.asarray(cho_solve_banded((root, True), -free).reshape(z.shape))
+def _parabola(penalty: Penalty, c: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slope at c, and the curvature, of a Lagrangian's parabola around c + change."""
+    change = change * isinstance(penalty, Lagrangian)
+    _, slope, bend = penalty.terms(c + change)
+    return slope - bend * change, bend
 
-        return gradient, solve
+
+def _factorise(panel: np.ndarray, bends: np.ndarray, d: int) -> Solve:
+    """Add as much of the dynamics' curvature as leaves the Hessian positive definite.
+
+    With none of it, the step is Gauss-Newton's. The first d unknowns, the initial state, are fixed.
+    """
+    width = panel.shape[2]
+    states, every = np.arange(d), np.arange(width)
+    for share in 1.0, 0.8, 0.5, 0.25, 0.0:
+        blocks = panel.copy()
+        blocks[:-1, :width] += share * bends
+        blocks[0, :, :d], blocks[0, states, states] = 0, 1
+        band = blocks[:, np.arange(width + d)[:, None] + every, every].transpose(1, 0, 2)
+        with suppress(LinAlgError, ValueError):
+            root = cholesky_banded(band.reshape(width + d, -1), lower=True)
+            break
+    else:
+        return np.zeros_like
+
+    def solve(pull: np.ndarray) -> np.ndarray:
+        free = np.nan_to_num(pull.ravel()) * (np.arange(pull.size) >= d)
+        return np.asarray(cho_solve_banded((root, True), -free).reshape(pull.shape))
+
+    return solve

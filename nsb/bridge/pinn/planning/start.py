@@ -3,9 +3,11 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.linalg import LinAlgError
 
 from nsb.bridge.base import Task
 from nsb.bridge.performance import Performance
@@ -53,6 +55,19 @@ class Start:
     findings: dict[str, float]
 
 
+class _Optimum(NamedTuple):
+    """Optima rank by their first three fields, in this order."""
+
+    inconsistent: bool
+    miss: float
+    cost: float
+    shooting: Shooting
+
+    def agrees(self, other: "_Optimum") -> bool:
+        near = np.isclose(other.cost, self.cost, 5e-3, 1e-6 * self.shooting.cost_unit)
+        return bool(near) and not other.inconsistent and not other.miss
+
+
 @dataclass(frozen=True)
 class Planner:
     """Attributes:
@@ -85,7 +100,7 @@ class Planner:
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
         guesses, shooting, findings = self._best_plan(task)
-        steering = Steering(self._refined(guesses, shooting), self.margins)
+        steering = Steering(shooting, self.margins)
 
         def attempt(plan: Plan) -> tuple[Plan, Performance, dict[str, float]]:
             return plan, task.try_out(plan.policy(task.problem), paths), steering.prices()
@@ -100,7 +115,10 @@ class Planner:
             if level or trial.on_target(self.margins.risk_share):
                 break
             steering.calibrate(trial)
-            tried.append(attempt(steering.fit()))
+            try:
+                tried.append(attempt(steering.fit()))
+            except (DivergenceError, LinAlgError):
+                break
         plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
         if trial.advantage(alone := bare[1]) < self.least_help * alone.shortfall:
@@ -110,13 +128,14 @@ class Planner:
         low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
         noise = least * float(np.mean(((high - low) / 2 / problem.aim.sd) ** 2))
         move = max(alone.size / (1 + guesses.free_miss) ** 0.5, least)
+        if problem.target is None and problem.region is None:
+            move = trial.size / problem.states
         cost = max(trial.effort, move * problem.states)
         return Start(plan, trial, Scales(cost, move, min(noise, cost)), prices, findings)
 
     def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
         """Return the best plan without feedback. Its own wide spread sets its margins."""
-        guesses, shooting, _ = self._best_plan(task)
-        steering, tried = Steering(self._refined(guesses, shooting), self.margins), []
+        steering, tried = Steering(self._best_plan(task)[1], self.margins), []
         for _ in range(self.simulations):
             policy = steering.fit().without_feedback().policy(task.problem)
             tried.append((policy, task.try_out(policy, paths)))
@@ -124,37 +143,38 @@ class Planner:
         return max(tried, key=lambda each: each[1].advantage(tried[0][1]))[0]
 
     def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
-        """Rank the local optima by how far they miss, and those that do not by their cost."""
-        problem = task.problem
-        stepper = coarse_stepper(task, "runge_kutta")
-        unit = np.ones(problem.extended.states + problem.controls)
-        coarse = Transcription(
-            task, _nodes(task, self.coarse_nodes), stepper, unit, problem.aim.mean
+        """Return the best local optimum on the fine nodes, and what it says of the problem."""
+        problem, stepper = task.problem, coarse_stepper(task, "runge_kutta")
+        times, unit = (
+            _nodes(task, self.coarse_nodes),
+            np.ones(problem.extended.states + problem.controls),
         )
+        coarse = Transcription(task, times, stepper, unit, problem.aim.mean)
         guesses, found = Guesses(coarse, np.random.default_rng([task.seed, 5])), []
         for z, weight in islice(zip(guesses, cycle(self.first_weights)), self.guesses):
-            shooting = self._shooting(guesses, guesses.problem, z, weight)
-            consistent, miss = shooting.solve(), 0.0
-            for constraint, penalty in zip(coarse.constraints, shooting.penalties, strict=True):
-                assert isinstance(penalty, Lagrangian)
-                miss = max(miss, penalty.violation(shooting.problem.rows(constraint, shooting.z)))
-            miss = miss if miss > 10 * self.schedule.tolerance else 0.0
-            found.append((not consistent, miss, shooting.cost, shooting))
+            found.append(self._solved(self._shooting(guesses, guesses.problem, z, weight)))
             found.sort(key=lambda each: each[:3])
-            same = [
-                not each[0]
-                and not each[1]
-                and np.isclose(each[2], found[0][2], 5e-3, 1e-6 * guesses.cost_unit)
-                for each in found
-            ]
-            if sum(same) >= self.agreements:
+            if sum(found[0].agrees(each) for each in found) >= self.agreements:
                 break
-        inconsistent, miss, _, best = found[0]
-        u, control = best.z[:-1, coarse.d :], problem.control
-        near = 1e-2 * guesses.problem.unit[coarse.d :]
-        saturated = ((u < control.low + near) | (u > control.high - near)).any(1).mean()
-        findings = {"guesses": len(found), "converged": not inconsistent, "miss": miss}
-        return guesses, best, findings | {"saturated": float(saturated)}
+        best = self._solved(self._refined(guesses, found[0].shooting))
+        # The coarse nodes may flatter a plan, which then falls behind the next.
+        for other in found[1 : self.agreements]:
+            if other[:3] < best._replace(cost=best.cost - 0.02 * abs(best.cost))[:3]:
+                rival = self._solved(self._refined(guesses, other.shooting))
+                best = min(best, rival, key=lambda each: each[:3])
+        u, near = best.shooting.z[:-1, coarse.d :], 1e-2 * guesses.problem.unit[coarse.d :]
+        bounds = np.stack([problem.control.low, problem.control.high])
+        pushed = (np.abs(u[:, None] - bounds) < near) & (bounds != problem.control.idle)
+        findings = {"guesses": len(found), "converged": not best.inconsistent, "miss": best.miss}
+        return guesses, best.shooting, findings | {"saturated": float(pushed.any((1, 2)).mean())}
+
+    def _solved(self, shooting: Shooting) -> _Optimum:
+        consistent, miss, problem = shooting.solve(), 0.0, shooting.problem
+        for constraint, penalty in zip(problem.constraints, shooting.penalties, strict=True):
+            assert isinstance(penalty, Lagrangian)
+            miss = max(miss, penalty.violation(problem.rows(constraint, shooting.z)))
+        miss = miss if miss > 10 * self.schedule.tolerance else 0.0
+        return _Optimum(not consistent, miss, shooting.cost, shooting)
 
     def _shooting(
         self, guesses: Guesses, problem: Transcription, z: np.ndarray, weight: float
@@ -166,7 +186,7 @@ class Planner:
         return Shooting(problem, z, guesses.cost_unit, weight, penalties, self.schedule)
 
     def _refined(self, guesses: Guesses, coarse: Shooting) -> Shooting:
-        """Solve again on the control updates, with the integration error under control."""
+        """Move a plan to the control updates, with the integration error under control."""
         before, task, d = coarse.problem, coarse.problem.task, coarse.problem.d
         times, control = _nodes(task, self.fine_nodes), ErrorControl()
         z = interpolate(times, before.times, coarse.z.clip(*before.bounds))
@@ -178,20 +198,18 @@ class Planner:
         )
         points = map(torch.as_tensor, (before.times[:-1], tube[..., :d], tube[..., d:]))
         stepper = control.refine(control.first(task.dynamics, task.problem), task.problem, *points)
-        weight = float(np.clip(coarse.weight, 1e2, 1e4))
+        weight = float(np.clip(coarse.dynamics.weight, 1e2, 1e4))
         fine = self._shooting(guesses, replace(before, times=times, stepper=stepper), z, weight)
         costates = interpolate(times[1:], before.times[1:], coarse.costates)
         fine.dynamics.multiplier = costates * fine.dynamics.scale
-        for constraint, old, new in zip(
-            before.constraints, coarse.penalties, fine.penalties, strict=True
-        ):
-            if (
-                constraint.name != "limits"
-                and isinstance(old, Lagrangian)
-                and isinstance(new, Lagrangian)
-            ):
-                new.multiplier = old.multiplier
-        fine.solve()
+        parts = before.constraints, coarse.penalties, fine.penalties
+        for constraint, old, new in zip(*parts, strict=True):
+            assert isinstance(old, Lagrangian)
+            assert isinstance(new, Lagrangian)
+            new.weight, new.multiplier = min(max(old.weight, weight), 1e5), old.multiplier
+            if constraint.name == "limits":
+                spread = interpolate(times[1:], before.times[1:], np.asarray(old.multiplier))
+                new.multiplier = spread * len(before.times) / len(times)
         return fine
 
 

@@ -81,7 +81,7 @@ class Steering:
         shooting, sources = self.shooting, self._noise()
         for _ in range(self.margins.iterations):
             model, _ = shooting.descend()
-            unsettled = shooting.update(None) > shooting.schedule.tolerance
+            unsettled = shooting.update() > shooting.schedule.tolerance
             self._regulate(model, sources)
             changes = [self._move_margins(chance) for chance in self._chances]
             if self._wanted is not None:
@@ -136,7 +136,7 @@ class Steering:
         return process, seen
 
     def _regulate(self, model: Model, sources: tuple[np.ndarray, np.ndarray]) -> None:
-        d, hessian = len(self._unit), model.hessian.copy()
+        d, hessian = len(self._unit), self.shooting.penalised(model, 0 * self.shooting.z, False)[1]
         controls = np.arange(d, hessian.shape[1])
         hessian[:-1, controls, controls] += 2 * self.shooting.chatter
         # The plan has moved since the weight was found, and a negative part may now be too much.
@@ -194,9 +194,10 @@ class Steering:
         shooting, unit, problem = self.shooting, self._unit, self.shooting.problem
         d, cost_unit, z = problem.d, shooting.cost_unit, shooting.z.clip(*problem.bounds)
         costates, dt = shooting.costates, np.diff(problem.times)
-        first = shooting.model().gradient[0, :d] + costates[0] @ problem.step_slopes(z)[0, :, :d]
+        model = shooting.model()
+        first = model.gradient[0, :d] + costates[0] @ model.slopes[0, :, :d]
         gains = self._gains.mT * problem.unit[d:] / unit[:, None]
-        rates = np.abs(np.linalg.eigvals(self._gains @ problem.step_slopes(z)[..., d:])).max(1) / dt
+        rates = np.abs(np.linalg.eigvals(self._gains @ model.slopes[..., d:])).max(1) / dt
         return Plan(
             times=problem.times,
             states=z[:, :d],
