@@ -11,6 +11,7 @@ data:
   period: null
   missing: null
   control_timing: null
+  periodic: null
 
 # With no class named, the dynamics are learned from the data.
 dynamics:
@@ -24,9 +25,9 @@ learning:
     substeps: 2
     time_dependent: false
     observation_noise: true
-  budget: {epochs: 30, steps: 50, decay: null}
+  budget: {epochs: null, steps: 50, decay: null}
   loss: likelihood
   window: 8
   batch_size: 32
-  forecast_weight: 0.0
+  forecast_weight: null
   memory: false

@@ -38,7 +38,7 @@ learning:
   architecture: {substeps: 1}
   window: 64
   batch_size: 8
-  forecast_weight: 4.0
+  forecast_weight: 0.7
 
 # Nucleation takes longer at worst than the model believes, so the policy must not put it off. And
 # the particles' temperature lags its set point, so chattering would fool the model. The region

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from nsb.dynamics.learning.learner import load_network
+from nsb.dynamics.learning.stored import load_network
 from nsb.dynamics.posed import posed
 from nsb.dynamics.replay import forecast
 from nsb.dynamics.stepper import fastest_rate

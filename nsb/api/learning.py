@@ -27,6 +27,7 @@ def learn(
     trajectory: Column | None = None,
     period: float | None = None,
     control_timing: Timing | None = None,
+    periodic: Mapping[str, float] | None = None,
     memory: bool | None = None,
     seed: int | None = None,
     folder: Folder | None = None,
@@ -42,6 +43,7 @@ def learn(
         trajectory: The column that tells runs apart.
         control_timing: "next" if a row's control acts until the next row, and "previous" if it
             acted since the row before. The default follows the format.
+        periodic: The period of each state that is an angle, by its name. Its log may wrap.
         memory: Whether to learn what the measured state leaves out, such as lags.
         seed: See `solve`, as for `folder`, `config` and `fit`.
     """
@@ -51,7 +53,7 @@ def learn(
         "time": time,
         "trajectory": trajectory,
     }
-    named |= {"period": period, "control_timing": control_timing}
+    named |= {"period": period, "control_timing": control_timing, "periodic": periodic}
     keys = without_none({f"data.{key}": listed(key, value) for key, value in named.items()})
     keys |= without_none({"learning.memory": memory, "seed": seed})
     if period is not None:

@@ -18,6 +18,8 @@ def migrate(
     until it is overwritten. An unfinished one goes on under today's.
     """
     stored, asked = current_names(stored), current_names(asked)
+    if stored["version"] < 3:
+        stored = {**stored, "learning": _left_open(stored["learning"], asked["learning"])}
     old, new = stored["solver"], asked["solver"]
     if stored["version"] < 3 and old["_target_"] == new["_target_"] == PINN and "budget" in old:
         stored = {**stored, "solver": _with_new_defaults(old, new)}
@@ -34,6 +36,15 @@ def _with_new_defaults(old: Settings, new: Settings) -> Settings:
     if (old["budget"]["epochs"], new["budget"]["epochs"]) == (8, None):
         old = {**old, "budget": old["budget"] | {"epochs": None}}
     return {**old, "paths": 2048} if (old["paths"], new["paths"]) == (256, 2048) else old
+
+
+def _left_open(old: Settings, new: Settings) -> Settings:
+    """Earlier releases had fixed defaults for the fit's length and for `forecast_weight`."""
+    if (old["budget"]["epochs"], new["budget"]["epochs"]) == (30, None):
+        old = {**old, "budget": old["budget"] | {"epochs": None}}
+    # The second pair is that of the experiment `bcc`.
+    usual = (old["forecast_weight"], new["forecast_weight"]) in ((0, None), (4, 0.7))
+    return {**old, "forecast_weight": new["forecast_weight"]} if usual else old
 
 
 def is_on(key: str, value: Any) -> bool:

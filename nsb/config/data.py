@@ -25,3 +25,4 @@ class DataKeys:
     period: Positive | None = None
     missing: float | list[float] | None = None
     control_timing: Timing | None = None
+    periodic: dict[str, Positive] | None = None

@@ -38,7 +38,7 @@ class WindowSource:
 
     def __init__(self, table: Table) -> None:
         self._t, self._x, self._u = (np.concatenate(a) for a in (table.t, table.x, table.u))
-        counts = [len(u) for u in table.u]
+        counts, self.runs = [len(u) for u in table.u], len(table)
         self._trajectory = np.repeat(np.arange(len(table)), counts)
         self._ends = np.cumsum(counts)[self._trajectory]
         self._begins = self._ends - np.array(counts)[self._trajectory]
@@ -97,29 +97,51 @@ def split_trajectories(table: Table, seed: int) -> Split:
     )
 
 
+class Batch(NamedTuple):
+    """So many windows of this length. With none, they are whole trajectories."""
+
+    size: int
+    length: int | None
+
+
 class TrajectoryData(SeededBatches):
     """Random training windows, and one fixed batch of validation windows.
 
-    With no `length`, the windows are whole trajectories, shuffled anew for each epoch.
+    Whole trajectories are shuffled anew for each epoch. The module sets these for each stage.
+
+    Attributes:
+        everything: Whether the training windows come from the whole table, held-out runs included.
+        long: Whether batches have the second of the two shapes. Validation always has.
     """
 
-    def __init__(self, split: Split, count: int, length: int | None, steps: int, seed: int) -> None:
+    def __init__(
+        self, table: Table, split: Split, short: Batch, long: Batch, steps: int, seed: int
+    ) -> None:
         super().__init__(steps, seed)
-        self._train, self._validation = WindowSource(split.train), WindowSource(split.validation)
-        self.split, self._count, self._length = split, count, length
+        self._whole, self._train = WindowSource(table), WindowSource(split.train)
+        self._validation, self.everything = WindowSource(split.validation), False
+        self.split, self._shapes, self.long = split, (short, long), False
+
+    @property
+    def measurements(self) -> int:
+        """The count of measured numbers that training draws on."""
+        return len(self._source) * len(self.split.train.state_names)
+
+    @property
+    def _source(self) -> WindowSource:
+        return self._whole if self.everything else self._train
 
     def batch(self, step: int) -> Windows:
-        if self._length is not None:
-            return self._train.draw(self._count, self._length, self.rng(step))
+        count, length = self._shapes[self.long]
+        if length is not None:
+            return self._source.draw(count, length, self.rng(step))
         epoch, index = divmod(step, self.steps)
-        order = self.rng(epoch).permutation(len(self.split.train))
-        return self._train.whole(
-            order.take(index * self._count + np.arange(self._count), mode="wrap")
-        )
+        order = self.rng(epoch).permutation(self._source.runs)
+        return self._source.whole(order.take(index * count + np.arange(count), mode="wrap"))
 
     def val_dataloader(self) -> DataLoader[Windows]:
-        if self._length is None:
-            batches = -(-len(self.split.validation) // self._count)
-            return self.single(self._validation.whole(np.arange(batches * self._count)))
-        windows = self._validation.draw(8 * self._count, self._length, np.random.default_rng(0))
-        return self.single(windows)
+        count, length = self._shapes[1]
+        if length is None:
+            batches = -(-len(self.split.validation) // count)
+            return self.single(self._validation.whole(np.arange(batches * count)))
+        return self.single(self._validation.draw(8 * count, length, np.random.default_rng(0)))

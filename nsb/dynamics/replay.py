@@ -49,7 +49,8 @@ def replay_windows(
     dynamics: Dynamics = model.fold()
     t, start, u = (a.repeat_interleave(paths, 0) for a in (windows.t, windows.x[:, 0], windows.u))
     if model.filters is not None:
-        dynamics, m = Remembering(dynamics, model.filters), u.shape[2] - len(model.filters)
+        dynamics = Remembering(dynamics, model.filters, model.periods)
+        m = u.shape[2] - len(model.filters)
         start, u = torch.cat([start, u[:, 0, m:]], 1), u[..., :m]
     generator = torch.Generator().manual_seed(seed)
     start = _measure(dynamics, start, generator) if measured else start

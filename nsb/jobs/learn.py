@@ -15,7 +15,9 @@ from nsb.dynamics.learning.diagnostics import memory
 from nsb.dynamics.learning.excitation import table_support
 from nsb.dynamics.learning.filters import with_memory
 from nsb.dynamics.learning.forecast import assess_forecasts
-from nsb.dynamics.learning.learner import learn_dynamics
+from nsb.dynamics.learning.learner import NAME, learn_dynamics
+from nsb.dynamics.learning.periodic import unwrapped
+from nsb.dynamics.learning.stored import load_network
 from nsb.errors import ConfigError
 from nsb.training.fit import Workspace
 
@@ -30,19 +32,29 @@ def check_table(table: Table) -> None:
             )
 
 
+def data_periods(config: Config, table: Table) -> np.ndarray:
+    """Return each state's period, or 0 where it has none."""
+    periodic = config.data.periodic or {}
+    if unknown := [name for name in periodic if name not in table.state_names]:
+        raise ConfigError(f"data.periodic: {unknown[0]!r} is not among {list(table.state_names)}.")
+    return np.array([periodic.get(name, 0.0) for name in table.state_names])
+
+
 def learn_stage(
     config: Config, table: Table, optimizer: Any, workspace: Workspace
 ) -> dict[str, Any]:
     started = time.perf_counter()
-    support, notes = table_support(table)
-    notes += [*wrap_warnings(table), *timing_warnings(table.between_gaps())]
-    levels = level_warnings(table)
+    periods = data_periods(config, table)
+    wraps, levels = list(wrap_warnings(table, config.data.periodic or ())), level_warnings(table)
+    table = unwrapped(table.between_gaps(), periods)
+    support, notes = table_support(table, periods)
+    notes += [*wraps, *timing_warnings(table)]
     for note in (*notes, *levels.values()):
         log.warning("Warning: %s", note)
     learner, split = learn_dynamics(
-        table, support, config.learning, optimizer, workspace, config.seed
+        table, periods, support, config.learning, optimizer, workspace, config.seed
     )
-    filters = learner.network.filters
+    filters, scored = learner.network.filters, load_network(workspace.checkpoint(NAME), True)
     return {
         "state_names": table.state_names,
         "control_names": table.control_names,
@@ -50,8 +62,8 @@ def learn_stage(
         "seeds": recorded_seeds(config.data.path or []),
         "validation_loss": learner.best_score,
         "last_epoch": learner.history[-1],
-        "forecasts": asdict(assess_forecasts(learner.network, split, config.seed)),
-        "memory": memory(learner.network, with_memory(table.between_gaps(), filters)),
+        "forecasts": asdict(assess_forecasts(scored, split, config.seed)),
+        "memory": memory(learner.network, with_memory(table, filters)),
         "filters": list(split.train.control_names[len(table.control_names) :])
         if config.learning.memory
         else None,

@@ -30,7 +30,7 @@ from nsb.control.lookup import check_lookup
 from nsb.data.stored import write_table
 from nsb.data.table import Table
 from nsb.dynamics.learning.diagnostics import coverage_warnings
-from nsb.dynamics.learning.learner import load_network
+from nsb.dynamics.learning.stored import load_network
 from nsb.errors import ConfigError
 from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.learn import check_table, learn_stage
@@ -42,6 +42,7 @@ from nsb.runs.given import Given
 from nsb.runs.solution import write_solution
 from nsb.runs.solved import Solved, read_data, supplied_dynamics
 from nsb.storage import write_bytes
+from nsb.training.checkpoint import read_checkpoint
 from nsb.training.fit import Workspace
 
 log = logging.getLogger(__name__)
@@ -220,7 +221,7 @@ def _digests(table: Table | None, problem: Problem | None, given: Given) -> dict
         "samples_digest": _digest(end.samples for end in ends if end.samples is not None),
     }
     if given.learned is not None:
-        weights = load_network(given.learned / "dynamics.ckpt").state_dict().values()
+        weights = read_checkpoint(given.learned / "dynamics.ckpt")["best"].values()
         digests["model_digest"] = _digest(weight.numpy() for weight in weights)
     if problem and (functions := given.fingerprints(problem)):
         digests["python"] = functions

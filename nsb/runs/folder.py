@@ -22,7 +22,7 @@ STAGES = ("dynamics", "bridge", "evaluate")
 
 _KEYS = {
     "dynamics": (
-        *("seed", "data_digest", "model_digest"),
+        *("seed", "data_digest", "model_digest", "data.periodic"),
         *("dynamics", "learning", "optimizer", "hardware.precision"),
     ),
     "bridge": ("problem", "samples_digest", "python", "caution", "grid", "solver"),

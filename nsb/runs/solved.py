@@ -18,7 +18,7 @@ from nsb.data.readers.read import read_trajectories
 from nsb.data.stored import read_table
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics, Supplied
-from nsb.dynamics.learning.learner import load_dynamics
+from nsb.dynamics.learning.stored import load_dynamics
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DataError
 from nsb.problem.problem import Problem
@@ -49,7 +49,8 @@ def read_data(keys: Mapping[str, Any]) -> Table | None:
     """Read what the `data` section names, if it names anything."""
     if keys["path"] is None:
         return None
-    return read_trajectories(**{k: v for k, v in keys.items() if v is not None or k == "time"})
+    given = {k: v for k, v in keys.items() if (v is not None or k == "time") and k != "periodic"}
+    return read_trajectories(**given)
 
 
 @dataclass(frozen=True)

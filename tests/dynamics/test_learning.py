@@ -7,7 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nsb
+from nsb.data.windows import split_trajectories
+from nsb.dynamics.learning.likelihood import _gaussian_score
 from nsb.dynamics.learning.neural import Architecture, NeuralSde
+from nsb.dynamics.learning.schedule import Length, Schedule
+from nsb.dynamics.learning.stored import load_network
 from support import SMOKE, custom, relaxation, run_job
 
 X, U = np.random.default_rng(0).uniform(-0.6, 0.6, (2, 200, 1))
@@ -34,6 +38,71 @@ def test_drift_and_diffusion_are_recovered_through_observation_noise(tmp_path):
 def test_the_papers_squared_error_collapses_the_diffusion(tmp_path):
     run = learn(tmp_path, relaxation(100, 100), "learning.loss=mse")
     assert run.diffusion(0, X, U).mean() < 0.05 / 5
+
+
+def test_the_likelihood_and_its_gradient_are_those_of_a_dense_gaussian():
+    torch.manual_seed(0)
+    residual, root, below = leaves = [
+        torch.randn(shape, dtype=torch.float64, requires_grad=True)
+        for shape in ((1, 3, 2), (1, 3, 2, 2), (1, 2, 2, 2))
+    ]
+    own = root @ root.mT + 8 * torch.eye(2)
+    lower = torch.nn.functional.pad(torch.block_diag(*below[0]), (0, 2, 2, 0))
+    dense = torch.block_diag(*own[0]) + lower + lower.T
+    law = torch.distributions.MultivariateNormal(torch.zeros(6).double(), dense)
+    expected = -law.log_prob(residual.flatten()) / 6 - np.log(2 * np.pi) / 2
+    found = _gaussian_score(residual, own, below, torch.ones_like(residual), emphasis=0)
+    gradients = (torch.autograd.grad(s, leaves, retain_graph=True) for s in (found, expected))
+    torch.testing.assert_close(found, expected)
+    torch.testing.assert_close(*gradients)
+
+
+def test_an_open_budget_stops_once_the_validation_loss_has_settled():
+    schedule = Schedule(Length(None, 10), least=0, forecasts=2, forecast_rate=0.1, refits=True)
+
+    def stages(losses):
+        return schedule.stages([{"validation/likelihood": loss} for loss in losses])
+
+    settled = stages([3, 2, 1, 1, 1, 1, 0.5])
+    assert [(each.end, each.forecasts, each.everything) for each in settled] == [
+        *((90, False, False), (110, True, False), (140, False, True), (160, True, True))
+    ]
+    assert (settled[0].rate(59), settled[0].rate(90)) == (1, pytest.approx(0))
+    assert stages(-np.arange(40))[0].held == 10 * schedule.most
+
+
+def test_the_held_out_runs_are_scored_first_and_then_fitted(tmp_path):
+    """Only the test runs have a second control, which pushes."""
+    table = relaxation(10, 60)
+    tested = [int(name) for name in split_trajectories(table, 0).test.names]
+    push = [np.full((60, 1), float(i in tested)) for i in range(10)]
+    x = [
+        x + 0.5 * p[0] * (1 - np.exp(-t[:, None]))
+        for t, x, p in zip(table.t, table.x, push, strict=True)
+    ]
+    u = [np.hstack(pair) for pair in zip(table.u, push, strict=True)]
+    small = {"debug": "smoke", "learning.budget": {"epochs": 8, "steps": 50}}
+    run = nsb.learn((table.t, x, u), folder=tmp_path, config=small)
+    rows = torch.zeros(2), torch.zeros(2, 1), torch.tensor([[0.0, 0], [0, 1]])
+    scored = load_network(tmp_path / "dynamics.ckpt", held_out=True).drift(*rows).numpy()
+    assert np.ptp(scored) < 0.25
+    assert np.diff(run.drift(0, *rows[1:]), axis=0) == pytest.approx(0.5, abs=0.2)
+
+
+def test_a_wrapped_angle_is_learned_all_around():
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 2, (12, 15, 1)), 10, 1)
+    steps = np.pad(0.1 * u + 0.05 * 0.1**0.5 * rng.normal(size=u.shape), ((0, 0), (1, 0), (0, 0)))
+    angle = (rng.uniform(0, 6, (12, 1, 1)) + steps.cumsum(1)) % (2 * np.pi) - np.pi
+    data, quick = (None, angle, u), {"learning.budget.epochs": 4, "callbacks": "none"}
+    run = nsb.learn(data, period=0.1, periodic={"x1": 2 * np.pi}, config=quick)
+    around = np.linspace(-np.pi, 3 * np.pi, 41)[:, None]
+    drift = run.drift(0, around, np.ones_like(around))
+    assert np.abs(drift - 1).max() < 0.1
+    assert drift[:21] == pytest.approx(drift[20:])
+    assert "Warning" not in str(run)
+    with pytest.raises(nsb.NsbError, match=r"data.periodic: 'angle' is not among \['x1'\]"):
+        nsb.learn(data, period=0.1, periodic={"angle": 1})
 
 
 def test_a_state_that_hides_a_lag_is_called_not_markov(tmp_path, capsys):
@@ -63,10 +132,12 @@ def test_an_idle_control_and_a_far_target_are_warned_of(tmp_path, caplog):
 @given(st.integers(0, 999), st.floats(0.1, 100))
 def test_the_diffusion_is_positive_definite_and_the_jacobian_is_autograds(seed, distance):
     torch.manual_seed(seed)
-    model = NeuralSde(3, 2, Architecture((8, 8), (8,), members=1)).double()
+    model = NeuralSde(
+        3, 2, Architecture((8, 8), (8,), members=1), periods=np.r_[0, 2.0, 0]
+    ).double()
     model.whitening.normal_()
-    model.noise_net.head.data.normal_()
+    model.noise_net.output.data[:, :8].normal_()
     t, x, u = torch.zeros(1).double(), *(distance * torch.randn(1, n).double() for n in (3, 2))
     assert torch.linalg.eigvalsh(model.diffusion(t, x, u)).min() > 0
     expected = torch.func.jacrev(lambda y: model.drift(t, y, u))(x)[0, :, 0]
-    torch.testing.assert_close(model.linearise(t[None], x[None], u[None])[1][0, 0], expected)
+    torch.testing.assert_close(model.fold().linearise(t, x, u)[1][0, :, :3], expected)

@@ -62,9 +62,9 @@ def test_a_run_with_memory_is_used_through_its_controller(tmp_path, capsys):
     limits = "problem.limits.high=[1.2]", "problem.initial.cov=[[0.01]]"
     run_job("train", tmp_path / "run", *keys, SMOKE, "learning.memory=true", *limits)
     printed = capsys.readouterr().out
-    assert "Memory: filters of the past, with their lags: v → 0." in printed
     assert "of the paths never leave them" in printed
     run, x = nsb.load_run(tmp_path / "run"), np.zeros((3, 1))
+    assert run.metrics["dynamics"]["filters"][0].startswith("v → 0.")
     with pytest.raises(nsb.NsbError, match=r"run\.controller\(\)"):
         run.policy(0.0, x)
     one, other = run.controller(), run.controller()

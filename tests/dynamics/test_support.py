@@ -5,7 +5,7 @@ import torch
 import nsb
 from nsb.data.table import Table
 from nsb.dynamics.learning.excitation import table_support
-from nsb.dynamics.learning.learner import load_dynamics
+from nsb.dynamics.learning.stored import load_dynamics
 from support import ROOT
 
 RUNS, STEPS = 12, 150

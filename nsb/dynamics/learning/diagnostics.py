@@ -3,28 +3,29 @@
 import numpy as np
 import torch
 from scipy.signal import lfilter
-from scipy.spatial import KDTree
 
 from nsb.data.checks import level_warnings
 from nsb.data.table import Table
 from nsb.dynamics.learning.neural import NeuralSde
 from nsb.dynamics.stepping import mean_step
 from nsb.problem.problem import Problem
+from nsb.problem.sets import wrap
 
 MEMORY_LIMIT = 0.15
 """Above this share of the forecast error, the state is taken not to be Markov."""
 
 _LEAD, _SPAN, _MEMORIES = 3, 6, (2, 6, 20)
-_FOLDS, _MIN_STARTS, _MAX_STARTS, _LARGEST = 5, 200, 2000, 0.07
+_FOLDS, _MIN_STARTS, _MAX_STARTS, _LARGEST = 4, 200, 2000, 0.07
 
 
 def coverage_warnings(problem: Problem, table: Table) -> list[str]:
     """Say where the problem asks for something that the data does not show."""
     x, u, control = np.concatenate(table.x), np.concatenate(table.u), problem.control
-    notes = list(level_warnings(table).values())
-    for name, used, low, high in zip(
-        problem.control_names, u.T, control.low, control.high, strict=True
-    ):
+    notes, few = [], level_warnings(table)
+    for i, name in enumerate(problem.control_names):
+        if name in few and (control.levels is None or np.isnan(control.levels[i, 0])):
+            notes.append(few[name])
+        used, low, high = u[:, table.control_names.index(name)], control.low[i], control.high[i]
         slack = 0.1 * np.ptp(used)
         if slack and (low < used.min() - slack or high > used.max() + slack):
             notes.append(
@@ -33,9 +34,13 @@ def coverage_warnings(problem: Problem, table: Table) -> list[str]:
             )
     for label, end in ("initial", problem.initial), ("target", problem.aim):
         unit = np.hypot(0.05 * np.ptp(x, axis=0), end.sd)
-        gaps, nearest = KDTree(x / unit).query(end.mixture.means / unit)
-        if gaps.max() > 2:
-            state = ", ".join(f"{value:.4g}" for value in x[nearest[gaps.argmax()]])
+        offsets = (x - mean for mean in end.mixture.means)
+        if problem.periods is not None:
+            offsets = (wrap(offset, problem.periods) for offset in offsets)
+        found = [(a.min(), a.argmin()) for a in (np.linalg.norm(o / unit, axis=1) for o in offsets)]
+        gap, nearest = max(found)
+        if gap > 2:
+            state = ", ".join(f"{value:.4g}" for value in x[nearest])
             notes.append(
                 f"The {label} mean lies outside the data. The nearest state seen is ({state})."
             )
@@ -108,7 +113,7 @@ def _share_explained(errors: np.ndarray, present: np.ndarray, past: np.ndarray) 
     from sklearn.model_selection import cross_val_predict
 
     errors = errors / np.where(errors.std(0) > 0, errors.std(0), 1.0)
-    trees = ExtraTreesRegressor(40, min_samples_leaf=3, max_features=0.6, random_state=0)
+    trees = ExtraTreesRegressor(20, min_samples_leaf=3, max_features=0.6, random_state=0)
     left = []
     for features in present, np.hstack([present, past]):
         fitted = cross_val_predict(trees, features, errors.squeeze(), cv=_FOLDS)

@@ -1,18 +1,24 @@
 """Warnings about a log from which the effect of a control cannot be learned as it stands."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
+import torch
 
 from nsb.data.table import Table
+from nsb.dynamics.learning.periodic import on_circles
 from nsb.dynamics.learning.support import Support, Tie, find_support
 
 
-def table_support(table: Table) -> tuple[Support, list[str]]:
+def table_support(table: Table, periods: np.ndarray | None = None) -> tuple[Support, list[str]]:
     """Return what the table covers, and a warning for each combination that never varied."""
-    rows = np.hstack([np.concatenate([x[:-1] for x in table.x]), np.concatenate(table.u)])
-    support, ties = find_support(rows, len(table.state_names))
-    return support, list(_describe(ties, table.state_names, table.control_names))
+    x, names = np.concatenate([x[:-1] for x in table.x]), table.state_names
+    if periods is not None:
+        x = on_circles(torch.as_tensor(x), periods).numpy()
+        names += tuple(compress(names, periods))
+    support, ties = find_support(np.hstack([x, np.concatenate(table.u)]), len(names))
+    return support, list(_describe(ties, names, table.control_names))
 
 
 def _describe(ties: list[Tie], states: tuple[str, ...], controls: tuple[str, ...]) -> Iterator[str]:

@@ -5,23 +5,28 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.signal import lfilter
 
 from nsb.data.table import Table
+from nsb.dynamics.learning.periodic import on_circles
 from nsb.problem.memory import Memory
 
 _LEAD, _MOST_ROWS, _MOST_SAMPLES, _MOST_FILTERS = 3, 4000, 40_000, 16
 _BENDS, _MODULATIONS = 96, 4
-_LEAST_GAIN, _FLOOR = 0.02, 2e-3
-"""A filter must remove this share of a state's error. An error below the floor counts as none."""
+_LEAST_GAIN, _FLOOR, _FINE_FLOOR = 0.02, 2e-3, 2e-5
+"""A filter must remove this share of a state's error. An error below the floor counts as none.
+
+The floor keeps filters from a Markov state. Once one filter has paid, the fine floor holds.
+"""
 
 
-def choose_memory(table: Table) -> Memory | None:
+def choose_memory(table: Table, periods: np.ndarray | None = None) -> Memory | None:
     """Add the best filter, tune all lags, and repeat while that pays. None means that none does."""
     d, used = len(table.state_names), np.concatenate(table.u)
     idle = np.zeros(used.shape[1]).clip(used.min(0), used.max(0))
     memory = Memory(d, table.interval, idle, np.zeros(0, int), np.zeros(0), np.zeros(0))
-    forecast = _Forecast(table)
+    forecast = _Forecast(table, np.zeros(d) if periods is None else periods)
     if forecast.rows < 50:
         return None
     longest = max(len(u) for u in table.u) / 3
@@ -32,6 +37,7 @@ def choose_memory(table: Table) -> Memory | None:
         longer = _tuned(longer, forecast, used)
         if error - forecast.error(longer) < price:
             break
+        forecast.floor = _FINE_FLOOR
         memory, error = longer, forecast.error(longer)
     # An early choice may have stood in for a later one.
     for i in reversed(range(len(memory))):
@@ -125,7 +131,7 @@ class _Forecast:
     its forecast from the step before, and filters of the state are read one step early.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, periods: np.ndarray) -> None:
         rng, d = np.random.default_rng(0), len(table.state_names)
         runs, total = [], 0
         for i in rng.permutation(len(table)):
@@ -138,13 +144,16 @@ class _Forecast:
         self._signals, steps = np.stack(list(padded), 1), np.arange(lengths.max())
         usable = np.argwhere((steps > 0) & (steps < lengths[:, None] - _LEAD))
         self._at = at = _Rows(*rng.permutation(usable)[:_MOST_ROWS].T)
-        self.rows = len(at.run)
+        self.rows, self.floor = len(at.run), _FLOOR
         if self.rows < 2:
             return
         before, *ahead = (self._signals[:, at.run, at.step + k].T for k in range(-1, _LEAD + 1))
         controls, count = [now[:, d:] for now in ahead[:-1]], min(_BENDS, self.rows // 10)
-        earlier = _span(_bent(before, count, rng))
-        state = earlier @ (earlier.T @ ahead[0][:, :d])
+        past, present = (
+            on_circles(torch.as_tensor(row[:, :d]), periods).numpy() for row in (before, ahead[0])
+        )
+        earlier = _span(_bent(np.hstack([past, before[:, d:]]), count, rng))
+        state = earlier @ (earlier.T @ present)
         known = _bent(np.hstack([state, np.mean(controls, 0)]), count, rng)
         self._known = _span(np.hstack([known, *map(_standard, controls)]))
         self._modulations = known[:, : 1 + _MODULATIONS]
@@ -167,7 +176,7 @@ class _Forecast:
             columns = np.hstack(list(map(self._expanded, features)))
             gram = columns.T @ columns + 1e-7 * self.rows * np.eye(columns.shape[1])
             left = left - columns @ np.linalg.solve(gram, columns.T @ left)
-        return float(np.log((left**2).mean(0) + _FLOOR).sum())
+        return float(np.log((left**2).mean(0) + self.floor).sum())
 
     def _expanded(self, feature: np.ndarray) -> np.ndarray:
         """Return the feature's products with the present and with itself, less what is known."""

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.learning.layers import Ensemble, Layers
+from nsb.dynamics.learning.periodic import Circles
 
 _SPAN = 4
 """A root's diagonal is within e^±4 of its scale."""
@@ -31,10 +32,14 @@ class Root:
         return cls(layers._replace(offset=layers.offset + ones), d)
 
     def __call__(self, inputs: Tensor) -> Tensor:
-        triangle, diagonal = (
-            self.layers(inputs).view(-1, self.states + 1, self.states).split(self.states, 1)
-        )
-        return triangle * (_SPAN * diagonal.tanh()).exp()
+        triangle, columns = self.parts(inputs)
+        return triangle * columns
+
+    def parts(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the triangle (n, d, d), and the factors of its columns (n, 1, d)."""
+        outputs = self.layers(inputs).view(-1, self.states + 1, self.states)
+        triangle, diagonal = outputs.split_with_sizes([self.states, 1], 1)
+        return triangle, (_SPAN * diagonal.contiguous().tanh()).exp()
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,8 @@ class Folded(Dynamics):
     """Attributes:
     centre: Of (x, u), and then of t if the networks read it.
     units: The data's median and root mean square increment, as rates, (2, d).
+    circles: The periodic states among those inputs, if there are any.
     fitted_step: The Euler step at which the model is fitted.
-    dealt: Whether the rows are dealt out among the members in equal blocks. Otherwise the drift is
-        the members' mean.
     """
 
     centre: Tensor
@@ -52,18 +56,15 @@ class Folded(Dynamics):
     drifts: Layers
     diffusion_root: Root
     observation_root: Root | None
+    circles: Circles | None
     fitted_step: float
-    dealt: bool = False
 
     @property
     def step(self) -> float:
         return self.fitted_step
 
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        inputs = self._inputs(t, x, u)
-        if self.dealt:
-            return self.drifts(inputs.unflatten(0, (len(self.drifts.head), -1))).view(x.shape).to(x)
-        return self.drifts(inputs).mean(0).to(x)
+        return self.drifts(self._inputs(t, x, u)).mean(0).to(x)
 
     def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         return self.diffusion_root(self._inputs(t, x, u)).to(x)
@@ -79,7 +80,26 @@ class Folded(Dynamics):
         variance = ((drifts - mean) / self.units[0]).square().mean((0, 2))
         return torch.stack([variance, (mean / self.units[1]).square().mean(1)], 1).to(x)
 
+    def euler_step(self, t: Tensor, x: Tensor, u: Tensor, dt: Tensor, white: Tensor) -> Tensor:
+        """Return x + f dt + g white, for white (n, 1, d).
+
+        The rows are dealt out among the members in equal blocks.
+        """
+        inputs = self._inputs(t, x, u)
+        drift = self.drifts(inputs.view(len(self.drifts.head), -1, inputs.shape[1])).view(x.shape)
+        triangle, columns = self.diffusion_root.parts(inputs)
+        return torch.addcmul(x, drift, dt) + torch.bmm(columns * white, triangle.mT)[:, 0]
+
+    def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return f, its Jacobian in (x, u) and g, for rows that are dealt out likewise."""
+        inputs = self._inputs(t, x, u)
+        dealt = inputs.view(len(self.drifts.head), -1, inputs.shape[1])
+        drift, jacobian = (part.flatten(0, 1) for part in self.drifts.linearise(dealt))
+        if self.circles is not None:
+            jacobian = self.circles.pull_back(inputs.detach(), jacobian)
+        return drift, jacobian, self.diffusion_root(inputs)
+
     def _inputs(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         timed = len(self.centre) > x.shape[1] + u.shape[1]
-        inputs = torch.cat([x, u, t[:, None]] if timed else [x, u], 1)
-        return (inputs - self.centre.to(x)).to(self.units)
+        inputs = torch.cat([x, u, t[:, None]] if timed else [x, u], 1) - self.centre.to(x)
+        return (self.circles.embed(inputs) if self.circles else inputs).to(self.units)

@@ -11,7 +11,8 @@ from nsb.dynamics.learning.neural import NeuralSde
 from nsb.dynamics.replay import replay_windows
 
 LEADS = (1, 2, 5, 10, 20)
-_STARTS, _PATHS = 400, 100
+_STARTS, _PATHS = 400, 39
+"""The second and the last but one of 39 paths bound a 90% interval exactly."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Ensembles of small tanh networks, for training and in a form that is quick to call."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -19,10 +19,10 @@ class Layers(NamedTuple):
     bypass: Tensor
     head: Tensor
 
-    def __call__(self, inputs: Tensor) -> Tensor:
+    def __call__(self, inputs: Tensor, activations: list[Tensor] | None = None) -> Tensor:
         """Map (n, inputs) or (members, n, inputs) to (members, n, outputs).
 
-        A lone member has no first axis.
+        A lone member has no first axis. Each layer's values are appended to `activations`.
         """
         affine = torch.addmm if self.head.ndim == 2 else torch.baddbmm
         if inputs.ndim < self.head.ndim:
@@ -30,7 +30,26 @@ class Layers(NamedTuple):
         values = inputs
         for bias, weight in self.hidden:
             values = affine(bias, values, weight).sigmoid_()
+            if activations is not None:
+                activations.append(values)
         return affine(affine(self.offset, inputs, self.bypass), values, self.head)
+
+    def linearise(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        """Map (members, n, inputs) to the outputs and their Jacobian (…, outputs, inputs).
+
+        The Jacobian has no gradient.
+        """
+        activations: list[Tensor] = []
+        outputs = self(inputs, activations)
+        with torch.no_grad():
+            slopes = [torch.addcmul(values, values, values, value=-1) for values in activations]
+            rows = []
+            for head in self.head.mT.contiguous().split(1, 1):  # One at a time stays in the cache.
+                row = slopes[-1] * head
+                for (_, weight), slope in zip(self.hidden[:0:-1], slopes[-2::-1], strict=True):
+                    row = torch.bmm(row, weight.mT).mul_(slope)
+                rows.append(torch.bmm(self.hidden[0][1], row.mT))
+            return outputs, (torch.stack(rows, 1) + self.bypass.mT[..., None]).movedim(3, 1)
 
     def lone(self) -> "Layers":
         hidden = [(bias[0], weight[0]) for bias, weight in self.hidden]
@@ -38,49 +57,58 @@ class Layers(NamedTuple):
 
 
 class Ensemble(nn.Module):
-    """Independent tanh networks with a linear bypass, evaluated side by side."""
+    """Independent tanh networks with a linear bypass, evaluated side by side.
+
+    Each layer is one parameter, whose last row is the bias. The output layer reads the last hidden
+    layer and then the inputs. SOAP then preconditions all of a layer together, in fewer operations.
+    """
 
     def __init__(self, members: int, inputs: int, hidden: tuple[int, ...], outputs: int) -> None:
         super().__init__()
-        sizes = [inputs, *hidden]
-        self.weights = nn.ParameterList(
-            torch.randn(members, rows, columns) / rows**0.5 for rows, columns in pairwise(sizes)
+        self._inputs = inputs
+        self.hidden = nn.ParameterList(
+            torch.randn(members, rows + 1, columns) * torch.tensor([[rows**-0.5]] * rows + [[0.3]])
+            for rows, columns in pairwise([inputs, *hidden])
         )
-        self.biases = nn.ParameterList(0.3 * torch.randn(members, 1, size) for size in hidden)
-        self.head = nn.Parameter(0.1 * torch.randn(members, sizes[-1], outputs) / sizes[-1] ** 0.5)
-        self.bypass = nn.Parameter(torch.zeros(members, inputs, outputs))
-        self.offset = nn.Parameter(torch.zeros(members, 1, outputs))
+        head = 0.1 * torch.randn(members, hidden[-1], outputs) / hidden[-1] ** 0.5
+        self.output = nn.Parameter(torch.cat([head, torch.zeros(members, inputs + 1, outputs)], 1))
+
+    @property
+    def head(self) -> Tensor:
+        return self.output[:, : -self._inputs - 1]
+
+    @property
+    def affine(self) -> Tensor:
+        """The bypass and then the bias, (members, inputs + 1, outputs)."""
+        return self.output[:, -self._inputs - 1 :]
 
     def fold(self, inward: Tensor, outward: Tensor) -> Layers:
         """Return the networks between two linear maps."""
-        inward, outward = inward.to(self.head), outward.to(self.head)
+        inward, output = inward.to(self.output), self.output @ outward.to(self.output)
 
         def after_sigmoid(bias: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
             return bias - weight.sum(1, keepdim=True), 2 * weight
 
-        first, *inner = ((2 * b, 2 * w) for b, w in zip(self.biases, self.weights, strict=True))
-        offset, head = after_sigmoid(self.offset @ outward, self.head @ outward)
+        first, *inner = ((2 * layer).split(layer.shape[1] - 1, 1)[::-1] for layer in self.hidden)
+        head, bypass, offset = output.split([self.hidden[-1].shape[2], self._inputs, 1], 1)
+        offset, head = after_sigmoid(offset, head)
         hidden = [(first[0], inward @ first[1]), *(after_sigmoid(*layer) for layer in inner)]
-        return Layers(hidden, offset, inward @ self.bypass @ outward, head)
+        return Layers(hidden, offset, inward @ bypass, head)
 
     def improbability(self) -> Tensor:
         """Return −log of a Gaussian prior on the weights, for one member. The bypass is free."""
-        weights = (weight.shape[1] * weight.square().sum() for weight in (*self.weights, self.head))
-        return torch.stack(list(weights)).sum() / 2 / len(self.head)
+        weights = (*(layer[:, :-1] for layer in self.hidden), self.head)
+        squares = [weight.shape[1] * weight.square().sum() for weight in weights]
+        return torch.stack(squares).sum() / 2 / len(self.output)
 
-    def linearise(self, inputs: Tensor, directions: Tensor) -> tuple[Tensor, Tensor]:
-        """Map (members, n, inputs) to the outputs, and their derivatives along `directions`.
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        """Checkpoints of versions 1 and 2 hold each layer in parts."""
 
-        Those are (k, inputs), and the derivatives (members, n, outputs, k).
-        """
-        hidden = inputs
-        tangent = directions[None, None]
-        for weight, bias in zip(self.weights, self.biases, strict=True):
-            hidden = torch.baddbmm(bias, hidden, weight).tanh()
-            tangent = self._map(tangent, weight) * (1 - hidden**2)[:, :, None]
-        value = torch.baddbmm(self.offset, inputs, self.bypass) + hidden @ self.head
-        return value, (self._map(tangent, self.head) + (directions @ self.bypass)[:, None]).mT
+        def joined(*names: str) -> Tensor:
+            return torch.cat([state.pop(prefix + name) for name in names], 1)
 
-    @staticmethod
-    def _map(tangent: Tensor, weight: Tensor) -> Tensor:
-        return (tangent.flatten(1, 2) @ weight).unflatten(1, tangent.shape[1:3])
+        if f"{prefix}head" in state:
+            state[f"{prefix}output"] = joined("head", "bypass", "offset")
+            for i in range(len(self.hidden)):
+                state[f"{prefix}hidden.{i}"] = joined(f"weights.{i}", f"biases.{i}")
+        super()._load_from_state_dict(state, prefix, *rest)

@@ -1,6 +1,7 @@
 """A controlled neural SDE: tanh networks for the drift, the diffusion and the observation noise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.learning.folded import Folded, Root
 from nsb.dynamics.learning.layers import Ensemble
+from nsb.dynamics.learning.periodic import Circles, on_circles
 from nsb.dynamics.learning.support import Support
 from nsb.errors import ConfigError
 from nsb.problem.memory import Memory
@@ -47,7 +49,8 @@ class NeuralSde(nn.Module, Dynamics):
 
     g is triangular with a positive diagonal, so G is positive definite everywhere.
 
-    With `filters`, their values follow the controls in u, and count among the `controls`.
+    With `filters`, their values follow the controls in u, and count among the `controls`. A state
+    whose entry in `periods` is not 0 is read through its cosine and sine.
     """
 
     centre: Tensor
@@ -58,16 +61,24 @@ class NeuralSde(nn.Module, Dynamics):
     seen: Tensor
 
     def __init__(
-        self, states: int, controls: int, architecture: Architecture, filters: Memory | None = None
+        self,
+        states: int,
+        controls: int,
+        architecture: Architecture,
+        filters: Memory | None = None,
+        periods: np.ndarray | None = None,
     ) -> None:
         super().__init__()
-        self.filters = filters
+        self.filters, self.periods = filters, np.zeros(states) if periods is None else periods
         self.support: Support | None = None
         self._frozen: Folded | None = None
         self.architecture, self.states, self.controls = architecture, states, controls
         inputs = states + controls + architecture.time_dependent
-        self.drift_net = Ensemble(architecture.members, inputs, architecture.drift_layers, states)
-        self.noise_net = Ensemble(1, inputs, architecture.diffusion_layers, states**2)
+        read = inputs + 2 * np.count_nonzero(self.periods)
+        self.drift_net = Ensemble(
+            architecture.members, int(read), architecture.drift_layers, states
+        )
+        self.noise_net = Ensemble(1, int(read), architecture.diffusion_layers, states**2)
         self.observation_net = Ensemble(1, states, (8,), states**2)
         shapes = {"centre": (inputs,), "whitening": (inputs, inputs), "interval": ()}
         shapes |= {"increment": (states,), "jitter": (states,), "seen": (_LANDMARKS, states)}
@@ -75,15 +86,16 @@ class NeuralSde(nn.Module, Dynamics):
             self.register_buffer(name, torch.ones(shape, dtype=torch.float64))
 
     def calibrate(self, table: Table) -> None:
-        """Take the scales of inputs and outputs from training data."""
-        t, x = (np.concatenate([a[:-1] for a in arrays]) for arrays in (table.t, table.x))
-        inputs = np.column_stack([x, np.concatenate(table.u), t])[:, : len(self.centre)]
-        steps = np.concatenate([np.diff(a, axis=0) for a in table.x])
+        """Take the scales of inputs and outputs from the data."""
+        inputs, steps = self._transitions(table)
+        x = inputs[:, : self.states]
         increment = np.sqrt((steps**2).mean(0))
         spread = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(0), 1.0)
         # States often lie near a curve, and what matters is their small distance from it.
         d, whitening = self.states, np.diag(1 / spread)
-        correlation = np.atleast_2d(np.cov((x / spread[:d]).T)) + _RIDGE * np.eye(d)
+        straight = self.periods == 0
+        whitening[:d, :d] *= straight
+        correlation = np.atleast_2d(np.cov((x @ whitening[:d, :d]).T)) + _RIDGE * np.eye(d)
         whitening[:d, :d] = whitening[:d, :d] @ np.linalg.inv(np.linalg.cholesky(correlation)).T
         if self.filters is not None:
             size, k = self.filters.features.shape
@@ -97,7 +109,25 @@ class NeuralSde(nn.Module, Dynamics):
         }
         for name, value in scales.items():
             getattr(self, name).copy_(torch.as_tensor(value))
-        self.note_landmarks(table)
+
+    @torch.no_grad()
+    def start_linear(self, table: Table) -> None:
+        """Start the drift's bypass at a ridge regression of the data's steps."""
+        inputs, steps = self._transitions(table)
+        dt = np.concatenate([np.diff(t) for t in table.t])[:, None]
+        rows = slice(None, None, len(inputs) // _LANDMARKS + 1)
+        z = torch.as_tensor(inputs[rows]) - self.centre
+        z = (self.circles.embed(z) if self.circles else z) @ self._inward
+        z = torch.cat([z, z.new_ones(len(z), 1)], 1) * torch.as_tensor(dt[rows]) / self.interval
+        gram = z.T @ z + _RIDGE * len(z) * torch.eye(z.shape[1])
+        wanted = torch.as_tensor(steps[rows]) / self.increment
+        self.drift_net.affine.copy_(torch.linalg.solve(gram, z.T @ wanted))
+
+    def _transitions(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Return the networks' inputs at each row but a run's last, and the state's next step."""
+        t, x = (np.concatenate([a[:-1] for a in arrays]) for arrays in (table.t, table.x))
+        inputs = np.column_stack([x, np.concatenate(table.u), t])[:, : len(self.centre)]
+        return inputs, np.concatenate([np.diff(a, axis=0) for a in table.x])
 
     def note_landmarks(self, table: Table) -> None:
         x = np.concatenate([x[:-1] for x in table.x])
@@ -105,10 +135,10 @@ class NeuralSde(nn.Module, Dynamics):
 
     def fold(self) -> Folded:
         """Return the model at its present weights. Gradients reach them through it."""
-        head, d = self.noise_net.head, self.states
+        head, d = self.noise_net.output, self.states
         if not head.requires_grad and self._frozen and self._frozen.units.dtype == head.dtype:
             return self._frozen
-        rates, inward = torch.stack([self.jitter, self.increment]) / self.interval, self.whitening
+        rates, inward = torch.stack([self.jitter, self.increment]) / self.interval, self._inward
         observed = self.architecture.observation_noise
         folded = Folded(
             self.centre,
@@ -116,6 +146,7 @@ class NeuralSde(nn.Module, Dynamics):
             self.drift_net.fold(inward, rates[1].diag()),
             Root.of(self.noise_net, inward, self.jitter / (2 * self.interval).sqrt()),
             Root.of(self.observation_net, inward[:d, :d], self.jitter / 2) if observed else None,
+            self.circles,
             self.step,
         )
         self._frozen = None if head.requires_grad else folded
@@ -137,7 +168,8 @@ class NeuralSde(nn.Module, Dynamics):
         """A model that an earlier release stored has no `support`."""
         if self.support is None:
             return None
-        return self.support.novelty(torch.cat([x, u], 1)[:, : len(self.support.centre)])
+        controls = u[:, : self.controls - len(self.filters or ())]
+        return self.support.novelty(torch.cat([on_circles(x, self.periods), controls], 1))
 
     def improbability(self) -> Tensor:
         """Return −log of the prior on the weights, up to a constant."""
@@ -148,18 +180,35 @@ class NeuralSde(nn.Module, Dynamics):
         """Return the controls `later`, with the filters' values dt (n, 1) after x and u."""
         if self.filters is None:
             return later
-        k, rates = len(self.filters), torch.as_tensor(self.filters.rates).to(x)
+        k, (rates, lags) = len(self.filters), (part.to(x) for part in self._filter_law)
         # A long step in the data must not overshoot.
-        h = u[:, -k:] + torch.cat([x, u], 1) @ rates * dt.minimum(x.new_tensor(self.filters.lags))
+        h = torch.addcmul(u[:, -k:], torch.cat([x, u], 1) @ rates, dt.minimum(lags))
         return torch.cat([later[:, :-k], h], 1)
 
-    def linearise(self, t: Tensor, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
-        """Return each member's f and ∂f/∂x on its own batch, (members, n, d) and (…, d, d)."""
-        inputs = torch.cat([x, u, t[..., None]], -1)[..., : len(self.centre)] - self.centre.to(x)
-        inputs = (inputs @ self.whitening.to(x)).to(self.noise_net.head)
-        value, jacobian = self.drift_net.linearise(inputs, self.whitening[: self.states].to(inputs))
-        rate = (self.increment / self.interval).to(x)
-        return value * rate, jacobian * rate[:, None]
+    @cached_property
+    def circles(self) -> Circles | None:
+        roots, size = np.full(len(self.centre), -1), self.states + self.controls
+        roots[: self.states] = range(self.states)
+        if self.filters is not None:
+            roots[size - len(self.filters) : size] = self.filters.roots
+        return Circles.of(self.periods, roots)
+
+    @cached_property
+    def _filter_law(self) -> tuple[Tensor, Tensor]:
+        assert self.filters is not None
+        return torch.tensor(self.filters.rates), torch.tensor(self.filters.lags)
+
+    @property
+    def _inward(self) -> Tensor:
+        """Maps centred inputs, with any cosines and sines, to what the networks read."""
+        angles = 2**0.5 * torch.eye(2 * int(np.count_nonzero(self.periods))).to(self.whitening)
+        return torch.block_diag(self.whitening, angles)
+
+    @property
+    def metric(self) -> Tensor:
+        """Maps a difference of states to whitened states and radians, (d, d)."""
+        radians = 2 * np.pi / np.where(self.periods > 0, self.periods, np.inf)
+        return self.whitening[: self.states, : self.states] + self.centre.new_tensor(radians).diag()
 
     @property
     def step(self) -> float:

@@ -6,14 +6,16 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.learning.periodic import unwrap
 from nsb.problem.memory import Memory
 
 
 class Remembering(torch.nn.Module, Dynamics):
     """`network` was fitted with the filters h as further controls. Here they move by their law."""
 
-    def __init__(self, network: Dynamics, memory: Memory) -> None:
+    def __init__(self, network: Dynamics, memory: Memory, periods: np.ndarray) -> None:
         super().__init__()
+        self._periods = periods
         self.network, self.memory, self._rates = network, memory, torch.as_tensor(memory.rates)
 
     def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
@@ -36,6 +38,7 @@ class Remembering(torch.nn.Module, Dynamics):
 
     def state_after(self, t: np.ndarray, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """Return (x, h) at the last of the measurements x (j, d), for a run that began at rest."""
+        x = unwrap(x[::-1], self._periods)[::-1]
         h = self.memory.start(x[:1])[0]
         for k in range(len(x) - 1):
             carry, inject = self.memory.transition(t[k + 1] - t[k])
