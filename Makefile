@@ -10,7 +10,7 @@ PLATFORM ?= $(shell $(PYTHON) -c 'import platform as p; print(p.system(), p.mach
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 
-.PHONY: setup bcc crystal test lint setup-hoomd crystal-hoomd test-hoomd
+.PHONY: setup bcc crystal docs test lint setup-hoomd crystal-hoomd test-hoomd
 
 setup: .venv/installed
 
@@ -38,6 +38,12 @@ bcc: setup
 
 crystal: bcc
 	$(BIN)/python -m nsb.evaluate run=$(RUN) plant=lammps runs=64 first_seed=21000 baselines=true
+
+# Refreshes the notebooks' stored outputs and the manual's pictures.
+docs: bcc
+	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py notebooks
+	$(MAKE) crystal
+	$(BIN)/python docs/refresh.py pictures $(RUN)
 
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal

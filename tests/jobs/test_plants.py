@@ -319,6 +319,26 @@ def test_the_policy_and_its_baselines_are_judged_on_the_plant(improved, tmp_path
     assert "the region is MISSED" in (folder / "report.html").read_text("utf-8")
 
 
+def test_a_run_that_is_truncated_before_the_deadline_is_a_miss(improved, tmp_path):
+    class Still(gymnasium.Env):
+        action_space = observation_space = gymnasium.spaces.Box(-1, 1, (1,))
+
+        def reset(self, *, seed=None, options=None):
+            return np.array([0.5]), {}
+
+        def step(self, action):
+            return np.array([0.5]), 0.0, False, False, {}
+
+    def successes(limit):
+        run = nsb.load_run(shutil.copytree(improved[0] / "final", tmp_path / str(limit)))
+        run.evaluate(gymnasium.wrappers.TimeLimit(Still(), limit), runs=2)
+        return run.metrics["plants"]["Still"]["results"]["policy"]["successes"]
+
+    assert successes(8) == 2
+    with pytest.warns(UserWarning, match="truncated 2 of 2 runs before the deadline"):
+        assert successes(7) == 0
+
+
 def test_baselines_on_the_model_meet_the_policys_own_noise(improved, tmp_path):
     shutil.copytree(improved[0] / "final", folder := tmp_path / "run")
     run_job("evaluate", folder, f"run={folder}", "baselines=true")

@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 import nsb
@@ -112,6 +113,22 @@ def test_a_script_in_three_dimensions_gets_steinhardts_parameters(tmp_path):
 def test_a_wrong_script_is_named(text, keys, error, cause, tmp_path):
     with pytest.raises(error, match=cause):
         simulate(tmp_path, text, *keys)
+
+
+def test_a_script_is_improved_on_its_own_measure_and_a_stored_one_needs_trust(tmp_path):
+    (script := tmp_path / "mine.py").write_text(LAMMPS + MEASURE)
+    plant = "plant=script", f"plant.file={script}", "plant.crystal.structure=hexagonal"
+    goal = "problem.target.region={low:[0.16],high:[0.2]}", "data.state=[kT]", "improve.search=0"
+    brief = SMOKE, "stages=[dynamics,bridge]", "grid.judge=false", "simulate.workers=1"
+    brief += ("simulate.runs=8",)
+    run_job("improve", tmp_path, *TIMES, *COLD, *plant, *goal, *brief)
+    with pytest.raises(ConfigError, match="trust=true"):
+        run_job("evaluate", tmp_path, f"run={tmp_path / 'final'}", "plant=script")
+    run = nsb.load_run(tmp_path / "final").evaluate(script, runs=2, workers=2)
+    assert run.metrics["plants"]["mine"]["results"]["policy"]["fractions"] == [1, 1]
+    record = read_record(run.folder / "plants/mine/policy/20001.npz")
+    asked = [run.policy(t, [[x]])[0] for t, x in enumerate(column(record, "kT")[:-1])]
+    assert record.u == pytest.approx(np.array(asked), rel=1e-3)
 
 
 @pytest.mark.hoomd
