@@ -22,8 +22,8 @@ SHRINK = {
     "evaluate": ["runs=1", "workers=1"],
 }
 SHRINK_SWEEP = {
-    "train": ["stages=[bridge]", "grid.judge=false", "problem.control_interval=0.25"],
-    "simulate": ["particles.batches.jumps.count=1"],
+    "train": ["stages=[bridge]", "problem.control_interval=0.25"],
+    "simulate": ["particles.batches.jumps.count=1", "problem.horizon=2"],
 }
 
 
@@ -38,9 +38,10 @@ def run_line(line, monkeypatch):
         keys += ["problem.horizon=8", "simulate.workers=1"]
     if "-m" in keys:
         folder = next((k.split("=")[1] for k in keys if k.startswith("hydra.sweep.dir")), "sweep")
+        keys = [",".join(key.split(",")[:2]) for key in keys]  # Two jobs make a sweep.
         keys += [f"hydra.sweep.dir={folder}", *SHRINK_SWEEP[job]]
         command(job, *keys, *["hydra.launcher.n_jobs=1"] * ("joblib" in line), cwd=".")
-        assert Path(folder, "sweep.csv").read_text("utf-8").count(",done") > 1
+        assert Path(folder, "sweep.csv").read_text("utf-8").count(",done") == 2
         return
     if "+experiment=bcc" in keys and not any(key.startswith("data.path") for key in keys):
         keys += [f"data.path=[{','.join(SMALL_CRYSTAL['data.path'])}]"]

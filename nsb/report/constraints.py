@@ -8,7 +8,7 @@ import torch
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from nsb.errors import DataError
+from nsb.errors import NsbError
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Region
@@ -49,7 +49,7 @@ def plane_figure(problem: Problem, model: Rollout) -> Figure:
             axis.plot(*cloud[:400].T, ".", color=colour, ms=2, alpha=0.6, label=f"{name} states")
     across, up = (label(problem, problem.state_names[i]) for i in pair)
     axis.set(xlim=ends[0], ylim=ends[1], xlabel=across, ylabel=up, aspect=1 if equal else "auto")
-    legend_above(figure)
+    legend_above(figure, markerscale=3)
     return figure
 
 
@@ -83,7 +83,7 @@ def whole_turns(problem: Problem, model: Rollout) -> np.ndarray:
 def _excess(problem: Problem, box: Region, x: np.ndarray, t: Any) -> np.ndarray | None:
     """There is none for a run that was opened without its functions."""
     domain, columns = problem.extended.domain, problem.columns
-    with suppress(DataError):
+    with suppress(NsbError):
         inside = torch.as_tensor(x.clip(domain.low[:columns], domain.high[:columns]))
         return box.excess(inside, t).numpy()
     return None

@@ -14,6 +14,7 @@ from nsb.bridge.pinn import residuals
 from nsb.control.model_plant import roll_out
 from nsb.control.outcomes import as_rollout
 from nsb.data.record import read_record
+from nsb.errors import NsbError
 from nsb.md.readers import read_frames
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
@@ -202,7 +203,8 @@ def _solution_sections(run: Solved, model: Rollout) -> Iterator[_Section]:
         yield "Density, policy and value", caption, field_figure(problem, run.solution, model)
     try:
         found = residuals(run.solution, run.task())
-    except RuntimeError as error:  # A user's function need not have second derivatives.
+    except (NsbError, RuntimeError) as error:
+        # A user's function may be lost with its process, or have no second derivative.
         log.warning("The report leaves out the residuals: %s", error)
         return
     if found is not None:

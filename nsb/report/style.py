@@ -56,13 +56,14 @@ def panel_rows(*counts: int) -> tuple[Figure, list[list[Any]]]:
     return figure, groups
 
 
-def legend_above(figure: Figure) -> None:
+def legend_above(figure: Figure, **style: Any) -> None:
     """Name each kind of mark once, above the panels, where it covers nothing."""
     marks = (zip(*axis.get_legend_handles_labels(), strict=True) for axis in figure.axes)
     if named := {name: handle for pairs in marks for handle, name in pairs}:
         length = sum(0.5 + 0.065 * len(name) for name in named)  # In inches, on one line.
         columns = -(-len(named) // int(length / figure.get_figwidth() + 1))
-        figure.legend(named.values(), named, loc="outside upper center", ncols=columns, fontsize=8)
+        style |= {"loc": "outside upper center", "ncols": columns, "fontsize": 8}
+        figure.legend(named.values(), named, **style)
 
 
 def log_scale(axis: Any) -> None:
