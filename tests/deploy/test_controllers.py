@@ -17,14 +17,15 @@ MEMORY = Memory(
 )
 INTERVAL, LEVELS = 0.25, [-0.9, -0.2, 0.0, 0.2, 0.9]
 PARAMETERS = {"parameters": {"mass": (0.8, 1.2), "goal": (0.0, 1.0)}, "hidden": ["mass"]}
+PERIODIC = {"periodic": {"a": 3.0}}
 CASES = {
     "rate": {"rate": {"v": 0.5}},
     "levels": {"levels": {"v": LEVELS}},
     "parameters": PARAMETERS,
-    "periodic": {"periodic": {"a": 3.0}},
+    "periodic": PERIODIC,
     "memory": {},
-    "memory and all": {"rate": 3.0, "levels": {"v": LEVELS}, **PARAMETERS},
-    "memory and periodic": {"rate": 1.0, "periodic": {"a": 3.0}},
+    "memory and all": {"rate": 3.0, "levels": {"v": LEVELS}, **PARAMETERS, **PERIODIC},
+    "memory and periodic": PERIODIC,
 }
 
 
