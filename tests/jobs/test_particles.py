@@ -1,5 +1,7 @@
 """Campaigns and closed loops on real LAMMPS, with a small system."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ import nsb
 from nsb.data.record import read_record
 from nsb.errors import ConfigError, StorageError
 from nsb.md.readers import read_frames
-from support import SMOKE, kill_once, run_job
+from nsb.problem.stored import read_problem
+from support import ROOT, SMOKE, kill_once, run_job
 
 SHORT = "+experiment=bcc", SMOKE, "problem.horizon=8", "simulate.workers=1"
 
@@ -57,3 +60,14 @@ def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_parti
     assert results["no_control"]["effort"] == 0
     assert results["open_loop"]["seeds"] == [20000]
     assert "The particles on lammps" in (final / "report.html").read_text("utf-8")
+
+
+def test_lennard_jones_aims_for_its_structure_from_runs_that_its_own_keys_make(tmp_path):
+    shipped = shutil.copytree(ROOT / "data" / "lennard_jones", tmp_path / "shipped")
+    keys = "+experiment=lennard_jones", f"simulate.output={shipped}"
+    assert run_job("simulate", tmp_path, *keys)["trajectories"] == 12
+    assert len(list(shipped.iterdir())) == len(list(ROOT.glob("data/lennard_jones/*")))
+    fitted = "stages=[dynamics]", "particles.crystal.fraction=0.7"
+    run_job("train", tmp_path / "run", *keys, SMOKE, *fitted)
+    region = read_problem(tmp_path / "run" / "problem.npz").region
+    assert region.low.tolist() == [-np.inf, -np.inf, 0.7]
