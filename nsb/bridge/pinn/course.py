@@ -13,7 +13,7 @@ from nsb.training.module import register
 class Stopping:
     """Training follows a schedule whose progress runs from 0 to 1. This sets its pace.
 
-    A start that already meets the constraints gets one trial epoch, in which the learning rate
+    A start whose gains already meet the constraints gets one trial epoch, in which the learning rate
     rises and falls back to zero. Training ends there unless that improves on the start.
 
     Attributes:
@@ -50,11 +50,11 @@ class Course(nn.Module):
     first: Tensor
     waited: Tensor
 
-    def __init__(self, rule: Stopping, start: Performance, epochs: int | None, done: float) -> None:
-        """With a number of `epochs`, the pace is fixed."""
+    def __init__(self, rule: Stopping, start: Performance, epochs: int | None, done: float, trial: bool) -> None:
+        """With a number of `epochs`, the pace is fixed. Otherwise the first may be a `trial`."""
         super().__init__()
         self.rule, self.fixed, self.begun = rule, epochs is not None, done
-        pace = (1 - done) / epochs if epochs else 0.0 if start.met else 1 / rule.most_epochs
+        pace = (1 - done) / epochs if epochs else 0.0 if trial else 1 / rule.most_epochs
         score = _numbers(start)
         register(self, done=done, pace=pace, record=score, first=score, waited=0.0)
 

@@ -104,7 +104,7 @@ class Pinn:
         fixed, rule = self.budget.fixed(begun), self.stopping
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
         course, simulator = (
-            Course(rule, trial, fixed.epochs if fixed else None, begun),
+            Course(rule, trial, fixed.epochs if fixed else None, begun, trial.met and start.plan.gains.any()),
             Simulator(task, network.tracker),
         )
         learner = PinnLearner(
