@@ -1,6 +1,6 @@
 """The three conditions for optimality, as in the paper's Theorem 1, in the user's units.
 
-Each function returns a residual that is zero at the solution. Shapes are per point: f (n, d),
+The residuals are zero at the solution. Shapes are per point: f (n, d),
 G (n, d, d), and jets of scalars.
 """
 
@@ -44,3 +44,20 @@ def policy_equation(u: Tensor, slope: Tensor, scale: Tensor, low: Tensor, high: 
     Without bounds and with scale = 1, this is u − ∇ᵤ(⟨∇ψ, f⟩ + ⟨G, Hess ψ⟩).
     """
     return u - torch.clamp(u + scale**2 * slope, low, high)
+
+
+def hjb_over_a_step(psi: Tensor, psi_ahead: Tensor, running_cost: Tensor, dt: Tensor) -> Tensor:
+    """E ψ(t + dt, x′) − ψ(t, x) − L dt, which is `hjb` times dt to first order, with no Hessian.
+
+    `psi_ahead` is that mean over the states x′ to which one step of the SDE leads from x.
+    """
+    return psi_ahead - psi - running_cost * dt
+
+
+def fokker_planck_over_a_step(log_rho_ahead: Tensor) -> Tensor:
+    """−E log ρ(t + dt, x′), where x′ is one step of the SDE from a sample x of ρ(t, ·).
+
+    Up to a constant this is a Kullback-Leibler divergence. It is least where ρ(t + dt, ·) is the
+    law of x′, which is the Fokker-Planck equation over one step.
+    """
+    return -log_rho_ahead.mean()

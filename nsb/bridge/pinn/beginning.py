@@ -30,8 +30,11 @@ def first_network(
     initial, aim = problem.initial.untruncated, problem.aim.untruncated
     limits = _multiplier(task.objective.limits, "limits", start)
     free = control.bounded and control.rate is None and control.levels is None
-    # On a learned model, a jump to a bound mostly finds the model's errors.
-    switches = free and not task.survey.affine and not task.dynamics.learned
+    # A jump to a bound would leave the narrow tube that gains hold the paths in, and on a learned
+    # model it mostly finds the model's errors.
+    switches = (
+        free and not task.survey.affine and not task.dynamics.learned and not plan.gains.any()
+    )
     network = BridgeNetwork(
         task.problem,
         hidden,
@@ -49,18 +52,25 @@ def first_network(
     # A few paths that have run away must not set the scales.
     low, middle, high = np.quantile(x, [0.1, 0.5, 0.9], 1, keepdims=True)
     x = x.clip(middle - 3 * (middle - low), middle + 3 * (high - middle))
+    if start.prices:
+        # A chance constraint's price is bounded, so its stiff parabola would overstate ψ.
+        away = x - plan.states[:, None]
+        rises = (away @ plan.curvatures * away).sum(-1).mean(1) / 2
+        shares = start.scales.cost / 2 / np.maximum(rises, start.scales.cost / 2)
+        network.tracker.curvatures *= torch.as_tensor(shares)[:, None, None]
     offsets = (x - x.mean(1, keepdims=True)).reshape(-1, problem.states)
     cov = (offsets.T @ offsets / len(offsets) + problem.aim.cov) / 2
     network.frame.place(plan.times, x.mean(1), cov)
     network.frame.divide(aim, np.atleast_2d(np.cov(x[-1].T)))
     rng = np.random.default_rng([task.seed, 4])
     network.mixture.begin(network.frame, problem.initial, problem.aim, rng)
-    network.mixture.follow(network.frame, torch.as_tensor(plan.times), torch.as_tensor(x), 1.0)
+    network.follow(rollout)
 
     size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
     planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
     feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
     share = np.clip(max(feedback / size, start.trial.shortfall / 10), _LEAST_CORRECTION, 1)
+    share = share if plan.gains.any() else 1.0
     unit = np.minimum(share * size * control.scale, (control.high - control.low) / 2)
     if control.levels is not None:
         unit = np.fmax(unit, np.diff(control.levels).max(1) / 2)
@@ -87,7 +97,7 @@ def first_terminal_cost(task: Task, start: Start, ingredients: Ingredients) -> T
 
 @torch.no_grad()
 def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultiplier | None:
-    """The plan's own price holds as far as its paths keep the constraint."""
+    """The plan's own price holds if its paths keep the constraint."""
     if region is None:
         return None
     rollout, when = start.trial.rollout, slice(-1 if name == "region" else 1, None)
@@ -96,9 +106,8 @@ def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultipl
     )
     low, high = worst.quantile(worst.new_tensor([0.16, 0.84]), 0).numpy()
     inside, cost = start.trial.shares[f"in_{name}"], start.scales.cost
-    price = float(np.clip(start.prices.get(name, 2 * cost), cost / 20, 10 * cost)) ** inside * (
-        2 * cost
-    ) ** (1 - inside)
+    least = cost / 20 if inside >= region.probability else cost
+    price = float(np.clip(start.prices.get(name, 2 * cost), least, 10 * cost))
     spread = np.maximum((high - low) / 2, 1e-3 * np.abs(high) + 1e-12)
     multiplier = ChanceMultiplier(spread, price, region.probability)
     multiplier.outside.fill_(1 - inside)

@@ -24,12 +24,14 @@ class ChanceMultiplier(nn.Module):
 
     Attributes:
         outside: The share of recent paths that missed.
+        bias: How many more miss in closed loop than on training's longer steps, as a factor.
         unit: The spread of recent paths at each face, (faces,).
     """
 
     log_price: Tensor
     first: Tensor
     outside: Tensor
+    bias: Tensor
     unit: Tensor
     least_unit: Tensor
 
@@ -38,7 +40,13 @@ class ChanceMultiplier(nn.Module):
         super().__init__()
         self.probability, first = probability, math.log(price)
         register(
-            self, log_price=first, first=first, outside=0.0, unit=spread, least_unit=spread / 10
+            self,
+            log_price=first,
+            first=first,
+            outside=0.0,
+            bias=1.0,
+            unit=spread,
+            least_unit=spread / 10,
         )
 
     def cost(self, excess: Tensor, pace: float) -> Tensor:
@@ -66,10 +74,16 @@ class ChanceMultiplier(nn.Module):
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
 
+    def calibrate(self, missed: float) -> None:
+        """Take in the share that `missed` in a closed loop with the present policy."""
+        self.bias.lerp_(((missed + _FEW) / (self.outside + _FEW)).clamp(0.8, 2.5), 0.3)
+
     def _allowed(self, paths: float = 1.0) -> float:
         """Return the share that may miss, less a margin for the noise of judging it by `paths`."""
         miss = 1 - self.probability
-        return max(_MARGIN * miss, miss - _ERRORS * (miss * (1 - miss) / paths) ** 0.5, 1e-3)
+        return max(
+            _MARGIN * miss, miss - _ERRORS * (miss * (1 - miss) / paths) ** 0.5, 1e-3
+        ) / float(self.bias)
 
 
 def limit_costs(multiplier: ChanceMultiplier, worst: Tensor, pace: float) -> Tensor:

@@ -50,7 +50,9 @@ class Course(nn.Module):
     first: Tensor
     waited: Tensor
 
-    def __init__(self, rule: Stopping, start: Performance, epochs: int | None, done: float, trial: bool) -> None:
+    def __init__(
+        self, rule: Stopping, start: Performance, epochs: int | None, done: float, trial: bool
+    ) -> None:
         """With a number of `epochs`, the pace is fixed. Otherwise the first may be a `trial`."""
         super().__init__()
         self.rule, self.fixed, self.begun = rule, epochs is not None, done
@@ -96,7 +98,7 @@ class Course(nn.Module):
                 1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
             )
             self.pace.fill_(min(pace, max(1 - float(self.done), 1e-9)))
-        return over_start > 0 and over_record > -max(trial.noise, rule.gain / 2)
+        return over_start > rule.gain / 4 and over_record > -max(trial.noise, rule.gain / 2)
 
 
 def _numbers(score: Score) -> list[float]:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
+from nsb.bridge import conditions
 from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.adjoint import Backward, backward
@@ -95,8 +96,6 @@ class PinnLearner(ClosedLoopLearner):
         feedbacks = network.feedbacks(t, start, switched=fitted == 1)
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
-        if not whole_batch(paths.x[-1]).isfinite().all():
-            raise DivergenceError(f"The dynamics are not finite on a path at step {step}.")
         costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
         if network.limits is not None:
             worst = simulator.worst(times, paths)
@@ -119,7 +118,7 @@ class PinnLearner(ClosedLoopLearner):
         residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
         weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT) | {
             "value_slope": _SLOPE_WEIGHT * self.ingredients.slopes,
-            "density": 1.0 * self.ingredients.likelihood,
+            "path_likelihood": 1.0 * self.ingredients.likelihood,
         }
         control = self.task.problem.control
         # The policy equation knows neither a rate limit nor levels.
@@ -145,6 +144,10 @@ class PinnLearner(ClosedLoopLearner):
     def rank(self, trial: Performance) -> tuple[float, float]:
         if self.trainer.sanity_checking:
             return 1.0, 0.0
+        self.network.follow(trial.rollout)
+        for name, chance in ("region", self.terminal_cost.region), ("limits", self.network.limits):
+            if chance is not None:
+                chance.calibrate(1 - trial.shares[f"in_{name}"])
         moments = self.terminal_cost.moments
         kept = self.course.advance(trial, moments is not None and len(moments.multiplier) > 1)
         self.trainer.should_stop |= self.course.finished
@@ -207,7 +210,7 @@ class PinnLearner(ClosedLoopLearner):
             "value": balanced((error - mean(error)[:, None]).square()) + drift - drift.detach(),
             "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1)),
             "value_level": (level / self.scales.cost).square().mean(),
-            "density": network.surprise(found.t[1:], found.x[1:, :few]),
+            "path_likelihood": -network.log_density(found.t[1:], found.x[1:, :few]).mean(),
         }
 
     def _residuals(self, t: Tensor, points: Tensor, spread: Tensor) -> dict[str, Tensor]:
@@ -242,9 +245,11 @@ class PinnLearner(ClosedLoopLearner):
         # The gradient passes the clipping, or a policy that is wrongly saturated would stay so.
         residual = (residual + free - free.detach()) / network.control_unit.to(x)
         policy = 2 * smooth_l1_loss(residual, torch.zeros_like(residual), reduction="none").mean(-1)
-        hjb = network.relative_value(step.t, step.x) - worth
+        # The residual trains ψ at t alone, so that values flow back from the deadline.
+        hjb = worth - (step.here - step.here.detach())
+        pushed = network.log_density(step.later, ahead[:, :, :half].flatten(1, 2))
         return losses | {
             "hjb": ((hjb - whole_batch(hjb.T).mean(0)[:, None]) / spread).square().mean(),
             "policy": (policy * step.dt).mean() / step.dt.mean(),
-            "fokker_planck": network.surprise(step.later, ahead[:, :, :half].flatten(1, 2)),
+            "step_likelihood": conditions.fokker_planck_over_a_step(pushed),
         }

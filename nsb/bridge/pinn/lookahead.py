@@ -5,6 +5,7 @@ With x′ = x + f dt ± √(2 dt) g w, the mean of ψ(t + dt, x′) − L dt ove
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -36,8 +37,12 @@ class Lookahead:
         control = self.network.problem.control
         return self.x.new_tensor(control.low), self.x.new_tensor(control.high)
 
+    @cached_property
+    def here(self) -> Tensor:
+        return self.network.relative_value(self.t, self.x)
+
     def worth(self, u: Tensor, white: Tensor) -> tuple[Tensor, Tensor]:
-        """Return E ψ(t + dt, x′) − L dt under u (k, n, m), (k, n), and x′, (k, 2, n, d)."""
+        """Return the HJB residual under u (k, n, m), (k, n), and x′, (k, 2, n, d)."""
         x, task = self.x, self.simulator.task
         clock = self.t.to(x)[:, None].expand(x.shape[:2])
         rows = [clock[..., None], x, u, self.dt[..., None].expand(*x.shape[:2], 1)]
@@ -49,7 +54,10 @@ class Lookahead:
         )
         value = self.network.relative_value(self.later, ahead.flatten(1, 2)).view(ahead.shape[:3])
         rate = task.objective.rate(clock.flatten(), x.flatten(0, 1), u.flatten(0, 1))
-        return value.mean(1) - rate.view_as(clock) * self.dt, ahead.detach()
+        rise = conditions.hjb_over_a_step(
+            self.here.detach(), value.mean(1), rate.view_as(clock), self.dt
+        )
+        return rise, ahead.detach()
 
     @torch.enable_grad()
     def policy_residual(self, u: Tensor, white: Tensor) -> tuple[Tensor, Tensor, Tensor]:

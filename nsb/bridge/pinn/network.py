@@ -18,6 +18,7 @@ from nsb.bridge.pinn.switches import Switches
 from nsb.bridge.pinn.tracker import Tracker
 from nsb.problem.mixture import sobol
 from nsb.problem.problem import Problem
+from nsb.problem.rollout import Rollout
 from nsb.problem.sets import wrap
 from nsb.training.module import register
 
@@ -173,10 +174,23 @@ class BridgeNetwork(MixtureSolution):
     def value_level(self, t: Tensor) -> Tensor:
         return self.cost_unit * self.level(self.frame.basis(t))
 
-    def surprise(self, t: Tensor, x: Tensor) -> Tensor:
-        """Return the mean of −log ρ for each state, in the frame's units."""
+    def log_density(self, t: Tensor, x: Tensor) -> Tensor:
+        """Return log ρ in the frame's units, divided by the number of states, (k, n)."""
         z = self.frame.inward(t, x)
-        return -self.mixture.at(self.frame, t).log_density(z).mean() / x.shape[-1]
+        return self.mixture.at(self.frame, t).log_density(z) / x.shape[-1]
+
+    def follow(self, rollout: Rollout) -> None:
+        """Give ρ the mean and covariance of a closed loop's paths."""
+        x = rollout.x if rollout.extended is None else rollout.extended
+        every = slice(None, None, max(len(rollout.t) // 200, 1))
+        t, x = (
+            np.r_[rollout.t[:-1][every], rollout.t[-1]],
+            np.concatenate([x[:, :-1][:, every], x[:, -1:]], 1),
+        )
+        like = self.frame.horizon
+        self.mixture.follow(
+            self.frame, like.new_tensor(t), like.new_tensor(x[:1024]).transpose(0, 1), 1.0
+        )
 
     def draw(self, t: Tensor, pick: Tensor, white: Tensor) -> Tensor:
         """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples of ρ."""

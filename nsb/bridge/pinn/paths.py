@@ -98,6 +98,15 @@ class Simulator:
                 smooth = smooth.clamp(u - reach, u + reach)
             u = smooth if control.levels is None else self._on_levels(smooth, u, gap)
             moved, pushed = self.stepper.hold(t, x[-1], u, dt, noise)
+            if not (finite := moved.detach().sum(1, keepdim=True).isfinite()).all():
+                # A path that runs away stays where it was, and must not spoil the gradient.
+                moved, pushed = (
+                    torch.where(finite, moved, x[-1].detach()),
+                    pushed.nan_to_num(0, 0, 0),
+                )
+                for part in x[-1], u:
+                    if part.requires_grad:
+                        part.register_hook(lambda pull: pull.nan_to_num(0, 0, 0))
             x.append(reflect(moved + correction, *edges))
             rows.append((u, free - smooth.detach(), pushed.detach()))
         return Paths(x, *map(torch.stack, zip(*rows, strict=True)))

@@ -104,7 +104,13 @@ class Pinn:
         fixed, rule = self.budget.fixed(begun), self.stopping
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
         course, simulator = (
-            Course(rule, trial, fixed.epochs if fixed else None, begun, trial.met and start.plan.gains.any()),
+            Course(
+                rule,
+                trial,
+                fixed.epochs if fixed else None,
+                begun,
+                trial.met and start.plan.gains.any(),
+            ),
             Simulator(task, network.tracker),
         )
         learner = PinnLearner(

@@ -21,7 +21,6 @@ _DEAD_ZONE = 50
 class Guesses:
     """Attributes:
     problem: The transcription, with its units found.
-    idle: The trajectory without control.
     row_scales: How much each constraint changes over one unit of the states, near its zero.
     free_miss: The squared distance from the aim, in its sds, at which no control ends.
     move_price: The effort for each squared sd of the aim by which a cheap control moves the end.
@@ -36,7 +35,7 @@ class Guesses:
         sizes = np.r_[0, np.repeat(_AMPLITUDES, _EACH)]
         paths = self._rolled(sizes[:, None, None] * control.scale * self._random(len(sizes)))
         free, moved = paths[0, :, :d], paths[1:, :, :d].reshape(len(_AMPLITUDES), _EACH, -1, d)
-        self.idle, aimed = paths[0], self._aimed_states()
+        aimed = self._aimed_states()
         ways = np.linalg.norm((self._goal - [self._start, free[-1]]) / sd * aimed, axis=1)
         reaches = np.linalg.norm((moved - free) / sd * aimed, axis=-1).max(-1)
         reaches = np.quantile(reaches, 0.75, 1)

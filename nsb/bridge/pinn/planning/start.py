@@ -99,7 +99,7 @@ class Planner:
 
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
-        guesses, shooting, others, findings = self._best_plan(task)
+        guesses, shooting, findings = self._best_plan(task)
         steering = Steering(shooting, self.margins)
 
         def attempt(plan: Plan) -> tuple[Plan, Performance, dict[str, float]]:
@@ -122,12 +122,7 @@ class Planner:
         plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
         if trial.advantage(alone := bare[1]) < self.least_help * alone.shortfall:
-            schedules = (_schedule(guesses.problem, z) for z in (guesses.idle, *others))
-            tried = [bare]
-            with suppress(DivergenceError):
-                tried.extend(map(attempt, schedules))
-            plan, trial, _ = max(tried, key=lambda each: each[1].advantage(alone))
-            prices = {}
+            plan, trial, prices = bare[0], alone, {}
 
         problem, least = task.problem, guesses.move_price
         low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
@@ -147,8 +142,8 @@ class Planner:
             steering.calibrate(tried[-1][1])
         return max(tried, key=lambda each: each[1].advantage(tried[0][1]))[0]
 
-    def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, list[np.ndarray], dict[str, float]]:
-        """Return the best local optimum on the fine nodes, the coarse ones, and the findings."""
+    def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
+        """Return the best local optimum on the fine nodes, and what it says of the problem."""
         problem, stepper = task.problem, coarse_stepper(task, "runge_kutta")
         times, unit = (
             _nodes(task, self.coarse_nodes),
@@ -172,7 +167,7 @@ class Planner:
         pushed = (np.abs(u[:, None] - bounds) < near) & (bounds != problem.control.idle)
         findings = {"guesses": len(found), "converged": not best.inconsistent, "miss": best.miss}
         findings["saturated"] = float(pushed.any((1, 2)).mean())
-        return guesses, best.shooting, [each.shooting.z for each in found], findings
+        return guesses, best.shooting, findings
 
     def _solved(self, shooting: Shooting) -> _Optimum:
         consistent, miss, problem = shooting.solve(), 0.0, shooting.problem
@@ -222,13 +217,6 @@ class Planner:
 def open_loop(task: Task) -> Policy:
     """Return the schedule that does best without feedback, as a baseline for a policy."""
     return Planner().schedule_for(replace(task, dynamics=posed(task.dynamics, task.problem)))
-
-
-def _schedule(problem: Transcription, z: np.ndarray) -> Plan:
-    """Return a trajectory as a plan without feedback."""
-    x, u = np.split(z.clip(*problem.bounds), [problem.d], 1)
-    none = (0 * x[..., None] * other[:, None] for other in (u, x))
-    return Plan(problem.times, x, np.r_[u[:-1], u[-2:-1]], next(none), 0 * x[:, 0], 0 * x, next(none))
 
 
 def _nodes(task: Task, most: int) -> np.ndarray:
