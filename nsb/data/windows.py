@@ -14,7 +14,7 @@ from nsb.errors import DataError
 from nsb.training.batches import SeededBatches
 
 MIN_TRANSITIONS = 20
-_MIN_PIECES = 10
+_MIN_PIECES, _AMPLE = 10, 50_000
 
 
 class Windows(NamedTuple):
@@ -121,6 +121,11 @@ class TrajectoryData(SeededBatches):
         self._whole, self._train = WindowSource(table), WindowSource(split.train)
         self._validation, self.everything = WindowSource(split.validation), False
         self.split, self._shapes, self.long = split, (short, long), False
+
+    @property
+    def ample(self) -> bool:
+        """Whether there is so much data that the fit is limited by its steps, and not by noise."""
+        return len(self._whole) >= _AMPLE
 
     @property
     def measurements(self) -> int:

@@ -82,6 +82,12 @@ class Ensemble(nn.Module):
         """The bypass and then the bias, (members, inputs + 1, outputs)."""
         return self.output[:, -self._inputs - 1 :]
 
+    @torch.no_grad()
+    def sharpen(self) -> None:
+        """Make the first layer's new units steeper, and spread them out to the data's edges."""
+        self.hidden[0][:, :-1] *= 1.5
+        self.hidden[0][:, -1] *= 4
+
     def fold(self, inward: Tensor, outward: Tensor) -> Layers:
         """Return the networks between two linear maps."""
         inward, output = inward.to(self.output), self.output @ outward.to(self.output)

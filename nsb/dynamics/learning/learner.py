@@ -32,7 +32,9 @@ _MEMORY_WINDOW, _MEMORY_WEIGHT = 128, 4.0
 """With memory, the default is to score forecasts this long, by this weight on the score's log."""
 _FORECASTS, _MEMORY_FORECASTS = (3, 0.15), (5, 0.3)
 """The epochs and the learning rate of a stage that scores forecasts. Memory has further to go."""
-_PASSES = 3
+_AMPLE_PRIOR = 0.1
+"""Ample data gets this share of the prior, which would deny it the weights of a sharp function."""
+_PASSES = 4
 """Each member sees the training data at least this often before the learning rate falls."""
 
 
@@ -122,7 +124,8 @@ class DynamicsLearner(Learner):
         scores = self.scores(windows, self.global_step, self.stage(self.global_step).forecasts)
         if "likelihood" in scores:
             # Scarce data then gives a nearly linear model, and not one that bends to its noise.
-            scores["prior"] = self.network.improbability() / self._data.measurements
+            share = _AMPLE_PRIOR if self._data.ample else 1.0
+            scores["prior"] = share * self.network.improbability() / self._data.measurements
         weight = self.settings.forecast_weight
         if weight is None and "forecast" in scores:
             weight = _MEMORY_WEIGHT / max(float(whole_batch(scores["forecast"][None]).mean()), 1e-6)
@@ -197,6 +200,8 @@ def prepare_learning(
     forecasts = for_memory or (likelihood and bool(weight))
     short, long = _batches(settings, for_memory, max(map(len, table.u)), devices)
     data = TrajectoryData(table, split, short, long, length.steps, seed)
+    if data.ample and workspace.earlier is None:
+        network.drift_net.sharpen()
     seen = short.size // architecture.members * (short.length or 1) * length.steps
     least = math.ceil(_PASSES * sum(map(len, split.train.u)) / seen) if short.length else 0
     epochs, rate = _MEMORY_FORECASTS if for_memory else _FORECASTS

@@ -67,7 +67,7 @@ class Schedule:
     forecasts: int
     forecast_rate: float
     refits: bool
-    most: int = 24
+    most: int = 32
     patience: int = 3
     gain: float = 0.01
 
