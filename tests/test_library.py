@@ -35,6 +35,7 @@ WELL = {
 }
 PLANE = {"horizon": 1, "initial": [0, 0], "initial_sd": 0.1, "region": {"x1": (1, None)}}
 UNSOLVED = QUICK | {"stages": []}
+GRID = {"solver": "grid"}
 
 
 def well(t, x, u):
@@ -137,6 +138,16 @@ def test_a_run_of_lambdas_is_judged_shown_saved_exported_and_opened_again(tmp_pa
         solve(2.0, folder=tmp_path / "saved")
 
 
+def test_a_report_is_drawn_only_when_it_is_asked_for(monkeypatch):
+    drawn = []
+    monkeypatch.setattr("nsb.report.page._model_sections", lambda *_: drawn.append(1) or ())
+    run = nsb.solve(well, 0.1, **WELL, config={"debug": "smoke"})
+    assert not drawn
+    assert "Effort" in (run.folder / "report.html").read_text("utf-8")
+    assert (run.folder / "report.html").exists()
+    assert len(drawn) == 1
+
+
 def test_saving_replaces_only_a_run_and_only_when_asked(stored_run, tmp_path):
     run = nsb.load_run(stored_run)
     (tmp_path / "mine").mkdir()
@@ -233,24 +244,27 @@ def test_names_widths_samples_and_boxes_reach_the_problem():
     assert problem.target.mean == pytest.approx([1, 2], abs=0.01)
     assert problem.target.sd == pytest.approx([0.1, 0.3], rel=0.02)
     assert (problem.limits.high.tolist(), problem.limits.probability) == ([4, np.inf], 0.9)
-    assert [side.tolist() for side in vars(problem.control).values()] == [[-5], [np.inf], [0], [2]]
+    sides = (getattr(problem.control, name) for name in ("low", "high", "rest", "scale"))
+    assert [side.tolist() for side in sides] == [[-5], [np.inf], [0], [2]]
     assert (problem.domain.low[0], run.state_names) == (-1, ["a", "${b}"])
     assert problem.domain.high[0] > 4
 
 
-def test_the_default_domain_holds_a_speed_that_is_zero_at_both_ends():
+def test_the_grids_default_domain_holds_a_speed_that_is_zero_at_both_ends():
     def drift(t, x, u):
         return torch.cat([x[:, 1:], u], 1)
 
     ends = {"initial": 0, "initial_sd": 0.01, "target": [10, 0], "target_sd": 0.01}
-    run = nsb.solve(drift, 0, horizon=1, controls=["u"], **ends, config=UNSOLVED)
+    run = nsb.solve(drift, 0, horizon=1, controls=["u"], **ends, config=UNSOLVED | GRID)
     # The least-effort way peaks at 1.5 times the mean speed.
     assert 15 < stored_problem(run).domain.high[1] < 300
 
 
 def test_paths_that_meet_a_wall_of_the_default_domain_are_warned_of(monkeypatch):
     monkeypatch.setattr("nsb.config.domain._MARGIN", -0.4)
-    run = nsb.solve(well, 0.5, **WELL | {"initial": 0, "initial_sd": 1, "target": 0}, config=QUICK)
+    run = nsb.solve(
+        well, 0.5, **WELL | {"initial": 0, "initial_sd": 1, "target": 0}, config=QUICK | GRID
+    )
     assert "meet a wall that nsb chose for 'x1'" in str(run)
 
 

@@ -26,7 +26,7 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_r
     ]
 
     logged = EventAccumulator(str(tmp_path / "tensorboard/bridge_pinn")).Reload().Tags()
-    residuals = {"hjb", "fokker_planck", "policy", "terminal_sinkhorn", "value"}
+    residuals = {"hjb", "step_likelihood", "policy", "terminal_sinkhorn", "value"}
     assert residuals | {"closed_loop/miss"} <= set(logged["scalars"])
     assert logged["images"] == ["closed_loop/paths"]
 

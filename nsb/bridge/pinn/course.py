@@ -13,8 +13,8 @@ from nsb.training.module import register
 class Stopping:
     """Training follows a schedule whose progress runs from 0 to 1. This sets its pace.
 
-    A start whose gains already meet the constraints gets one trial epoch, in which the learning rate
-    rises and falls back to zero. Training ends there unless that improves on the start.
+    A start whose gains already meet the constraints gets one trial epoch, in which the learning
+    rate rises and falls back to zero. Training ends there unless that improves on the start.
 
     Attributes:
         steps: In an epoch.

@@ -151,8 +151,9 @@ class Transcription:
     @cached_property
     def _has_other_costs(self) -> bool:
         objective = self.task.objective
-        extras = objective.running_cost, objective.terminal_cost, objective.uncertainty
-        return any(extras) or bool(objective.miss_price or objective.caution.delay)
+        start, idle = objective.problem.extended.initial.mean, objective.problem.control.idle
+        rates = objective.rates(self._t[:1], *(torch.as_tensor(a)[None] for a in (start, idle)))
+        return len(rates) > 1 or bool(objective.terminal_cost or objective.miss_price)
 
     def _nudges(self, z: np.ndarray) -> np.ndarray:
         return np.where(z + _NUDGE * self.unit < self.bounds[1], _NUDGE, -_NUDGE)
