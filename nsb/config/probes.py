@@ -85,7 +85,8 @@ def _check(
             pull = torch.zeros_like(leaves[-1])
             if found.requires_grad:
                 weights = found.new_tensor(np.random.default_rng(0).normal(size=found.shape))
-                (pull,) = torch.autograd.grad(found, leaves[-1], weights, materialize_grads=True)
+                inputs = [leaf for leaf in leaves if leaf.requires_grad]
+                *_, pull = torch.autograd.grad(found, inputs, weights, materialize_grads=True)
             fault = _fault(function, arguments, found.detach())
     except FAILURES as error:
         words = str(error).splitlines()[0] if str(error) else repr(error)

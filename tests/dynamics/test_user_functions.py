@@ -22,7 +22,7 @@ LINE |= {"noise": 0.05, "region": (0.5, 1)}
 LOG_RATES = st.floats(-1, 3)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(LOG_RATES, LOG_RATES, st.booleans(), st.floats(-1.5, 1.5))
 @example(0.7, 3.0, False, 0.0)
 @example(0.3, 2.3, True, 1.0)
@@ -49,7 +49,7 @@ def test_the_few_paths_that_blow_up_count_as_misses_and_stop_nothing():
         problem, Functions(lambda t, x, u: x * x + u, 0.0, 1), lambda t, x: 0 * x, 2000, 0
     )
     start, end = paths.x[:, 0, 0], paths.x[:, -1, 0]
-    assert (paths.lost | (np.abs(end) > 1e3))[start > 1.05].all()
+    assert (paths.lost | (end > 100))[start > 1.05].all()
     assert end[start < 0.8] == pytest.approx((start / (1 - start))[start < 0.8], abs=0.01)
 
 

@@ -64,7 +64,7 @@ def first_network(
     network.frame.divide(aim, np.atleast_2d(np.cov(x[-1].T)))
     rng = np.random.default_rng([task.seed, 4])
     network.mixture.begin(network.frame, problem.initial, problem.aim, rng)
-    network.follow(rollout)
+    network.fit_density(rollout, 0)
 
     size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
     planned = interpolate(rollout.t[:-1], plan.times, plan.controls)

@@ -144,7 +144,6 @@ class PinnLearner(ClosedLoopLearner):
     def rank(self, trial: Performance) -> tuple[float, float]:
         if self.trainer.sanity_checking:
             return 1.0, 0.0
-        self.network.follow(trial.rollout)
         for name, chance in ("region", self.terminal_cost.region), ("limits", self.network.limits):
             if chance is not None:
                 chance.calibrate(1 - trial.shares[f"in_{name}"])

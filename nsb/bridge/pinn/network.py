@@ -179,18 +179,20 @@ class BridgeNetwork(MixtureSolution):
         z = self.frame.inward(t, x)
         return self.mixture.at(self.frame, t).log_density(z) / x.shape[-1]
 
-    def follow(self, rollout: Rollout) -> None:
-        """Give ρ the mean and covariance of a closed loop's paths."""
+    def fit_density(self, rollout: Rollout, steps: int) -> None:
+        """Give ρ a closed loop's mean and covariance, and its shape by steps on the likelihood."""
         x = rollout.x if rollout.extended is None else rollout.extended
-        every = slice(None, None, max(len(rollout.t) // 200, 1))
-        t, x = (
-            np.r_[rollout.t[:-1][every], rollout.t[-1]],
-            np.concatenate([x[:, :-1][:, every], x[:, -1:]], 1),
-        )
-        like = self.frame.horizon
-        self.mixture.follow(
-            self.frame, like.new_tensor(t), like.new_tensor(x[:1024]).transpose(0, 1), 1.0
-        )
+        kept = np.unique(np.linspace(0, len(rollout.t) - 1, 200).round().astype(int))
+        t, paths = (self.frame.horizon.new_tensor(a) for a in (rollout.t[kept], x[:1024, kept]))
+        self.mixture.follow(self.frame, t, paths.transpose(0, 1), 1.0)
+        descent, rng = torch.optim.Adam(self.mixture.parameters()), np.random.default_rng(0)
+        for step in range(steps):
+            k, rows = rng.integers(1, len(t), 16), rng.permutation(len(paths))[:128]
+            descent.param_groups[0]["lr"] = 0.1 * min((step + 1) / 10, 1 - step / steps)
+            descent.zero_grad()
+            self.log_density(t[k], paths[rows][:, k].transpose(0, 1)).mean().neg().backward()
+            if nn.utils.clip_grad_norm_(self.mixture.parameters(), 1.0).isfinite():
+                descent.step()
 
     def draw(self, t: Tensor, pick: Tensor, white: Tensor) -> Tensor:
         """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples of ρ."""

@@ -79,7 +79,9 @@ class Pinn:
             path.rename(path.with_name(f"{CHECKPOINT}_earlier.ckpt"))
         learner, data, findings = self.prepare(task)
         fit(learner, data, task.workspace, CHECKPOINT)
-        network = learner.network
+        network, paths = learner.network, min(self.paths, 1024)
+        # Training's paths have longer steps, and belong to weights that may not have been kept.
+        network.fit_density(task.simulate(network.policy, paths, task.seed), paths // 8)
         stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
         return Outcome(network, stored, {"pinn": learner.history}, findings)
 
