@@ -2,8 +2,12 @@
 
     python benchmarks/one_step.py FRESH RUN [RUN ...]
 
+`nsb.simulate +experiment=bcc simulate.batches=[jumps]` makes fresh runs, given a new
+`particles.batches.jumps.first_seed` and `simulate.output=FRESH`.
+
 The regressor learns from all of the shipped `bcc` data, and again from only the 70% on which a run
-of that seed trains. Errors are in each state's spread, as a share of the error of no change.
+of that seed trains before its last stage.
+Errors are in each state's spread, as a share of the error of no change.
 """
 
 import sys

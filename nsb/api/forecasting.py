@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
+from nsb.dynamics.learning.periodic import unwrapped
 from nsb.dynamics.learning.stored import load_network
 from nsb.dynamics.posed import posed
 from nsb.dynamics.replay import forecast
@@ -54,7 +55,7 @@ def model_figure(solved: Solved) -> "Figure":
     dynamics, table = solved.dynamics, solved.table
     assert table is not None
     assert dynamics.step is not None
-    table = table.between_gaps()
+    table = unwrapped(table.between_gaps(), load_network(solved.folder / "dynamics.ckpt").periods)
     longest = int(np.argmax([len(t) for t in table.t]))
     run = table.take([(longest, 0, min(len(table.u[longest]), _PLOTTED_STEPS))])
     (t,), (x,), (u,) = run.t, run.x, run.u

@@ -101,7 +101,8 @@ def fit(learner: Learner, data: LightningDataModule, workspace: Workspace, name:
 
 
 def _finished(stored: dict[str, Any], learner: Learner) -> bool:
-    return bool(stored.get("stopped")) or len(stored["history"]) >= learner.budget.epochs
+    epochs = max(len(stored["history"]), stored.get("epoch", 0) + 1)
+    return bool(stored.get("stopped") or epochs >= learner.budget.epochs)
 
 
 def _train(learner: Learner, data: LightningDataModule, workspace: Workspace, name: str) -> None:

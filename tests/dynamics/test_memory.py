@@ -73,3 +73,13 @@ def test_a_run_with_memory_is_used_through_its_controller(tmp_path, capsys):
     with pytest.raises(ValueError, match="fresh one"):
         one(0.0, x)
     assert run.density(1.0, x).shape == (3,)
+
+
+def test_a_forecast_with_memory_does_not_care_where_the_angle_wraps():
+    table = lagging(0.4)
+    turned = replace(table, x=[(x + t[:, None]) % 2 for t, x in zip(table.t, table.x, strict=True)])
+    run = nsb.learn(turned, memory=True, periodic={"a": 2}, config={"debug": "smoke"})
+    assert run.metrics["dynamics"]["filters"][0].startswith("a → ")
+    past, u = turned.x[0][:40], turned.u[0][:60]
+    here, there = (run.forecast(x, u, paths=4)[:, 39:] for x in (past, (past + 1) % 2 + 5))
+    np.testing.assert_allclose(here - here[:, :1], there - there[:, :1], atol=1e-4)

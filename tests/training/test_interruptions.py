@@ -60,6 +60,12 @@ def test_a_time_limit_leaves_the_run_unfinished_and_each_repeat_gets_further(tmp
     assert np.array_equal(resumed.drift(0, X, X), whole.drift(0, X, X))
 
 
+@pytest.mark.parametrize("key", ["check_val_every_n_epoch", "limit_train_batches"])
+def test_fewer_validations_or_steps_are_not_taken_for_a_time_limit(key):
+    config = {"debug": "smoke", "learning.budget.epochs": 4, f"trainer.{key}": 2}
+    assert nsb.learn(relaxation(10, 30), config=config).metrics["dynamics"]["forecasts"]
+
+
 def test_ctrl_c_raises_keyboard_interrupt_and_still_works_afterwards(monkeypatch):
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     monkeypatch.setattr(DynamicsLearner, "scores", lambda *_: signal.raise_signal(signal.SIGINT))

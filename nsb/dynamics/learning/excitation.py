@@ -37,6 +37,6 @@ def _describe(ties: list[Tie], states: tuple[str, ...], controls: tuple[str, ...
         else:
             yield (
                 f"The control {name} is a function of {sources} in the data{within}, as under "
-                "feedback, so its effect cannot be learned. Log runs with random steps added to "
-                "it, or with changes of the set point."
+                "feedback or on a slow ramp, so its effect cannot be learned. Log runs with random "
+                "steps added to it, or with changes of the set point."
             )

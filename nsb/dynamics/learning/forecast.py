@@ -43,7 +43,8 @@ def assess_forecasts(model: NeuralSde, split: Split, seed: int) -> Forecasts:
 
     samples = replay_windows(model, windows, _PATHS, seed, measured=True).numpy()
     low, high = np.quantile(samples, [0.05, 0.95], axis=1, method="weibull")
-    spread = np.concatenate(split.train.x).std(0)
+    # A periodic state is unwrapped here, so its spread is taken to be that of a whole turn.
+    spread = np.where(model.periods, model.periods / 12**0.5, np.concatenate(split.train.x).std(0))
 
     def by_lead(values: np.ndarray) -> list[float]:
         return [float(values[valid[:, lead - 1], lead].mean()) for lead in leads]

@@ -113,12 +113,13 @@ class DynamicsLearner(Learner):
     def on_train_epoch_start(self) -> None:
         stage = self.stage(self.global_step)
         self._data.everything, self._data.long = stage.everything, stage.forecasts
-        if 0 < stage.start == self.global_step:
+        if stage.everything and not self.before_refit:
+            self.before_refit = self.best
+        if self.best and stage.start == self.global_step:
             # Neither the scores nor the gradients' moments of the stage before apply any more.
             self.network.load_state_dict(self.best)
             self.trainer.optimizers[0].state.clear()
             self.best_score = math.inf
-            self.before_refit = self.before_refit or (self.best if stage.everything else {})
 
     def training_step(self, windows: Windows) -> Tensor:
         scores = self.scores(windows, self.global_step, self.stage(self.global_step).forecasts)
