@@ -35,7 +35,7 @@ def step_times(simulator: Simulator, progress: float, step: int) -> np.ndarray:
     problem = simulator.task.problem
     # Feedback must be quicker where the noise would soon widen the end beyond the target.
     noisy = np.clip((simulator.task.survey.noise_rate * problem.horizon / _COARSEST) ** 0.5, 1, 3)
-    count = _COARSEST * noisy**0.5 * (noisy**0.5 * _REFINEMENT) ** min(progress / 0.92, 1) ** 4
+    count = _COARSEST * noisy**0.5 * (noisy * _REFINEMENT) ** min(progress / 0.92, 1) ** 4
     return simulator.times(count, step * (5**0.5 - 1) / 2 % 1)
 
 

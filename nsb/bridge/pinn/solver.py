@@ -111,7 +111,7 @@ class Pinn:
                 trial,
                 fixed.epochs if fixed else None,
                 begun,
-                trial.met and start.plan.gains.any(),
+                trial.met and bool(start.plan.gains.any()),
             ),
             Simulator(task, network.tracker),
         )
