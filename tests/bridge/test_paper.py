@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import torch
 
-from nsb.bridge import coefficients
 from nsb.bridge.base import Task
 from nsb.bridge.collocation import Collocation, CollocationData
+from nsb.bridge.paper import coefficients
 from nsb.bridge.paper.solver import Paper, PaperLearner, PaperNetwork
 from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out
