@@ -273,7 +273,7 @@ def test_paths_that_meet_a_wall_of_the_default_domain_are_warned_of(monkeypatch)
     [
         ({"dynamics": None, "noise": None}, "dynamics must be given"),
         ({"dynamics": "pendulum"}, "dynamics must be a function"),
-        ({"dynamics": lambda t, x, u: u[:, 0]}, "drift must be (512, 2)"),
+        ({"dynamics": lambda t, x, u: u[:, 0]}, "drift must be (n, 2)"),
         ({"dynamics": lambda t, x, u: np.sin(x) + u}, "torch operations, not NumPy"),
         ({"dynamics": lambda t, x, u: -x}, "must depend on u"),
         ({"dynamics": lambda t, x, u: u[:, :1] - x}, "controls: u2 has no effect"),

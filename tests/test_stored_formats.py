@@ -86,6 +86,17 @@ def test_a_version_2_run_with_switches_answers_as_it_did_and_is_exported(tmp_pat
             assert found == pytest.approx(np.array(expected), abs=1e-9)
 
 
+@pytest.mark.parametrize("name", ["options", "learned"])
+def test_a_version_3_run_and_its_export_control_as_they_did(name):
+    folder = STORED / "v3" / name
+    run, answers = nsb.load_run(folder), json.loads((folder / "answers.json").read_text())
+    exported = runpy.run_path(str(folder / "export" / "policy.py"))["policy"]
+    for controller in run.controller(), exported.controller():
+        found = [controller(t, x) for t, x in zip(answers["t"], answers["x"], strict=True)]
+        assert np.array(found) == pytest.approx(np.array(answers["u"]), abs=1e-6)
+    assert str(run).startswith("Region reached")
+
+
 def repeat_command(folder):
     keys = "problem.control_interval=0.1", "solver.hidden=[4]", "logger=none", "grid.judge=false"
     run_job("train", folder, "+experiment=gaussian", SMOKE, *keys)
