@@ -1,10 +1,12 @@
 """Ways to run nsb's jobs, and the systems that several tests share."""
 
+import copy
 import os
 import signal
 import subprocess
 import sys
 import time
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -33,9 +35,14 @@ QUICK = {"debug": "smoke", "grid.judge": False, "stages": ["bridge"]}
 """The `config` of an `nsb.solve` that only has to give some policy."""
 
 
-def settings(job, *overrides):
+@cache
+def _composed(job, overrides):
     with initialize_config_module("nsb.conf", version_base="1.3"):
-        composed = plain_settings(compose(job, list(overrides)), overrides)
+        return plain_settings(compose(job, list(overrides)), overrides)
+
+
+def settings(job, *overrides):
+    composed = copy.deepcopy(_composed(job, overrides))
     return with_few_updates(composed) if SMOKE in overrides else composed
 
 

@@ -39,7 +39,7 @@ def run_line(line, monkeypatch):
     if "-m" in keys:
         folder = next((k.split("=")[1] for k in keys if k.startswith("hydra.sweep.dir")), "sweep")
         keys = [",".join(key.split(",")[:2]) for key in keys]  # Two jobs make a sweep.
-        keys += [f"hydra.sweep.dir={folder}", *SHRINK_SWEEP[job]]
+        keys += [f"hydra.sweep.dir={folder}", *([] if "stages" in line else SHRINK_SWEEP[job])]
         command(job, *keys, *["hydra.launcher.n_jobs=1"] * ("joblib" in line), cwd=".")
         assert Path(folder, "sweep.csv").read_text("utf-8").count(",done") == 2
         return

@@ -1,7 +1,9 @@
 """From Hydra's config to plain settings, for the command line and for Python."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -26,7 +28,8 @@ def compose_settings(job: str, *layers: Mapping[str, Any]) -> dict[str, Any]:
     """
     pairs = [(str(k).lstrip("+"), _plain(v, k)) for layer in layers for k, v in layer.items()]
     chosen = dict.fromkeys(_APPENDED) | {k: v for k, v in pairs if _is_choice(k, v)}
-    config = _load(job, [_choice(group, option) for group, option in chosen.items() if option])
+    choices = tuple(_choice(group, option) for group, option in chosen.items() if option)
+    config = copy.deepcopy(_load(job, choices))
     values = [(key, value) for key, value in pairs if not _is_choice(key, value)]
     for key, value in values:
         # Another class has other arguments, so those of the first are not kept.
@@ -57,14 +60,15 @@ def plain_settings(config: DictConfig, overrides: Sequence[str]) -> Any:
         raise ConfigError(f"{error.full_key} {cause}. See --help.") from None
 
 
-def _load(job: str, overrides: list[str]) -> DictConfig:
+@cache
+def _load(job: str, overrides: tuple[str, ...]) -> DictConfig:
     # `hydra.compose` would clash with a caller that is itself a Hydra application.
     base = version.VersionBase.instance()
     earlier = base.version_base
     try:
         version.setbase("1.3")
         loader = ConfigLoaderImpl(create_config_search_path("pkg://nsb.conf"))
-        config = loader.load_configuration(job, overrides, RunMode.RUN, from_shell=False)
+        config = loader.load_configuration(job, list(overrides), RunMode.RUN, from_shell=False)
     except HydraException as error:
         raise ConfigError(f"config: {str(error).splitlines()[0]}") from error
     finally:

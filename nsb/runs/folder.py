@@ -88,7 +88,7 @@ class RunFolder:
             raise DataError(f"{self.path} is not a run folder: it has no config.yaml.")
         check_size(path)
         try:
-            content = yaml.safe_load(path.read_bytes())
+            content = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         except yaml.YAMLError as error:
             raise DataError(f"{path} is damaged or is not plain YAML ({error}).") from error
         # The marks come last, so a truncated file has none.

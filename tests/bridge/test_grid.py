@@ -57,5 +57,5 @@ def test_a_target_out_of_reach_gets_the_nearest_policy_and_a_plain_verdict(tmp_p
     metrics = nsb.load_run(tmp_path).metrics
     assert metrics["closed_loop"]["terminal_mean"]["x1"] == pytest.approx(0.3 + 0.2, abs=0.015)
     assert not metrics["verdict"]["reached"]
-    assert "nearest policy" in capsys.readouterr().out
+    assert "out of reach" in capsys.readouterr().out
     assert "Target MISSED" in (tmp_path / "report.html").read_text("utf-8")

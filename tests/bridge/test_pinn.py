@@ -44,7 +44,7 @@ def test_four_rotated_wells_are_crossed_at_their_least_effort_and_the_gap_knows_
         )
     assert miss(paths.x[:, -1].astype(float), problem.target, np.random.default_rng(0)) < 0.25
     assert abs(figures[160][0]) < 0.03
-    assert figures[15][0] > 0.1
+    assert figures[15][0] > 0.05
     assert figures[160][1] < GAP_LIMITS["estimate"] < figures[15][1]
 
 

@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 
 _AIM, _TOLERANCE = 1e-4, 1e-3
 """A series' relative error: its length is chosen on a few points, and then checked on all."""
-_TERMS = (4, 8, 12, 16, 20, 24, 28, 32)
+_TERMS = (12, 16, 20, 24, 28, 32)
+"""Fewer terms may fit the values, but not their third derivatives."""
 _MAX_ENTRIES = 2**26
 _PROBES, _ROWS = 48, 1024
 _ORDERS = 4

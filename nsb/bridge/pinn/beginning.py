@@ -12,6 +12,7 @@ from nsb.bridge.pinn.planning import Start
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.sets import Region
 
+_WIDE = 0.5
 _LEAST_CORRECTION = 0.05
 """The network's least unit of control, as a share of the whole control's size."""
 
@@ -29,12 +30,15 @@ def first_network(
     )
     initial, aim = problem.initial.untruncated, problem.aim.untruncated
     limits = _multiplier(task.objective.limits, "limits", start)
+    size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
+    planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
+    feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
+    share = np.clip(max(feedback / size, start.trial.shortfall / 10), _LEAST_CORRECTION, 1)
+    share = share if plan.gains.any() else 1.0
     free = control.bounded and control.rate is None and control.levels is None
-    # A jump to a bound would leave the narrow tube that gains hold the paths in, and on a learned
-    # model it mostly finds the model's errors.
-    switches = (
-        free and not task.survey.affine and not task.dynamics.learned and not plan.gains.any()
-    )
+    # Where the plan does most of the work, a jump to a bound would leave its narrow tube of paths.
+    # On a learned model a jump mostly finds the model's errors.
+    switches = free and not task.survey.affine and not task.dynamics.learned and share >= _WIDE
     network = BridgeNetwork(
         task.problem,
         hidden,
@@ -66,11 +70,6 @@ def first_network(
     network.mixture.begin(network.frame, problem.initial, problem.aim, rng)
     network.fit_density(rollout, 0)
 
-    size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
-    planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
-    feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
-    share = np.clip(max(feedback / size, start.trial.shortfall / 10), _LEAST_CORRECTION, 1)
-    share = share if plan.gains.any() else 1.0
     unit = np.minimum(share * size * control.scale, (control.high - control.low) / 2)
     if control.levels is not None:
         unit = np.fmax(unit, np.diff(control.levels).max(1) / 2)

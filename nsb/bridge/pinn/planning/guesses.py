@@ -77,12 +77,13 @@ class Guesses:
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Yield straight lines and rolled-out paths in turn. Each kind fails on some problems."""
-        ranked, goals = self._sampled[np.argsort(self._merits())], [self._goal]
+        goals, ranked = [self._goal], None
         if (periods := self.problem.task.problem.extended.periods) is not None:
             turns = (np.diag(periods) * np.sign(self._start - self._goal + 1e-12))[periods > 0]
             goals += list(self._goal + turns)
         for k in count():
             yield self._line(goals[k % len(goals)], 1.0 if k else 0.1)
+            ranked = self._sampled[np.argsort(self._merits())] if ranked is None else ranked
             yield ranked[k * k].copy()
 
     def _merits(self) -> np.ndarray:

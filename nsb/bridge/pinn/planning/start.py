@@ -94,8 +94,11 @@ class Planner:
         """A budget of a few training steps asks for a quick look, so planning is cut short."""
         if steps >= 20:
             return self
-        quick = replace(self.schedule, iterations=40), replace(self.margins, iterations=5)
-        return replace(self, guesses=2, simulations=1, schedule=quick[0], margins=quick[1])
+        quick = (
+            replace(self.schedule, iterations=8, inner_iterations=4),
+            replace(self.margins, iterations=3),
+        )
+        return replace(self, guesses=1, simulations=1, schedule=quick[0], margins=quick[1])
 
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
@@ -121,7 +124,8 @@ class Planner:
                 break
         plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
-        if trial.advantage(alone := bare[1]) < self.least_help * alone.shortfall:
+        alone = bare[1]
+        if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
             plan, trial, prices = bare[0], alone, {}
 
         problem, least = task.problem, guesses.move_price
