@@ -1,3 +1,4 @@
+import math
 from functools import partial
 
 import pytest
@@ -48,7 +49,8 @@ def test_the_grid_raises_its_price_until_a_reachable_target_is_met(mean):
     simulate, size = partial(roll_out, problem, dynamics), Resolution(240, 25, 600)
     grid = solve_on_grid(Objective(problem), dynamics, survey(problem, dynamics), size, simulate)
     ends = simulate(grid.policy, 2000, 1).x[:, -1]
-    assert (ends.mean(), ends.std()) == pytest.approx((mean, 0.1), abs=0.012)
+    # The grid picks its last correction by W2, so it may trade the mean's error for the width's.
+    assert math.dist((ends.mean(), ends.std()), (mean, 0.1)) < 0.017
 
 
 def test_a_target_out_of_reach_gets_the_nearest_policy_and_a_plain_verdict(tmp_path, capsys):

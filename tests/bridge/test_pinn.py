@@ -171,7 +171,7 @@ def test_a_warm_start_is_taken_only_from_a_policy_that_still_comes_near(tmp_path
     solver = known.default_solver("solver.budget={epochs:5,steps:1}")
     later = replace(task, workspace=Workspace(tmp_path / "later", earlier=tmp_path))
     warm = solver.prepare(later)[0]
-    assert warm.budget.epochs == 2
+    assert warm.budget.epochs == 3
     assert task.try_out(warm.network.policy, 256).miss < 1
     assert warm.terminal_cost.moments.multiplier.any()
     back = replace(problem, initial=problem.target, target=problem.initial)

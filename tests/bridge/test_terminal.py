@@ -11,7 +11,6 @@ from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.planning.start import Scales
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.objective import Objective
-from nsb.problem.sets import Region
 
 PROBLEM = known.pose(known.peaks([-5.0, 0.0], 0.1), known.peaks([0.0, 0.0], 1.0), 1, 10, 50, 9)
 WHITE = torch.tensor(np.random.default_rng(0).normal(size=(128, 2)))
@@ -48,7 +47,9 @@ def test_a_crowded_peak_is_dearer_and_far_more_so_late_in_training():
     ends = WHITE + torch.where(crowded, 9.0, -9.0)[:, None] * torch.tensor([1.0, 0.0])
 
     def surcharge(progress):
-        cost = TerminalCost(Objective(problem), Scales(cost=50, move=0.3, noise=0.1), False)
+        cost = TerminalCost(
+            Objective(problem), Scales(cost=50, move=0.3, noise=0.1), sinkhorn=False
+        )
         jump = cost(ends, WHITE, 0.1, progress, 400).jump
         return jump[crowded].mean() - jump[~crowded].mean()
 
@@ -56,8 +57,7 @@ def test_a_crowded_peak_is_dearer_and_far_more_so_late_in_training():
 
 
 def test_a_regions_price_rises_while_paths_miss_and_unwinds_once_none_does():
-    box = Region(np.zeros(1), np.full(1, np.inf), 0.95)
-    multiplier, prices = ChanceMultiplier(box, np.ones(1), 1.0), []
+    multiplier, prices = ChanceMultiplier(np.ones(1), 2.0), []
     for beyond in 5.0, -5.0:
         for _ in range(130):
             multiplier.adapt(beyond + WHITE[:, :1], 0.7, 260)
@@ -66,10 +66,9 @@ def test_a_regions_price_rises_while_paths_miss_and_unwinds_once_none_does():
     assert prices[1] < -1
 
 
-def test_a_regions_price_keeps_a_fifth_of_the_trips_cost_however_easily_the_paths_land():
-    box = Region(np.zeros(1), np.full(1, np.inf), 0.95)
-    multiplier = ChanceMultiplier(box, np.ones(1), cost=3.0)
+def test_a_regions_price_keeps_a_tenth_of_its_first_value_however_easily_the_paths_land():
+    multiplier = ChanceMultiplier(np.ones(1), price=3.0)
     for _ in range(400):
         multiplier.adapt(WHITE[:, :1] - 50, 1.0, 400)
     lost, landed = multiplier.cost(torch.tensor([[50.0], [-50.0]]), 1.0)
-    assert float(lost - landed) == pytest.approx(3.0 / 5)
+    assert float(lost - landed) == pytest.approx(3.0 / 10)

@@ -143,18 +143,13 @@ def solve_on_grid(
         wanted = target.sample(_CHECKED_PATHS, np.random.default_rng(0))
         return ends.astype(float), wasserstein(ends / target.sd, wanted / target.sd)
 
-    ends, least = try_out(solution)
-    # The first correction may overshoot the width while it mends the mean.
-    for _ in range(2):
-        if ascent.dual.allow_for(ascent.sweep, ends) <= _DEFECT:
-            break
-        sweeps = ascent.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
-        best = ascent.dual.ascend(ascent.best.coefficients, ascent.curvature, sweeps)[0]
-        ascent.sweep = best.sweep
-        ends, miss = try_out(corrected := _tables(problem, survey, ascent, certificate))
-        if miss < least:
-            return corrected
-    return solution
+    ends, miss = try_out(solution)
+    if ascent.dual.allow_for(ascent.sweep, ends) <= _DEFECT:
+        return solution
+    sweeps = ascent.dual.sweeps + (resolution.sweeps or _CORRECTIONS)
+    ascent.sweep = ascent.dual.ascend(ascent.best.coefficients, ascent.curvature, sweeps)[0].sweep
+    corrected = _tables(problem, survey, ascent, certificate)
+    return corrected if try_out(corrected)[1] < miss else solution
 
 
 def _tables(

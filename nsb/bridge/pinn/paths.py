@@ -53,7 +53,8 @@ class Simulator:
 
     @cached_property
     def dtype(self) -> torch.dtype:
-        double = self.task.workspace.hardware.precision == 64
+        double = self.tracker.stiffening.weight.dtype == torch.float64
+        double |= self.task.workspace.hardware.precision == 64
         return torch.float64 if double else working_dtype(self.task.problem.initial)
 
     @cached_property

@@ -135,6 +135,9 @@ class Planner:
         if problem.target is None and problem.region is None:
             move = trial.size / problem.states
         cost = max(trial.effort, move * problem.states)
+        # Where the plan is nearly free, the effort goes into fighting the noise.
+        if trial.effort < cost / 10 and not trial.met:
+            cost = max(cost, min(noise, guesses.cost_unit))
         return Start(plan, trial, Scales(cost, move, min(noise, cost)), prices, findings)
 
     def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
