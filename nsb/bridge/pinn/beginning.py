@@ -34,7 +34,7 @@ def first_network(
     planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
     feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
     share = np.clip(max(feedback / size, start.trial.shortfall / 10), _LEAST_CORRECTION, 1)
-    share = share if plan.gains.any() else 1.0
+    share = float(share) if plan.gains.any() else 1.0
     free = control.bounded and control.rate is None and control.levels is None
     # Where the plan does most of the work, a jump to a bound would leave its narrow tube of paths.
     # On a learned model a jump mostly finds the model's errors.
