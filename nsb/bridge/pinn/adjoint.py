@@ -101,7 +101,7 @@ def backward(
     total = costs.sum() + (terminal.gradient * paths.x[-1]).sum()
     # Clipping has no gradient, so a weak spring keeps a saturated control within reach.
     excess = (paths.excess / network.control_unit.to(costs)).square().mean(0).sum()
-    total = total + _SPRING * network.cost_unit.to(costs) * excess
+    total = total + _SPRING * network.leverage * network.cost_unit.to(costs) * excess
     inputs = [*network.parts[0], paths.x[0]]
     *gradients, _ = torch.autograd.grad(total, inputs, materialize_grads=True)
 

@@ -22,6 +22,7 @@ class Stopping:
         most_epochs: The length of a training that keeps improving, or has yet to reach its target.
         gain: The least improvement that counts, as a share of the cost.
         patience: Epochs without a gain, after which a missed target no longer slows the pace.
+        ruin: An epoch this much worse than a usable record ends training.
         warm_up: Steps over which the learning rate rises.
         held_rate: The progress up to which the learning rate stays at its peak.
     """
@@ -31,6 +32,7 @@ class Stopping:
     most_epochs: int = 24
     gain: float = 0.01
     patience: int = 6
+    ruin: float = 10.0
     warm_up: int = 20
     held_rate: float = 0.3
 
@@ -64,6 +66,11 @@ class Course(nn.Module):
     def finished(self) -> bool:
         return float(self.done) > 1 - 1e-6
 
+    @property
+    def usable(self) -> bool:
+        """Whether the best weights so far meet the constraints, or nearly."""
+        return Score(*self.record.tolist()).shortfall <= 0.1
+
     def progress(self, within: float) -> float:
         """Return the schedule's progress once this share of the present epoch is over."""
         return float(self.done + self.pace * within)
@@ -90,10 +97,10 @@ class Course(nn.Module):
         if over_record > 0:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
-        self.done += self.pace if self.pace or not self.waited else 1
+        ruined = not self.fixed and self.usable and over_record < -rule.ruin
+        self.done += 1 if ruined or (self.waited and not self.pace) else self.pace
         if not self.fixed:
-            unmet = Score(*self.record.tolist()).shortfall > 0.1
-            busy = not self.waited or (unmet and self.waited < rule.patience)
+            busy = not self.waited or (not self.usable and self.waited < rule.patience)
             pace = (
                 1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
             )

@@ -125,7 +125,8 @@ class PinnLearner(ClosedLoopLearner):
         if control.rate is not None or control.levels is not None:
             found = found._replace(reliance=0.0)
         return self.total(
-            losses | residuals, weights | {"policy": _RESIDUAL_WEIGHT * found.reliance}
+            losses | residuals,
+            weights | {"policy": _RESIDUAL_WEIGHT * found.reliance * network.leverage},
         )
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:

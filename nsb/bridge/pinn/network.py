@@ -130,6 +130,13 @@ class BridgeNetwork(MixtureSolution):
             [w for each in group for w in each.parameters() if w.requires_grad] for group in groups
         ]
 
+    @property
+    def leverage(self) -> float:
+        """The effort of a correction of one `control_unit`, as a share of the cost, up to 1."""
+        problem = self.problem
+        rate = problem.control.effort_rate(problem.control.rest + self.control_unit.cpu().numpy())
+        return min(float(rate) * problem.horizon / float(self.cost_unit), 1.0)
+
     def free_control(self, t: Tensor, x: Tensor) -> Tensor:
         """Return u before it is clipped to its bounds, (k, n, m)."""
         return _control(self._laws(t, self.tracker.at(t, self.tracker.controls), x.dtype), x)

@@ -15,7 +15,7 @@ from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.planning import Planner
 from nsb.bridge.pinn.warm import BEGUN, CHECKPOINT, warm_start
 from nsb.dynamics.posed import posed
-from nsb.errors import ConfigError
+from nsb.errors import ConfigError, DivergenceError
 from nsb.training.checkpoint import VERSION, read_checkpoint
 from nsb.training.fit import fit
 from nsb.training.module import Budget, OptimizerFactory
@@ -78,7 +78,13 @@ class Pinn:
             log.warning("An earlier release began this `bridge` stage, so it starts again.")
             path.rename(path.with_name(f"{CHECKPOINT}_earlier.ckpt"))
         learner, data, findings = self.prepare(task)
-        fit(learner, data, task.workspace, CHECKPOINT)
+        try:
+            fit(learner, data, task.workspace, CHECKPOINT)
+        except DivergenceError as error:
+            if not (learner.history and learner.course.usable):
+                raise
+            log.warning("%s The best policy before that is kept.", error)
+            learner.network.cpu().load_state_dict(learner.best)
         network, paths = learner.network, min(self.paths, 1024)
         # Training's paths have longer steps, and belong to weights that may not have been kept.
         network.fit_density(task.simulate(network.policy, paths, task.seed), paths // 8)

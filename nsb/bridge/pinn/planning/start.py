@@ -85,7 +85,7 @@ class Planner:
     first_weights: tuple[float, ...] = (1.0, 30.0, 30.0, 1.0)
     coarse_nodes: int = 40
     fine_nodes: int = 500
-    simulations: int = 4
+    simulations: int = 6
     least_help: float = 0.2
     schedule: Schedule = field(default_factory=Schedule)
     margins: Margins = field(default_factory=Margins)
