@@ -117,7 +117,7 @@ class Pinn:
                 trial,
                 fixed.epochs if fixed else None,
                 begun,
-                trial.met and bool(start.plan.gains.any()),
+                start.settled,
             ),
             Simulator(task, network.tracker),
         )

@@ -46,6 +46,7 @@ class Start:
     trial: The closed loop of the plan and its gains.
     prices: Of a miss of the "region" and of the "limits".
     findings: What the noise-free plans say of the problem, for the verdict.
+        settled: Whether training is unlikely to improve on it.
     """
 
     plan: Plan
@@ -53,6 +54,7 @@ class Start:
     scales: Scales
     prices: dict[str, float]
     findings: dict[str, float]
+    settled: bool
 
 
 class _Optimum(NamedTuple):
@@ -138,7 +140,12 @@ class Planner:
         # Where the plan is nearly free, the effort goes into fighting the noise.
         if trial.effort < cost / 10 and not trial.met:
             cost = max(cost, min(noise, guesses.cost_unit))
-        return Start(plan, trial, Scales(cost, move, min(noise, cost)), prices, findings)
+        # A density that was met only after corrections has a shape that linear feedback lacks.
+        settled = (
+            trial.met and bool(plan.gains.any()) and (tried[0][1].met or not trial.constrained)
+        )
+        scales = Scales(cost, move, min(noise, cost))
+        return Start(plan, trial, scales, prices, findings, settled)
 
     def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
         """Return the best plan without feedback. Its own wide spread sets its margins."""
