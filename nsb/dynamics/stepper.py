@@ -16,6 +16,7 @@ from nsb.problem.problem import Problem
 Scheme = Literal["fitted", "midpoint", "runge_kutta", "exponential"]
 _WORK: dict[Scheme, int] = {"midpoint": 2, "runge_kutta": 4, "exponential": 20}
 """The cost of a step, in calls of the drift."""
+_STIFFEST = 1e9
 
 
 @dataclass(frozen=True)
@@ -99,20 +100,23 @@ def _exponential(
 ) -> Tensor:
     """With z = hJ: x + h φ₁(z) f + h φ₂(z) r, where r is what the linearisation leaves out."""
     z = slope * (h[..., None] if isinstance(h, Tensor) else h)
-    identity, size = torch.eye(x.shape[1]).to(x), float(z.abs().sum(-1).nan_to_num().max())
-    # Taylor series on a short step, which is then doubled.
-    doublings = min(math.ceil(math.log2(max(16 * size, 1))), 60)
-    z = z / 2**doublings
+    # Taylor series on a short step, which is then doubled. The batch's stiffest row sets how
+    # often, and the others would lose all their digits in single precision or beside a runaway.
+    sizes = z.abs().sum(-1, keepdim=True).amax(1, keepdim=True).nan_to_num().clamp(min=1e-30)
+    doublings = math.ceil(math.log2(max(16 * min(float(sizes.max()), _STIFFEST), 1)))
+    z = z * (_STIFFEST / sizes).clamp(max=1) / 2**doublings
+    z = z.double() if doublings > 8 else z
+    identity = torch.eye(x.shape[1]).to(z)
     second = identity / 2 + z @ (identity / 6 + z @ (identity / 24 + z / 120))
     first = identity + z @ second
-    flow, spread = identity + z @ first, None if root is None else first @ root
+    flow, spread = identity + z @ first, None if root is None else first @ root.to(z)
     cov = None if spread is None else spread @ spread.mT
     for _ in range(doublings):
         if cov is not None:
             cov = (cov + flow @ cov @ flow.mT) / 2
         second, first = (second + flow @ second + first) / 4, (first + flow @ first) / 2
         flow = flow @ flow
-    start = f(0, x)
+    start, first, second = f(0, x), first.to(x), second.to(x)
     move = h * kick(first, start)
     x = x + move + h * kick(second, f(1, x + move) - start - kick(slope, move))
     if cov is None or white is None:

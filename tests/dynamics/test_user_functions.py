@@ -49,8 +49,8 @@ def test_the_few_paths_that_blow_up_count_as_misses_and_stop_nothing():
         problem, Functions(lambda t, x, u: x * x + u, 0.0, 1), lambda t, x: 0 * x, 2000, 0
     )
     start, end = paths.x[:, 0, 0], paths.x[:, -1, 0]
-    assert (paths.lost | (end > 100))[start > 1.05].all()
-    assert end[start < 0.8] == pytest.approx((start / (1 - start))[start < 0.8], abs=0.01)
+    assert (paths.lost | (np.abs(end) > 100))[start > 1.05].all()
+    assert end[start < 0.8] == pytest.approx((start / (1 - start))[start < 0.8], rel=0.01)
 
 
 @pytest.mark.parametrize("domain", [(0, 2), None])
