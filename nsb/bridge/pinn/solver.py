@@ -99,11 +99,8 @@ class Pinn:
         start = planner.start(task, self.paths)
         torch.manual_seed(task.seed)
         network = first_network(task, start, self.hidden, self.components, self.ingredients)
-        terminal_cost, trial, begun = (
-            first_terminal_cost(task, start, self.ingredients),
-            start.trial,
-            0.0,
-        )
+        terminal_cost = first_terminal_cost(task, start, self.ingredients)
+        trial, begun = start.trial, 0.0
         if (warm := warm_start(task, network, start.trial, self.paths)) is not None:
             network.load_state_dict(warm.network)
             terminal_cost.load_state_dict(warm.terminal_cost)
@@ -111,16 +108,8 @@ class Pinn:
 
         fixed, rule = self.budget.fixed(begun), self.stopping
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
-        course, simulator = (
-            Course(
-                rule,
-                trial,
-                fixed.epochs if fixed else None,
-                begun,
-                start.settled,
-            ),
-            Simulator(task, network.tracker),
-        )
+        course = Course(rule, trial, fixed.epochs if fixed else None, begun, start.settled)
+        simulator = Simulator(task, network.tracker)
         learner = PinnLearner(
             network,
             self.optimizer,
