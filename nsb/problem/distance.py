@@ -83,8 +83,10 @@ def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator, cells: in
     It is `sliced_distance`, or W2 if that is larger and the states are few enough to measure it.
     """
     (wanted, twin), cov = (target.sample(len(ends), rng) for _ in "ab"), target.untruncated.peak_cov
-    # Two halves differ twice as much as the whole does from its own law.
-    floor = sliced_distance(ends[::2], ends[1::2], cov) / 2
+    # Two halves differ twice as much as the whole does from its own law. They must be random:
+    # the even and the odd paths begin at Sobol points on opposite sides of the mean.
+    first, second = np.array_split(rng.permutation(ends), 2)
+    floor = sliced_distance(first, second, cov) / 2
     found = max(sliced_distance(ends, wanted, cov) ** 2 - floor**2, 0) ** 0.5
     if ends.shape[1] > _MAX_W2_STATES:
         return float(found)

@@ -17,6 +17,7 @@ from nsb.bridge.pinn.gap import improvement
 from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out
 from nsb.problem.distance import miss
+from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective
 from nsb.problem.sets import Region
 from nsb.report.verdict import GAP_LIMITS
@@ -154,6 +155,13 @@ def test_the_miss_sees_beyond_two_moments_and_has_no_floor_in_many_states():
     one = replace(target, mixture=known.peaks(target.mean, known.SD))
     found = miss(one.sample(8000, rng) + shift, one, rng)
     assert found == pytest.approx(np.linalg.norm(shift) / known.SD, rel=0.05)
+
+
+def test_ends_that_keep_the_order_of_their_sobol_starts_do_not_hide_a_miss():
+    target, rng = known.rotated("peaks", 4)[0].target, np.random.default_rng(0)
+    blurred = replace(target, mixture=Mixture(np.ones(1), target.mean[None], target.cov[None]))
+    ends = blurred.sample(2048, rng)
+    assert miss(ends, target, rng) == pytest.approx(miss(rng.permutation(ends), target, rng), 0.1)
 
 
 def test_a_binding_limit_is_kept_in_the_asked_share_near_the_least_effort(tmp_path):
