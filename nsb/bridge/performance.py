@@ -15,6 +15,7 @@ _MISS_PRICE, _GOOD_MISS = 0.25, 0.2
 Beyond a good miss, distance outweighs any cost."""
 _RISK_PRICE, _DISTANCE_PRICE = 0.5, 10.0
 """Shares of the cost, for twice the allowed misses, and for an e-fold distance from the target."""
+_NEARLY = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Score:
     cost: float
     size: float
     shortfall: float
+
+    @property
+    def usable(self) -> bool:
+        """Whether the constraints are met, or nearly."""
+        return self.shortfall <= _NEARLY
 
     def advantage(self, other: "Score") -> float:
         """Return by how much this is better than the other, as a share of the cost."""

@@ -71,6 +71,8 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
     end = problem.near_aim(rollout.x[:, -1]).astype(float)
     paths, effort = len(end), problem.effort(rollout.t, rollout.u)
     wanted, twin = target.sample(paths, rng), target.sample(paths, rng)
+    # Without a target density these distances decide nothing, so they may be coarse.
+    cells = 256 if problem.target is None else 1024
     # The jackknife, over groups of paths.
     others = [np.delete(end, group, 0) for group in np.array_split(np.arange(paths), _GROUPS)]
     partial = [wasserstein(rest, wanted, cells=256) for rest in others]
@@ -104,10 +106,10 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
         improvement=improvement(solution, task, paths, seed),
         in_region=None if landed is None else float(landed.mean()),
         in_limits=None if kept is None else float(kept.mean()),
-        terminal_w2=wasserstein(end, wanted),
+        terminal_w2=wasserstein(end, wanted, cells),
         terminal_w2_error=float(np.std(partial) * (_GROUPS - 1) ** 0.5),
-        scaled_w2=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd),
-        miss=miss(end, target, rng),
+        scaled_w2=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd, cells),
+        miss=miss(end, target, rng, cells),
         mean_distance=float(np.linalg.norm(end.mean(0) - target.mean)),
         terminal_mean=named(end.mean(0)),
         terminal_mean_error=named(end.std(0) / paths**0.5),

@@ -54,6 +54,7 @@ def backward(
     terminal: Terminal,
     phase: float,
     trust: float | None,
+    between: bool,
 ) -> Backward:
     """`costs` (steps, n) are those of the paths' steps, and `phase`, below 1, shifts the cuts.
 
@@ -96,7 +97,9 @@ def backward(
 
     for index, k in enumerate(cuts[:-1]):
         paths.x[k].register_hook(partial(hand_over, index))
-    for k in np.setdiff1d(np.arange(1, steps, _UNCHECKED), cuts) if trust is not None else ():
+    for k in (
+        np.setdiff1d(np.arange(1, steps, _UNCHECKED), cuts) if trust is not None and between else ()
+    ):
         paths.x[k].register_hook(partial(shorten, steepest))
     total = costs.sum() + (terminal.gradient * paths.x[-1]).sum()
     # Clipping has no gradient, so a weak spring keeps a saturated control within reach.

@@ -1,6 +1,6 @@
 """How long training lasts, and which of its weights are kept. The closed loop decides both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor, nn
@@ -8,13 +8,16 @@ from torch import Tensor, nn
 from nsb.bridge.performance import Performance, Score
 from nsb.training.module import register
 
+_FAR = 1e9
+"""The shortfall of the record before there is one."""
+
 
 @dataclass(frozen=True)
 class Stopping:
     """Training follows a schedule whose progress runs from 0 to 1. This sets its pace.
 
-    A start whose gains already meet the constraints gets one trial epoch, in which the learning
-    rate rises and falls back to zero. Training ends there unless that improves on the start.
+    A start that is nearly optimal gets one trial epoch, in which the learning rate rises and falls
+    back to zero. Training ends there, unless that saves cost or a constraint is still unmet.
 
     Attributes:
         steps: In an epoch.
@@ -36,13 +39,22 @@ class Stopping:
     warm_up: int = 20
     held_rate: float = 0.3
 
+    def spaced(self, updates: int) -> "Stopping":
+        """Return longer and fewer epochs for a closed loop of many `updates`, which is slow."""
+        k = min(max(round((updates / 100) ** 0.5), 1), self.fewest_epochs)
+        counts = "fewest_epochs", "most_epochs", "patience"
+        fewer = {name: -(-getattr(self, name) // k) for name in counts}
+        return replace(self, steps=k * self.steps, **fewer)
+
 
 class Course(nn.Module):
     """The state of the schedule, as buffers that a checkpoint holds.
 
     Attributes:
         done: The progress at the start of this epoch, and `pace` what the epoch adds.
-        record: The best `Score` so far, and `first` that of the start.
+        first: The start's `Score`.
+        record: The best epoch's. Training is judged by its own progress, since it may take several
+            epochs to catch up with a start that it then overtakes.
         waited: Epochs since the last gain.
     """
 
@@ -59,8 +71,8 @@ class Course(nn.Module):
         super().__init__()
         self.rule, self.fixed, self.begun = rule, epochs is not None, done
         pace = (1 - done) / epochs if epochs else 0.0 if trial else 1 / rule.most_epochs
-        score = _numbers(start)
-        register(self, done=done, pace=pace, record=score, first=score, waited=0.0)
+        score, none = _numbers(start), [start.cost, start.size, _FAR]
+        register(self, done=done, pace=pace, record=none, first=score, waited=0.0)
 
     @property
     def finished(self) -> bool:
@@ -69,7 +81,7 @@ class Course(nn.Module):
     @property
     def usable(self) -> bool:
         """Whether the best weights so far meet the constraints, or nearly."""
-        return Score(*self.record.tolist()).shortfall <= 0.1
+        return any(score.usable for score in self._scores)
 
     def progress(self, within: float) -> float:
         """Return the schedule's progress once this share of the present epoch is over."""
@@ -90,22 +102,28 @@ class Course(nn.Module):
         They must beat the start, and be no worse than the record by more than sampling noise. A
         `peaked` target takes the whole schedule, since the paths are too few to weigh its peaks.
         """
-        rule = self.rule
-        over_record, over_start = (
-            trial.advantage(Score(*score.tolist())) for score in (self.record, self.first)
-        )
+        rule, (record, first) = self.rule, self._scores
+        over_record, over_start = trial.advantage(record), trial.advantage(first)
         if over_record > 0:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
-        ruined = not self.fixed and self.usable and over_record < -rule.ruin
-        self.done += 1 if ruined or (self.waited and not self.pace) else self.pace
         if not self.fixed:
-            busy = not self.waited or (not self.usable and self.waited < rule.patience)
-            pace = (
-                1 / rule.most_epochs if busy else min(2 * float(self.pace), 1 / rule.fewest_epochs)
-            )
-            self.pace.fill_(min(pace, max(1 - float(self.done), 1e-9)))
+            met = min(trial.shortfall, first.shortfall) < 5 * rule.gain
+            saved = min(over_start, (first.cost - trial.cost) / max(first.size, 1e-300))
+            needless = not self.pace and met and saved < rule.gain
+            self.done += needless or (record.usable and over_record < -rule.ruin)
+        self.done += self.pace
+        if not self.fixed:
+            missed = not self._scores[0].usable
+            busy = not self.waited or (missed and self.waited < rule.patience)
+            pace = min(2 * float(self.pace), 1 / rule.fewest_epochs)
+            left = max(1 - float(self.done), 1e-9)
+            self.pace.fill_(min(1 / rule.most_epochs if busy else pace, left))
         return over_start > rule.gain / 4 and over_record > -max(trial.noise, rule.gain / 2)
+
+    @property
+    def _scores(self) -> tuple[Score, Score]:
+        return Score(*self.record.tolist()), Score(*self.first.tolist())
 
 
 def _numbers(score: Score) -> list[float]:

@@ -44,6 +44,7 @@ class Ingredients:
     slopes: bool = True
     likelihood: bool = True
     clipping: bool = True
+    between: bool = True
 
 
 class PinnLearner(ClosedLoopLearner):
@@ -105,7 +106,7 @@ class PinnLearner(ClosedLoopLearner):
         network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _FOLLOWING))
         phase = step * (2**0.5 - 1) % 1
         trust = fitted**2 if self.ingredients.value else None
-        found = backward(network, t, paths, costs, terminal, phase, trust)
+        found = backward(network, t, paths, costs, terminal, phase, trust, self.ingredients.between)
         self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.

@@ -106,7 +106,7 @@ class Pinn:
             terminal_cost.load_state_dict(warm.terminal_cost)
             trial, begun = warm.trial, BEGUN
 
-        fixed, rule = self.budget.fixed(begun), self.stopping
+        fixed, rule = self.budget.fixed(begun), self.stopping.spaced(len(task.problem.times))
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
         course = Course(rule, trial, fixed.epochs if fixed else None, begun, start.settled)
         simulator = Simulator(task, network.tracker)

@@ -46,7 +46,7 @@ class Start:
     trial: The closed loop of the plan and its gains.
     prices: Of a miss of the "region" and of the "limits".
     findings: What the noise-free plans say of the problem, for the verdict.
-        settled: Whether training is unlikely to improve on it.
+    settled: Whether training is unlikely to improve on it.
     """
 
     plan: Plan
@@ -79,7 +79,8 @@ class Planner:
     coarse_nodes: On which the guesses are compared.
     fine_nodes: The most on which the best is finished.
     simulations: The most closed loops that correct the margins.
-        least_help: The share of the open loop's shortfall that the gains must remove to be used.
+    least_help: The share of the open loop's shortfall that the gains must remove to be used.
+    slight_feedback: If the gains cost less than this share, a better feedback would save little.
     """
 
     guesses: int = 8
@@ -89,6 +90,7 @@ class Planner:
     fine_nodes: int = 500
     simulations: int = 6
     least_help: float = 0.2
+    slight_feedback: float = 0.15
     schedule: Schedule = field(default_factory=Schedule)
     margins: Margins = field(default_factory=Margins)
 
@@ -116,7 +118,8 @@ class Planner:
             bare = attempt(tried[0][0].without_feedback())
         while len(tried) < self.simulations and tried[0][1].advantage(bare[1]) >= 0:
             *earlier, trial = (each[1] for each in tried)
-            level = trial.met and any(abs(trial.advantage(other)) < 1e-3 for other in earlier)
+            small = 1e-3 + 0.02 * trial.shortfall
+            level = any(abs(trial.advantage(other)) < small for other in earlier)
             if level or trial.on_target(self.margins.risk_share):
                 break
             steering.calibrate(trial)
@@ -140,9 +143,13 @@ class Planner:
         # Where the plan is nearly free, the effort goes into fighting the noise.
         if trial.effort < cost / 10 and not trial.met:
             cost = max(cost, min(noise, guesses.cost_unit))
-        # A density that was met only after corrections has a shape that linear feedback lacks.
+        # A density that was met only after corrections has a shape that linear feedback lacks. So
+        # has the best feedback for a region, which lets be the paths that are safe or lost.
+        planned = problem.control.effort_rate(plan.controls[:-1]) @ np.diff(plan.times)
+        slight = trial.effort - planned < self.slight_feedback * trial.size
+        linear = (tried[0][1].met or not trial.constrained) and (slight or not trial.risks)
         settled = (
-            trial.met and bool(plan.gains.any()) and (tried[0][1].met or not trial.constrained)
+            (trial.met or (slight and trial.usable)) and bool(plan.gains.any()) and bool(linear)
         )
         scales = Scales(cost, move, min(noise, cost))
         return Start(plan, trial, scales, prices, findings, settled)
