@@ -32,3 +32,13 @@ def train(name, *overrides):
     folder = OUTPUT / name
     place = f"hydra.run.dir={folder}", "overwrite=true"
     return folder, *measure("-m", "nsb.train", *overrides, *place)
+
+
+def run_cases(description, cases):
+    """Print what each chosen function of a seed returns, and its CPU time."""
+    chosen = options(description, cases)
+    for seed in chosen.seeds:
+        for name in chosen.cases:
+            started = time.process_time()
+            found = cases[name](seed)
+            print(f"{name} seed {seed}: {time.process_time() - started:.0f} s, {found}", flush=True)

@@ -1,7 +1,6 @@
 """Running costs and limits, against answers found without nsb's solvers."""
 
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import torch
 from scipy import integrate, interpolate, optimize, special
 
 import known
-from harness import options
+from harness import run_cases
 from nsb.dynamics.base import Dynamics
 from nsb.problem.sets import Region
 
@@ -117,9 +116,4 @@ def limit(seed):
 CASES = {"riccati": riccati, "limit": limit}
 
 if __name__ == "__main__":
-    chosen = options(__doc__, CASES)
-    for seed in chosen.seeds:
-        for name in chosen.cases:
-            started = time.process_time()
-            line = CASES[name](seed)
-            print(f"{name} seed {seed}: {time.process_time() - started:.0f} s, {line}", flush=True)
+    run_cases(__doc__, CASES)

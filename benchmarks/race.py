@@ -21,7 +21,6 @@ from lightning.pytorch.callbacks import LambdaCallback
 import known
 import paper_on_deepxde
 import reinforcement
-from nsb.control.metrics import path_costs
 from nsb.problem.distance import miss
 from nsb.report.verdict import enough
 from nsb.runs.folder import RunFolder
@@ -48,7 +47,7 @@ class Standing:
 def judge(task, policy, seconds):
     problem, rng = task.problem, np.random.default_rng(0)
     paths = task.simulate(policy, PATHS, task.seed + 1000)
-    cost = sum(path_costs(task.objective, paths, problem.aim.sample(PATHS, rng)).values())
+    cost = sum(task.objective.costs(paths).values())
     ends = paths.x[:, -1].astype(float)
     if problem.region is None:
         missed = miss(ends, problem.target, rng)

@@ -25,7 +25,9 @@ class Episodes(VecEnv):
     def __init__(self, task, module, count, steps):
         self.task, self.module, self.network = task, module, module.network
         self.times, self.rng = module.simulator.times(steps), np.random.default_rng(task.seed)
-        control, reach = task.problem.control, 4 * self.network.control_unit.numpy()
+        control, planned = task.problem.control, self.network.tracker.controls.numpy()
+        reach = 4 * np.hypot(self.network.control_unit.numpy(), (planned - control.rest).std(0))
+        reach += np.abs(planned - control.rest).mean(0)
         self.low = np.maximum(control.low, control.rest - reach)
         self.high = np.minimum(control.high, control.rest + reach)
         seen = Box(-np.inf, np.inf, (task.problem.states + 2,))
@@ -50,7 +52,7 @@ class Episodes(VecEnv):
         beyond = (white.norm(dim=1) - CORE).relu()
         pull = 2 * float(network.cost_unit) * beyond / way
         if region is not None:
-            return region.cost(region.box.excess(x), 0.0) + pull
+            return region.cost(self.task.objective.region.excess(x, self.times[-1]), 0.0) + pull
         near = x - white * x.new_tensor(aim.sd) * (beyond / (beyond + CORE))[:, None]
         return pull - network.relative_value(network.frame.horizon[None], near[None])[0]
 
@@ -71,7 +73,7 @@ class Episodes(VecEnv):
             torch.randn(len(self.x), simulator.noises),
         )
         cost = self.task.objective.rate(t, self.x, self.u) * (later - now)
-        moved = sum(simulator.hold(t, self.x, self.u, float(later - now), white))
+        moved, _ = simulator.stepper.hold(t, self.x, self.u, float(later - now), white)
         self.x, self.k = reflect(moved, *walls(self.task.problem.domain, moved)), self.k + 1
         # The terminal cost is paid in instalments, which changes no policy's total.
         owed, self.owed = self.owed, self.terminal(self.x)

@@ -1,6 +1,5 @@
 """Terminal costs, parameters, obstacles, rate limits and levels, against independent answers."""
 
-import time
 from dataclasses import replace
 from functools import partial
 from math import pi
@@ -11,7 +10,7 @@ from scipy import linalg
 
 import nsb
 from classics import CLASSICS, Classic, car, cart_pole
-from harness import options
+from harness import run_cases
 
 
 def total_cost(run):
@@ -228,9 +227,4 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    chosen = options(__doc__, CASES)
-    for seed in chosen.seeds:
-        for name in chosen.cases:
-            started = time.process_time()
-            found = CASES[name](seed)
-            print(f"{name} seed {seed}: {time.process_time() - started:.0f} s, {found}", flush=True)
+    run_cases(__doc__, CASES)

@@ -51,8 +51,7 @@ class Run:
     """
 
     def __init__(self, solved: Solved) -> None:
-        folder = solved.folder
-        config = folder.config()
+        folder, config = solved.folder, solved.config
         self.metrics: dict[str, Any] = folder.metrics()
         if not folder.done("dynamics"):
             raise DataError(f"{folder.path} is unfinished. Run its command again to resume it.")

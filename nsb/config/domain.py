@@ -9,7 +9,7 @@ from nsb.bridge.survey import survey
 from nsb.config.probes import probe_points
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.posed import posed
-from nsb.dynamics.stepping import hold
+from nsb.dynamics.stepper import Stepper
 from nsb.problem.problem import FAR, Problem
 from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Domain
@@ -123,8 +123,8 @@ def _excursions(
         u = (control.rest + sizes * push).clip(control.low, control.high)
         parts = np.full(len(x), step * dt), x, u, rng.normal(size=(len(x), sources))
         t, states, controls, white = map(torch.as_tensor, parts)
-        mean, kick = hold(dynamics, t, states, controls, dt, white)
-        moved = (mean + kick).numpy().clip(given.low, given.high)
+        moved = Stepper(dynamics, "midpoint", dt).hold(t, states, controls, dt, white)[0].numpy()
+        moved = moved.clip(given.low, given.high)
         going = (np.abs(moved) < 1e15).all(1) & (np.abs(moved[:, lead] - middle) < far)
         x = np.where(going[:, None] & (np.abs(x[:, [lead]] - middle) < 0.9 * far), moved, x)
         least, most = np.minimum(least, x), np.maximum(most, x)

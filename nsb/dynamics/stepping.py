@@ -9,26 +9,6 @@ from nsb.problem.endpoint import Endpoint
 from nsb.problem.sets import Domain
 
 
-def hold(
-    dynamics: Dynamics,
-    t: Tensor,
-    x: Tensor,
-    u: Tensor,
-    dt: float | Tensor,
-    white: Tensor,
-    parts: int = 1,
-) -> tuple[Tensor, Tensor]:
-    """Return the mean after dt, and the kick that the noise adds to it, (n, d) each.
-
-    This is Itô, of weak order 1. `white` (n, at least p) is standard normal. The drift takes the
-    time in `parts` steps.
-    """
-    root = dynamics.noise(t, x, u)
-    for part in range(parts):
-        x = mean_step(dynamics, t + part * dt / parts if part else t, x, u, dt / parts)
-    return x, kick(root, white[:, : root.shape[2]] * (2 * dt) ** 0.5)
-
-
 def mean_step(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor, dt: float | Tensor) -> Tensor:
     """Return where the drift alone takes x (n, d) from t (n,).
 

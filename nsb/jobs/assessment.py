@@ -22,7 +22,7 @@ FRESH = 1_000_003
 def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
     folder, problem, solution = solved.folder, solved.problem, solved.solution
     log.info("Closing the loop on %d paths", paths)
-    keys = folder.config()["evaluate"]
+    keys = solved.config["evaluate"]
     nodes = keys["lookup"]
     policy = tabulate(problem, solution.policy, nodes) if nodes else solution.policy
     task = solved.task()

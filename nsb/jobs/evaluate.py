@@ -39,12 +39,12 @@ class Settings(Options):
 
 def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
     keys = validate(Settings, settings, "")
-    folder = RunFolder(Path(keys.run))
-    folder.require_policy()
-    plant = _named_plant(keys, folder.config()) if keys.plant else None
+    solved = Solved(RunFolder(Path(keys.run)), keys.trust)
+    solved.folder.require_policy()
+    plant = _named_plant(keys, solved.config) if keys.plant else None
     options = {name: getattr(keys, name) for name in Options.__dataclass_fields__}
-    evaluate(Solved(folder, keys.trust), plant, **options)
-    return announce(folder)
+    evaluate(solved, plant, **options)
+    return announce(solved.folder)
 
 
 def evaluate(
@@ -64,7 +64,7 @@ def evaluate(
     "lammps" or "hoomd", and is closed afterwards. Without one, the policy runs on the model, for
     which `paths` and `seed` default to the run's own.
     """
-    folder, stored = solved.folder, solved.folder.config()
+    folder, stored = solved.folder, solved.config
     with ExitStack() as stack:
         if plant is not None:
             plant = stack.enter_context(as_plant(plant, stored, solved.trusted))

@@ -111,7 +111,7 @@ def train(
                     f"stages: `{stage}` needs `{needed}`, which {path} does not hold."
                 )
         digests = _digests(table, problem, given) | _earlier_fingerprints(folder, given, config)
-        folder.adopt(settings | digests, config.stages, config.overwrite)
+        settings = folder.adopt(settings | digests, config.stages, config.overwrite)
         log.info("Run folder: %s", path)
         if all(map(folder.done, stages)):
             log.info("It is finished already. Pass overwrite=true to redo it.")
@@ -133,7 +133,7 @@ def train(
         if not folder.done("bridge"):
             _store_problem(folder, problem, config.learning.memory)
 
-        solved = Solved(folder, True, given)
+        solved = Solved(folder, True, given, settings)
         if "bridge" in stages and not folder.done("bridge"):
             walls = given_domain(config.problem.domain, solved.problem.states)
             _solve(solved.task(workspace), solver, gridded, notes, None if table else walls)

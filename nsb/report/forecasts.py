@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nsb.data.table import Table
-from nsb.report.style import MODEL, MUTED, PLANT, TARGET, panel_rows, panels
+from nsb.report.style import MODEL, MUTED, PLANT, TARGET, legend_above, panel_rows, panels
 
 
 def forecast_figure(forecasts: Mapping[str, Any]) -> Figure:
     figure, ((errors, coverage),) = panels(1, 2)
     _draw_scores(errors, coverage, forecasts)
+    legend_above(figure)
     return figure
 
 
@@ -31,8 +32,8 @@ def replay_figure(run: Table, paths: np.ndarray, forecasts: Mapping[str, Any]) -
         else:
             axis.stairs(u[:, column - x.shape[1]], t, baseline=None, color=PLANT, lw=0.7)
         axis.set(xlabel="time", ylabel=names[column])
-    figure.legend(*series[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     _draw_scores(scores[0], scores[1], forecasts)
+    legend_above(figure)
     return figure
 
 
@@ -42,7 +43,6 @@ def _draw_scores(errors: Any, coverage: Any, forecasts: Mapping[str, Any]) -> No
             forecasts["leads"], forecasts[name], "o-", color=colour, label=name.replace("_", " ")
         )
     errors.set(ylabel="RMS error / spread", ylim=(0, None))
-    errors.legend()
     coverage.plot(forecasts["leads"], forecasts["coverage"], "o-", color=MODEL)
     coverage.axhline(0.9, color=MUTED, ls="--")
     coverage.set(ylabel="share in the 90% interval", ylim=(0, 1))

@@ -56,7 +56,7 @@ def write_report(run: Solved, asked: bool = False) -> None:
     if folder.scratch and not asked:
         (folder / "report.html").unlink(missing_ok=True)
         return
-    problem, metrics, config = run.problem, folder.metrics(), folder.config()
+    problem, metrics, config = run.problem, folder.metrics(), run.config
     paths = min(_PATHS, max(metrics["closed_loop"]["paths"], SHOWN_PATHS))
     model = roll_out(problem, run.dynamics, run.solution.policy, paths, config["seed"])
     with plain_text():

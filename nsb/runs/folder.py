@@ -114,8 +114,10 @@ class RunFolder:
         if not self.done("bridge"):
             raise DataError(f"{self.path} has no policy yet. Run its command again to resume it.")
 
-    def adopt(self, config: Mapping[str, Any], stages: Sequence[str], overwrite: bool) -> None:
-        """Store `config`. Work that it outdates is refused, or deleted if `overwrite`."""
+    def adopt(
+        self, config: Mapping[str, Any], stages: Sequence[str], overwrite: bool
+    ) -> dict[str, Any]:
+        """Store `config` and return it. Work that it outdates is refused, or else overwritten."""
         if (self / "config.yaml").exists():
             stored, config = migrate(self.config(), config, self.done("bridge"), overwrite)
             changes = {stage: _changed(stored, config, stage) for stage in STAGES}
@@ -136,6 +138,7 @@ class RunFolder:
             self / "config.yaml",
             yaml.safe_dump(marked, sort_keys=False, allow_unicode=True, default_flow_style=None),
         )
+        return marked
 
     def copy_to(self, path: Path, overwrite: bool) -> "RunFolder":
         """Copy the whole run. What `path` holds is replaced only if it is a run, and last."""

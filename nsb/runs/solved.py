@@ -55,17 +55,22 @@ def read_data(keys: Mapping[str, Any]) -> Table | None:
 
 @dataclass(frozen=True)
 class Solved:
-    """Each part is read when it is first used. Code that the run names needs it to be `trusted`."""
+    """Each part is read when it is first used. Code that the run names needs it to be `trusted`.
+
+    Attributes:
+        settings: Those of the job that is filling the folder. Any other reads the stored ones.
+    """
 
     folder: RunFolder
     trusted: bool
     given: Given = field(default_factory=Given)
+    settings: dict[str, Any] | None = None
 
     @cached_property
     def table(self) -> Table | None:
         """The data that the dynamics were learned from."""
         kept = self.folder / "dynamics_data.npz"
-        return read_table(kept) if kept.exists() else read_data(self._config["data"])
+        return read_table(kept) if kept.exists() else read_data(self.config["data"])
 
     @cached_property
     def problem(self) -> Problem:
@@ -76,7 +81,7 @@ class Solved:
         if self.given.dynamics is not None:
             return self.given.dynamics
         self._refuse_if_lost("drift", "dynamics")
-        supplied = supplied_dynamics(self._config["dynamics"], self.trusted)
+        supplied = supplied_dynamics(self.config["dynamics"], self.trusted)
         return supplied or load_dynamics(self.folder / "dynamics.ckpt")
 
     @cached_property
@@ -92,7 +97,7 @@ class Solved:
         return self.outcome.solution
 
     def task(self, workspace: Workspace | None = None) -> Task:
-        config, problem = self._config, self.problem
+        config, problem = self.config, self.problem
         dynamics = posed(self.dynamics, problem)
         objective = build_objective(config["caution"], problem, dynamics, self._functions)
         shape, simulate = survey(problem, dynamics), partial(roll_out, problem, dynamics)
@@ -101,14 +106,14 @@ class Solved:
         return Task(objective, dynamics, shape, simulate, workspace, config["seed"], grid)
 
     @cached_property
-    def _config(self) -> dict[str, Any]:
-        return self.folder.config()
+    def config(self) -> dict[str, Any]:
+        return self.settings or self.folder.config()
 
     @cached_property
     def _functions(self) -> dict[str, Function]:
         for name in SIGNATURES.keys() - self.given.functions.keys():
             self._refuse_if_lost(name, name.replace("_", " "))
-        nodes = function_nodes(self._config["problem"])
+        nodes = function_nodes(self.config["problem"])
         named = {name: build_function(name, node, self.trusted) for name, node in nodes.items()}
         return named | dict(self.given.functions)
 
@@ -117,7 +122,7 @@ class Solved:
         return timed(name, self._functions[name])(t, x)
 
     def _refuse_if_lost(self, function: str, name: str) -> None:
-        if function in self._config.get("python", {}):
+        if function in self.config.get("python", {}):
             raise DataError(
                 f"This needs the run's {name}, which nsb.solve got from Python, and a folder holds "
                 f"no code. Repeat that call with folder={str(self.folder.path)!r}: it trains "
