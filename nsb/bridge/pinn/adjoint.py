@@ -2,7 +2,7 @@
 
 A path's own adjoint is unbiased, but explodes where rare events decide the end. ψ's gradient is
 smooth, but only as good as the fit. So a path is cut into segments, and at each cut its adjoint
-moves part of the way to ψ's. The same paths then give ψ its λ-returns and their slopes.
+moves part of the way to ψ's. The same paths then give ψ its λ-returns.
 """
 
 from functools import partial
@@ -17,8 +17,7 @@ from nsb.bridge.pinn.paths import Paths
 from nsb.bridge.pinn.terminal import Terminal
 from nsb.training.ranks import whole_batch
 
-_SEGMENTS, _UNCHECKED = 8, 3
-"""Between cuts, an adjoint is shortened to a sane length once in so many steps."""
+_SEGMENTS = 8
 _MOST_HANDED_OVER, _JUMP_WEIGHT = 0.25, 0.25
 _VALUE_MEMORY = 0.95
 """λ: the share of a path's own return that passes a cut."""
@@ -54,7 +53,6 @@ def backward(
     terminal: Terminal,
     phase: float,
     trust: float | None,
-    between: bool,
 ) -> Backward:
     """`costs` (steps, n) are those of the paths' steps, and `phase`, below 1, shifts the cuts.
 
@@ -81,7 +79,6 @@ def backward(
     usual = whole_batch(sizes(known)[..., 0].T).quantile(0.9, 0)
     usual = usual.maximum(whole_batch(sizes(terminal.gradient)).square().mean().sqrt())
     usual = usual.maximum(_LEAST_SLOPE * network.cost_unit.to(usual))
-    steepest = (_OUTLIER * usual.max()).maximum(whole_batch(sizes(terminal.gradient)).max())
 
     def hand_over(index: int, adjoint: Tensor) -> Tensor:
         surprise = _finite(adjoint - known[index])
@@ -97,15 +94,11 @@ def backward(
 
     for index, k in enumerate(cuts[:-1]):
         paths.x[k].register_hook(partial(hand_over, index))
-    for k in (
-        np.setdiff1d(np.arange(1, steps, _UNCHECKED), cuts) if trust is not None and between else ()
-    ):
-        paths.x[k].register_hook(partial(shorten, steepest))
     total = costs.sum() + (terminal.gradient * paths.x[-1]).sum()
     # Clipping has no gradient, so a weak spring keeps a saturated control within reach.
     excess = (paths.excess / network.control_unit.to(costs)).square().mean(0).sum()
     total = total + _SPRING * network.leverage * network.cost_unit.to(costs) * excess
-    inputs = [*network.parts[0], paths.x[0]]
+    inputs = [*network.policy_weights, paths.x[0]]
     *gradients, _ = torch.autograd.grad(total, inputs, materialize_grads=True)
 
     # What the noise did to the cost has no mean, and taking it out leaves the returns far quieter.

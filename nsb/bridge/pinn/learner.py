@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge import conditions
@@ -23,10 +23,10 @@ from nsb.bridge.pinn.switches import regret
 from nsb.bridge.pinn.terminal import Terminal, TerminalCost
 from nsb.dynamics.stepping import reflect, walls
 from nsb.errors import DivergenceError
-from nsb.training.module import Budget, OptimizerFactory, register
+from nsb.training.module import Budget, OptimizerFactory
 from nsb.training.ranks import own_rows, whole_batch
 
-_RESIDUAL_WEIGHT, _SLOPE_WEIGHT = 0.3, 0.3
+_RESIDUAL_WEIGHT = 0.3
 _INFLATION, _FOLLOWING = 1.5, 0.2
 _VALUE_WARM_UP, _MOST_OVERFLOWS = 60, 20
 
@@ -39,12 +39,7 @@ class Ingredients:
     residuals: bool = True
     sinkhorn: bool = True
     spline: bool = True
-    rivals: bool = True
     switches: bool = True
-    slopes: bool = True
-    likelihood: bool = True
-    clipping: bool = True
-    between: bool = True
 
 
 class PinnLearner(ClosedLoopLearner):
@@ -54,7 +49,6 @@ class PinnLearner(ClosedLoopLearner):
     """
 
     network: BridgeNetwork
-    gradient_sizes: Tensor
 
     def __init__(
         self,
@@ -73,7 +67,6 @@ class PinnLearner(ClosedLoopLearner):
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
         self._overflows = 0
-        register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
         return self.course.progress(self._within(step))
@@ -106,21 +99,18 @@ class PinnLearner(ClosedLoopLearner):
         network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _FOLLOWING))
         phase = step * (2**0.5 - 1) % 1
         trust = fitted**2 if self.ingredients.value else None
-        found = backward(network, t, paths, costs, terminal, phase, trust, self.ingredients.between)
+        found = backward(network, t, paths, costs, terminal, phase, trust)
         self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.
-        pairs = zip(network.parts[0], found.gradients, strict=True)
+        pairs = zip(network.policy_weights, found.gradients, strict=True)
         descent = torch.stack([(weight * gradient).sum() for weight, gradient in pairs]).sum()
         cost = (costs.detach().sum() + descent - descent.detach()) / len(start) / self.scales.cost
         spread = whole_batch(found.returns.T).std(0).mean() + 1e-6 * self.scales.cost
         losses = {"cost": cost, "terminal_sinkhorn": terminal.divergence}
-        losses |= self._path_losses(found, spread)
+        losses |= self._value_losses(found, spread)
         residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
-        weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT) | {
-            "value_slope": _SLOPE_WEIGHT * self.ingredients.slopes,
-            "path_likelihood": 1.0 * self.ingredients.likelihood,
-        }
+        weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT)
         control = self.task.problem.control
         # The policy equation knows neither a rate limit nor levels.
         if control.rate is not None or control.levels is not None:
@@ -129,15 +119,6 @@ class PinnLearner(ClosedLoopLearner):
             losses | residuals,
             weights | {"policy": _RESIDUAL_WEIGHT * found.reliance * network.leverage},
         )
-
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        # Each network's gradient may at most double its recent size, whatever the others' do.
-        for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
-            size = nn.utils.clip_grad_norm_(
-                part, 2 * float(recent) if self.ingredients.clipping else 1e9
-            )
-            recent.lerp_(size.double().minimum(2 * recent).nan_to_num(), 0.1).clamp_(min=1e-6)
-        super().on_before_optimizer_step(optimizer)
 
     def on_train_batch_end(self, *_: Any) -> None:
         # ψ's unit follows the multipliers, so its weights need not.
@@ -182,8 +163,8 @@ class PinnLearner(ClosedLoopLearner):
         cost, gradient, jump = map(own_rows, rows)
         return Terminal(cost, gradient, jump, divergence)
 
-    def _path_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
-        """Fit ψ to the paths' returns and their slopes, and ρ to their states."""
+    def _value_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
+        """Fit ψ to the paths' returns."""
         network, floor = self.network, (1e-6 * self.scales.cost) ** 2
         inward = network.frame.whitening.inverse().T.to(found.x)
 
@@ -195,12 +176,6 @@ class PinnLearner(ClosedLoopLearner):
             typical = mean(squares)
             return (squares.mean(1) / (typical + 0.2 * typical.mean() + floor)).mean()
 
-        # A slope's loss takes a second derivative, so a quarter of the paths must do.
-        few = len(found.x[0]) // 4
-        x = found.x[:, :few].clone().requires_grad_()
-        (slope,) = torch.autograd.grad(
-            -network.relative_value(found.t, x).sum(), x, create_graph=True
-        )
         sizes = whole_batch((found.slopes @ inward).norm(dim=-1).T).median(0).values
         self._steepness = 1.3 * sizes.mean() + floor**0.5
 
@@ -209,9 +184,7 @@ class PinnLearner(ClosedLoopLearner):
         drift = 0.2 * (offset * found.value.mean(1)).mean() / spread**2
         return {
             "value": balanced((error - mean(error)[:, None]).square()) + drift - drift.detach(),
-            "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1)),
             "value_level": (level / self.scales.cost).square().mean(),
-            "path_likelihood": -network.log_density(found.t[1:], found.x[1:, :few]).mean(),
         }
 
     def _residuals(self, t: Tensor, points: Tensor, spread: Tensor) -> dict[str, Tensor]:
@@ -237,12 +210,10 @@ class PinnLearner(ClosedLoopLearner):
         losses = {}
         if (switches := network.switches) is not None:
             scores = switches.scores(network.frame, step.t, step.x)
-            losses["switch"] = regret(scores, *step.jump_gain(u, worth, white, rng.spawn(1)[0]))
+            losses["switch"] = regret(scores, *step.jump_gain(u, worth, white, rng))
             if not torch.equal(taken := switches.apply_to(u, scores), u):
                 with torch.no_grad():
                     u, (worth, ahead) = taken, step.worth(taken, white)
-        if not self.task.survey.affine and self.ingredients.rivals:
-            residual = residual + step.rival_residual(u, worth, white, rng)
         # The gradient passes the clipping, or a policy that is wrongly saturated would stay so.
         residual = (residual + free - free.detach()) / network.control_unit.to(x)
         policy = 2 * smooth_l1_loss(residual, torch.zeros_like(residual), reduction="none").mean(-1)

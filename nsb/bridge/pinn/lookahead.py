@@ -70,21 +70,6 @@ class Lookahead:
         return residual, worth.detach(), ahead
 
     @torch.no_grad()
-    def rival_residual(
-        self, u: Tensor, worth: Tensor, white: Tensor, rng: np.random.Generator
-    ) -> Tensor:
-        """Point away from a random rival that beats u, by the error in u that would lose as much.
-
-        The policy equation has a root at every local maximum of a non-affine Hamiltonian.
-        """
-        rival, scale = self.rivals(u, rng), u.new_tensor(self.network.problem.control.scale)
-        gain = ((self.worth(rival, white)[0] - worth) / self.dt).nan_to_num().relu()
-        away = (u - rival) / scale
-        return (u - rival) * ((2 * gain).sqrt() / away.norm(dim=-1).clamp(min=1e-12)).clamp(max=1)[
-            ..., None
-        ]
-
-    @torch.no_grad()
     def jump_gain(
         self, u: Tensor, worth: Tensor, white: Tensor, rng: np.random.Generator
     ) -> tuple[Tensor, Tensor]:
@@ -101,11 +86,3 @@ class Lookahead:
         whole, half = (self.worth(v, white)[0] - worth for v in (jumped, (u + jumped) / 2))
         chatter = self.simulator.task.objective.chatter(torch.stack([u, jumped]))[0]
         return side, ((whole - 2 * half.relu() - 2 * chatter) / self.dt).nan_to_num(0.0, 0.0, 0.0)
-
-    def rivals(self, u: Tensor, rng: np.random.Generator) -> Tensor:
-        """Return u with about one control of each row drawn anew, often on one of its bounds."""
-        (low, high), reach = self.bounds, 8 * self.network.control_unit.to(u)
-        low, high = low.maximum(u - reach), high.minimum(u + reach)
-        share, chance = own_draws(rng.random, 2, *u.shape).to(u)
-        drawn = low + (high - low) * (1.5 * share - 0.25).clamp(0, 1)
-        return torch.where(chance * u.shape[-1] <= 1, drawn, u)

@@ -117,18 +117,9 @@ class BridgeNetwork(MixtureSolution):
         return float(self.problem.times[-2])
 
     @property
-    def parts(self) -> list[list[Tensor]]:
-        """The weights of each network that has losses of its own. The policy's come first."""
-        groups: list[list[nn.Module]] = [
-            [self.control, self.tracker.stiffening],
-            [self.psi, self.tracker.bending],
-            [self.mixture],
-        ]
-        if self.switches is not None:
-            groups.append([self.switches])
-        return [
-            [w for each in group for w in each.parameters() if w.requires_grad] for group in groups
-        ]
+    def policy_weights(self) -> list[Tensor]:
+        every = *self.control.parameters(), *self.tracker.stiffening.parameters()
+        return [weight for weight in every if weight.requires_grad]
 
     @property
     def leverage(self) -> float:

@@ -80,6 +80,8 @@ class Planner:
     fine_nodes: The most on which the best is finished.
     simulations: The most closed loops that correct the margins.
     least_help: The share of the open loop's shortfall that the gains must remove to be used.
+    outline_width: The share of the horizon over which a plan is smoothed if it is no guide. Its
+        sharp moves suit only the noise-free path, and the network could not take them out again.
     slight_feedback: If the gains cost less than this share, a better feedback would save little.
     """
 
@@ -90,6 +92,7 @@ class Planner:
     fine_nodes: int = 500
     simulations: int = 6
     least_help: float = 0.2
+    outline_width: float = 0.06
     slight_feedback: float = 0.15
     schedule: Schedule = field(default_factory=Schedule)
     margins: Margins = field(default_factory=Margins)
@@ -132,6 +135,8 @@ class Planner:
         alone = bare[1]
         if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
             plan, trial, prices = bare[0], alone, {}
+        if not (trial.usable or plan.gains.any()):
+            plan, trial, _ = attempt(plan.outline(self.outline_width))
 
         problem, least = task.problem, guesses.move_price
         low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
