@@ -180,6 +180,39 @@ def vertical_takeoff(x, u, lib):
     return [*x[3:6], 0.3 * u[1] * cos - lift * sin, lift * cos + 0.3 * u[1] * sin - 1, u[1]]
 
 
+def pendubot(x, u, lib):
+    """The acrobot's links, with the motor at the shoulder (Spong and Block)."""
+    cos = lib.cos(x[1])
+    volume, free = 1.25 * (3.5 + cos) - (1.25 + cos / 2) ** 2, acrobot(x, [0], lib)
+    return [*free[:2], free[2] + 1.25 * u[0] / volume, free[3] - (1.25 + cos / 2) * u[0] / volume]
+
+
+def rossler(x, u, lib):
+    return [-x[1] - x[2], x[0] + 0.2 * x[1] + u[0], 0.2 + x[2] * (x[0] - 5.7)]
+
+
+def levitation(x, u, lib):
+    """A steel ball's gap in cm below a magnet, whose current settles 1,000 times in the horizon."""
+    gap, speed, current = x
+    return [speed, 981 * (1 - (current / gap) ** 2), 2000 * (1 + u[0] - current)]
+
+
+def crane(x, u, lib):
+    """A trolley moves in the plane under its two accelerations, above a load on 2 m of rope."""
+    a, b, along, across = x[2], x[3], x[6], x[7]
+    swing = 2 * along * across * lib.sin(b) - (u[0] * lib.cos(a) + 9.81 * lib.sin(a)) / 2
+    pull = (u[0] * lib.sin(a) - 9.81 * lib.cos(a)) * lib.sin(b) - u[1] * lib.cos(b)
+    sway = pull / 2 - along**2 * lib.sin(b) * lib.cos(b)
+    return [*x[4:8], u[0], u[1], swing / lib.cos(b), sway]
+
+
+def trailer(x, u, lib):
+    """A truck reverses its trailer at 1 m/s (Nguyen and Widrow): offset, heading and hitch."""
+    _, heading, hitch = x
+    turn = -lib.sin(hitch) / 5
+    return [-lib.cos(hitch) * lib.sin(heading), turn, -lib.tan(u[0]) / 3 - turn]
+
+
 # fmt: off
 FIRST = {
     "cart_pole": Classic(cart_pole, 2, [0] * 4, 0.02, [0, 0, 0.03, 0.06], [1, pi, 0, 0],
@@ -211,5 +244,18 @@ FURTHER = {
     "vertical_takeoff": Classic(vertical_takeoff, 8, [0] * 6, 0.02, [0] * 3 + [0.01] * 3,
                                 [5, 2, 0, 0, 0, 0], 0.1, ([-1, -1], [1, 1])),
 }
+"""Problems that were looked at while the method changed."""
+FRESH = {
+    "pendubot": Classic(pendubot, 3, [0] * 4, 0.01, [0, 0, 0.01, 0.01], [pi, 0, 0, 0],
+                        [0.15, 0.15, 0.4, 0.4], ([-25], [25])),
+    "rossler": Classic(rossler, 12, [4, -4, 0.1], 0.05, [0.03, 0.03, 0.003], [0.007, -0.035, 0.035],
+                       0.25, ([-3], [3])),
+    "levitation": Classic(levitation, 0.5, [1, 0, 1], [0.002, 0.02, 0.002], [0, 0.1, 0],
+                          [0.6, 0, nan], [0.02, 0.5, 1], ([-0.9], [1]), substeps=8),
+    "crane": Classic(crane, 6, [0] * 8, 0.01, [0] * 6 + [0.01] * 2, [4, 3] + [0] * 6,
+                     [0.05] * 4 + [0.08] * 4, ([-1.5] * 2, [1.5] * 2)),
+    "trailer": Classic(trailer, 40, [8, 0.5, 0], [0.1, 0.02, 0.02], [0.01, 0.002, 0.002], [0] * 3,
+                       [0.2, 0.05, 0.1], ([-0.6], [0.6])),
+}
 # fmt: on
-CLASSICS = FIRST | FURTHER
+CLASSICS = FIRST | FURTHER | FRESH

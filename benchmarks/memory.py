@@ -1,6 +1,6 @@
 """From a log of random steps to a policy on the plant itself, with and without memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize
@@ -36,6 +36,9 @@ HEATERS = Case(
         "problem.target={mean:[45,35],cov:[[0.0225,0],[0,0.0225]]}",
     ),
 )
+WIDE_HEATERS = replace(
+    HEATERS, keys=(*HEATERS.keys[:2], "problem.target={mean:[45,35],cov:[[0.25,0],[0,0.25]]}")
+)
 REACTORS = Case(
     *(Reactors, "c1,c2,T1,T2", 0.1, 30, 200, (-2, 3), [0, 0, 1.85, 0.85], [0.6, 1, 2.15, 1.15]),
     (
@@ -45,6 +48,7 @@ REACTORS = Case(
 )
 CASES = {
     "heaters": (HEATERS, True),
+    "heaters_wide": (WIDE_HEATERS, True),
     "heaters_without": (HEATERS, False),
     "reactors": (REACTORS, True),
     "reactors_without": (REACTORS, False),
@@ -111,13 +115,13 @@ def report(name, seed):
     steps, seeds = round(run.horizon / case.period), range(FIRST_SEED, FIRST_SEED + RUNS)
     runs = [drive(case, run.controller(), steps, seed) for seed in seeds]
     x, u = map(np.array, zip(*runs, strict=True))
-    ends, scale = x[:, -1], 100 if case is HEATERS else 1
+    ends, scale = x[:, -1], 100 if case.plant is Heaters else 1
     landed = ((ends >= case.low) & (ends <= case.high)).all(1).sum()
     effort = case.period * ((u / scale) ** 2).sum((1, 2)).mean() / 2
     line = f"{name} seed {seed}: {seconds:.0f} s, {landed} of {RUNS} land, mean end "
     line += f"{ends.mean(0).round(2)} ± {ends.std(0).round(2)}, effort {effort:.4g}, "
     line += f"predicted {run.metrics['closed_loop']['effort']:.4g}"
-    if case is HEATERS:
+    if case.plant is Heaters:
         line += f", best schedule {best_heater_schedule():.4g}"
     print(f"{line}, filters {run.metrics['dynamics']['filters']}", flush=True)
 
