@@ -70,16 +70,20 @@ class Rival:
 
         return policy
 
-    def solve(self, judge=None):
-        """Return the cheapest policy that lands 95%, or else the one that lands most."""
+    def solve(self, judge=None, detours=(0,), shares=(0.01, 0.5, 0.75)):
+        """Return the cheapest policy that lands 95%, or else the one that lands most.
+
+        Each of the `detours` is added to the first guess of the states.
+        """
         case, rng, plans, tried = self.case, np.random.default_rng(0), [], []
         goal = np.where(np.isnan(case.each(case.goal)), case.start, case.goal)
         line, span = np.linspace(case.start, goal, case.updates + 1).T, np.ptp(case.bounds, axis=0)
-        for size in 0.0, 0.03, 0.1, 0.2:
+        for detour, size in product(detours, (0.0, 0.03, 0.1, 0.2)):
             steps = size * span[:, None] * rng.normal(size=(len(span), 10))
-            plans.append(self.plan(0.5, line, case.rest + steps.repeat(case.updates // 10, 1)))
+            controls = case.rest + steps.repeat(case.updates // 10, 1)
+            plans.append(self.plan(0.5, line + detour, controls))
         _, *best = min(plans, key=lambda plan: plan[0])
-        plans = [self.plan(share, *best) for share in (0.01, 0.5, 0.75)]
+        plans = [self.plan(share, *best) for share in shares]
         for (cost, x, u), weight in product(plans, (0.1, 1, 10)):
             if np.isfinite(cost):
                 policy = self.tracker(x, u, weight * cost)

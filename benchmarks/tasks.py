@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from math import pi
 
 import numpy as np
@@ -161,7 +162,13 @@ def obstacles(seed):
         return *case.judge(watched, *more)[:2], np.all(clear, 0).mean()
 
     run = case.solve(limits=lambda t, x: -torch.stack(clearances(x.T), 1), seed=seed)
-    (effort, *shares), rival = judge(run.policy), judge(Rival(case, clearances).solve(judge))
+    # The rival is shown each side of each obstacle, and has finer margins than usual.
+    along, detours = np.linspace(0, 1, case.updates + 1), []
+    for sides in product((-1.2, 1.2), repeat=2):
+        aside = np.interp(along, [0, 0.35, 0.65, 1], [0, *sides, 0])
+        detours.append(np.stack([0 * along, aside, 0 * along, 1 + 0 * along]))
+    tracker = Rival(case, clearances).solve(judge, detours, (0.01, 0.15, 0.3, 0.45, 0.6, 0.75))
+    (effort, *shares), rival = judge(run.policy), judge(tracker)
     found = f"land and keep clear {np.round(shares, 3)}, the rival {np.round(rival[1:], 3)}"
     return f"effort {against(effort, rival[0])}, {found}"
 

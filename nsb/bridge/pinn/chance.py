@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from nsb.training.module import register
 
 _RISE, _USUAL_STEPS = 0.02, 400
-_MARGIN, _ERRORS, _SETTLED = 0.85, 4, 0.25
+_MARGIN = 0.85
+"""The share of the allowed misses that is aimed for. The rest covers the noise of training."""
 _SLACK, _UNWINDING, _PROPORTION, _FEW = 0.7, 4.0, 0.5, 0.02
 _LEAST_PRICE = 0.1
 """As a share of the first. With little noise the last paths are nearly free to land, and at so low
@@ -55,7 +56,7 @@ class ChanceMultiplier(nn.Module):
         missed = 1 - nn.functional.logsigmoid(-excess / (0.1 + 0.2 * pace)).sum(-1).exp()
         way = excess.relu().square().sum(-1).log1p() / 4
         return float(self.log_price.exp()) * (
-            missed + max(float(self.outside) - self._allowed(), 0) * way
+            missed + max(float(self.outside) - self._allowed, 0) * way
         )
 
     @torch.no_grad()
@@ -65,8 +66,7 @@ class ChanceMultiplier(nn.Module):
         self.outside.lerp_(share, 0.05)
         # The proportional term. Misses that training removes by itself need no higher price.
         self.log_price += _PROPORTION * ((self.outside + _FEW) / before).log()
-        allowed = self._allowed(_SETTLED * steps * len(excess))
-        rise = _RISE * np.clip(_USUAL_STEPS / steps, 1, 4)
+        allowed, rise = self._allowed, _RISE * np.clip(_USUAL_STEPS / steps, 1, 4)
         # A price that wound up while the policy was still learning must fall as fast as it rose.
         slack = (_UNWINDING * (self.outside / (_SLACK * allowed)).log()).clamp(-_UNWINDING, 0)
         self.log_price += rise * max(pace, 0.3) * ((share / allowed - 1).clamp(max=1.5) + slack)
@@ -76,14 +76,13 @@ class ChanceMultiplier(nn.Module):
 
     def calibrate(self, missed: float) -> None:
         """Take in the share that `missed` in a closed loop with the present policy."""
-        self.bias.lerp_(((missed + _FEW) / (self.outside + _FEW)).clamp(0.8, 2.5), 0.3)
+        few = max((1 - self.probability) / 10, 2e-3)
+        self.bias.lerp_(((missed + few) / (self.outside + few)).clamp(0.8, 3), 0.4)
 
-    def _allowed(self, paths: float = 1.0) -> float:
-        """Return the share that may miss, less a margin for the noise of judging it by `paths`."""
-        miss = 1 - self.probability
-        return max(
-            _MARGIN * miss, miss - _ERRORS * (miss * (1 - miss) / paths) ** 0.5, 1e-3
-        ) / float(self.bias)
+    @property
+    def _allowed(self) -> float:
+        """The share of training's paths that may miss."""
+        return max(_MARGIN * (1 - self.probability), 1e-3) / float(self.bias)
 
 
 def limit_costs(multiplier: ChanceMultiplier, worst: Tensor, pace: float) -> Tensor:

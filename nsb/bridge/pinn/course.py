@@ -24,6 +24,7 @@ class Stopping:
         fewest_epochs: The pace doubles after an epoch without a gain, up to one over this.
         most_epochs: The length of a training that keeps improving, or has yet to reach its target.
         gain: The least improvement that counts, as a share of the cost.
+        shortfall: Above this a target counts as missed. See `Score`.
         patience: Epochs without a gain, after which a missed target no longer slows the pace.
         ruin: An epoch this much worse than a usable record ends training.
         warm_up: Steps over which the learning rate rises.
@@ -34,6 +35,7 @@ class Stopping:
     fewest_epochs: int = 4
     most_epochs: int = 24
     gain: float = 0.01
+    shortfall: float = 0.06
     patience: int = 6
     ruin: float = 10.0
     warm_up: int = 20
@@ -108,13 +110,13 @@ class Course(nn.Module):
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
         if not self.fixed:
-            met = min(trial.shortfall, first.shortfall) < 5 * rule.gain
+            met = min(trial.shortfall, first.shortfall) < rule.shortfall
             saved = min(over_start, (first.cost - trial.cost) / max(first.size, 1e-300))
             needless = not self.pace and met and saved < rule.gain
             self.done += needless or (record.usable and over_record < -rule.ruin)
         self.done += self.pace
         if not self.fixed:
-            missed = not self._scores[0].usable
+            missed = self._scores[0].shortfall > rule.shortfall
             busy = not self.waited or (missed and self.waited < rule.patience)
             pace = min(2 * float(self.pace), 1 / rule.fewest_epochs)
             left = max(1 - float(self.done), 1e-9)
