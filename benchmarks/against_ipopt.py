@@ -71,7 +71,7 @@ class Rival:
         return policy
 
     def solve(self, judge=None, detours=(0,), shares=(0.01, 0.5, 0.75)):
-        """Return the cheapest policy that lands 95%, or else the one that lands most.
+        """Return the cheapest policy that lands 95%, or else the one that lands most, if any.
 
         Each of the `detours` is added to the first guess of the states.
         """
@@ -89,13 +89,15 @@ class Rival:
                 policy = self.tracker(x, u, weight * cost)
                 effort, *shares = (judge or case.judge)(policy, 1000, 1)
                 tried.append((-min(*shares, 0.95), effort, policy))
-        return min(tried, key=lambda row: row[:2])[2]
+        return min(tried, key=lambda row: row[:2])[2] if tried else None
 
 
 def timed(case, solve):
     started = time.process_time()
     policy = solve()
     seconds = time.process_time() - started
+    if policy is None:
+        return np.nan, f"{seconds:.0f} s, no plan"
     effort, landed, kept = case.judge(policy)
     return (
         effort,

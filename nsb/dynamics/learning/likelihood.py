@@ -17,10 +17,12 @@ from torch import Tensor
 from nsb.data.windows import Windows
 from nsb.dynamics.learning.folded import Folded
 from nsb.dynamics.learning.neural import NeuralSde
-from nsb.training.ranks import weighted_mean
+from nsb.training.ranks import weighted_mean, whole_batch
 
 _FLOOR = 1e-5
 """Added to each variance, in units of the square of the data's median step."""
+_WIDEST = 5.0
+"""In median sds. A wider term gets no more weight, or a few ignitions would drown all the rest."""
 
 
 def negative_log_likelihood(model: NeuralSde, windows: Windows, emphasis: float = 0.0) -> Tensor:
@@ -29,8 +31,9 @@ def negative_log_likelihood(model: NeuralSde, windows: Windows, emphasis: float 
     The windows are dealt out among the ensemble's members, so their number must divide evenly.
 
     A plain likelihood gives up on rare large moves: it calls them noise, and then has no reason
-    to fit their mean. So each term may be weighted by its predicted sd to the power `emphasis`.
-    The weights are held fixed and do not depend on the outcome, so the score stays proper.
+    to fit their mean. So a term whose predicted sd is above the median may be weighted by that
+    ratio to the power `emphasis`. The weights are held fixed and do not depend on the outcome, so
+    the score stays proper.
     """
     folded, unit = model.fold(), model.jitter.to(windows.x)
     mean, flow, own = _propagate(model, folded, windows)
@@ -93,7 +96,11 @@ def _gaussian_score(
         identity = torch.eye(length * d).to(factor)
         inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
         z, sd = inverse @ residual.view(count, -1, 1).double(), factor.diagonal(0, 1, 2)
-        scores, weights = 0.5 * z[..., 0].square() + sd.log(), counted.flatten(1) * sd**emphasis
+        scores, weights = 0.5 * z[..., 0].square() + sd.log(), counted.flatten(1)
+        if emphasis:
+            every = whole_batch(sd.where(weights > 0, torch.nan)).reshape(-1, d)
+            usual = every.nanmedian(0).values.repeat(length)
+            weights = weights * (sd / usual).clamp(1, _WIDEST) ** emphasis
     if residual.requires_grad:
         with torch.no_grad():
             pulled = weights[..., None] * z
