@@ -19,6 +19,8 @@ _OVERSHOOT = 0.5826
 """A random walk's peak between its steps, in one step's sd (Siegmund's constant)."""
 _FINEST = 128
 """A mode that needs more steps than this over the horizon gets substeps instead."""
+_RUNAWAY = 1e3
+"""A path has run away once it has moved this many times further than the plan and its ends' sds."""
 _LEVEL_WIDTH = 0.1
 """Of the soft step between two levels, through which gradients pass, as a share of their gap."""
 
@@ -88,6 +90,7 @@ class Simulator:
         # A long step holds the mean of the updates that it stands for.
         gaps = (steps + np.r_[problem.control_interval, steps[:-1]]) / 2
         x, rows, u = [start], [], start.new_tensor(control.idle)
+        first, far = start.detach(), start.new_tensor(self._far)
         columns = clock, steps.tolist(), gaps, feedbacks, white, self._corrections(times).to(start)
         for t, dt, gap, feedback, noise, correction in zip(*columns, strict=False):
             with torch.no_grad():
@@ -99,12 +102,9 @@ class Simulator:
                 smooth = smooth.clamp(u - reach, u + reach)
             u = smooth if control.levels is None else self._on_levels(smooth, u, gap)
             moved, pushed = self.stepper.hold(t, x[-1], u, dt, noise)
-            if not (finite := moved.detach().sum(1, keepdim=True).isfinite()).all():
+            if not (finite := ((moved.detach() - first).abs() < far).all(1, keepdim=True)).all():
                 # A path that runs away stays where it was, and must not spoil the gradient.
-                moved, pushed = (
-                    torch.where(finite, moved, x[-1].detach()),
-                    pushed.nan_to_num(0, 0, 0),
-                )
+                moved, pushed = moved.where(finite, x[-1].detach()), pushed.where(finite, 0)
                 for part in x[-1], u:
                     if part.requires_grad:
                         part.register_hook(lambda pull: pull.nan_to_num(0, 0, 0))
@@ -166,6 +166,13 @@ class Simulator:
         steps = ((u[..., None] - middles) / (_LEVEL_WIDTH * rises).clamp(min=1e-30)).clamp(-30, 30)
         soft = torch.where(rises.any(1), (rises * steps.sigmoid()).sum(-1), u)
         return control.admit(u.detach(), previous.detach(), gap) + (soft - soft.detach())
+
+    @cached_property
+    def _far(self) -> np.ndarray:
+        problem, planned = self.task.problem.extended, self.tracker.states.cpu().numpy()
+        return np.asarray(
+            _RUNAWAY * (np.ptp(planned, axis=0) + problem.initial.sd + problem.aim.sd)
+        )
 
     @cached_property
     def _warped(self) -> np.ndarray:

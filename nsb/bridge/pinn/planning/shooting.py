@@ -66,6 +66,7 @@ class Shooting:
     Attributes:
         cost_unit: The merit and every multiplier are in this unit.
         penalties: One for each of the transcription's constraints.
+        reserve: How far z must stay within its bounds, in z/unit.
     """
 
     def __init__(
@@ -83,7 +84,7 @@ class Shooting:
         self.dynamics = Lagrangian(weight, (dt / posed.horizon) ** 0.5, equality=True)
         self._bounds, self._rates = Lagrangian(weight), Lagrangian(weight, elastic=True)
         self._slopes, self._expected = problem.step_slopes(z), np.zeros((len(dt), d))
-        self._damping, self._radius = 1e-3, 3.0
+        self._damping, self._radius, self.reserve = 1e-3, 3.0, np.zeros_like(z)
         # The first change of a control counts from rest, and takes one control interval.
         gaps = np.r_[[[posed.control_interval]], dt[:-1]]
         rate = np.inf if posed.control.rate is None else posed.control.rate
@@ -221,7 +222,8 @@ class Shooting:
 
     def _outside(self, z: np.ndarray) -> np.ndarray:
         low, high = self.problem.bounds
-        return np.asarray((np.stack([low - z, z - high]) / self.problem.unit).clip(-1e6))
+        beyond = np.stack([low - z, z - high]) / self.problem.unit + self.reserve
+        return np.asarray(beyond.clip(-1e6))
 
     def _changes(self, z: np.ndarray) -> np.ndarray:
         d, idle = self.problem.d, self.problem.task.problem.control.idle

@@ -80,6 +80,7 @@ class Planner:
     fine_nodes: The most on which the best is finished.
     simulations: The most closed loops that correct the margins.
     least_help: The share of the open loop's shortfall that the gains must remove to be used.
+    much_saturation: The share of the time at a bound above which a miss is put down to that.
     outline_width: The share of the horizon over which a plan is smoothed if it is no guide. Its
         sharp moves suit only the noise-free path, and the network could not take them out again.
     slight_feedback: If the gains cost less than this share, a better feedback would save little.
@@ -92,6 +93,7 @@ class Planner:
     fine_nodes: int = 500
     simulations: int = 6
     least_help: float = 0.2
+    much_saturation: float = 0.1
     outline_width: float = 0.06
     slight_feedback: float = 0.15
     schedule: Schedule = field(default_factory=Schedule)
@@ -119,7 +121,12 @@ class Planner:
         bare = tried[0]
         with suppress(DivergenceError):
             bare = attempt(tried[0][0].without_feedback())
-        while len(tried) < self.simulations and tried[0][1].advantage(bare[1]) >= 0:
+        if findings["saturated"] > self.much_saturation and not tried[0][1].met:
+            steering.reserving = True
+            with suppress(DivergenceError, LinAlgError):
+                tried.append(attempt(steering.fit()))
+        helpful = any(each[1].advantage(bare[1]) >= 0 for each in tried)
+        while helpful and len(tried) < self.simulations:
             *earlier, trial = (each[1] for each in tried)
             small = 1e-3 + 0.02 * trial.shortfall
             level = any(abs(trial.advantage(other)) < small for other in earlier)

@@ -27,12 +27,16 @@ class Margins:
         least price makes more paths land than were asked. The largest ends a hopeless chase.
     relaxation: The share of the change in log sd that an iteration takes. The loop from sds to
         gains and back has a gain of about −3.
+    reserve: A plan at a control's bound leaves the feedback no room. If it misses, it is kept this
+        many of the feedback's sds inside, but no more than `most_reserve` of the control's range.
     iterations: Between two simulations.
     """
 
     risk_share: float = 0.8
     price_range: tuple[float, float] = (0.03, 300.0)
     relaxation: float = 0.35
+    reserve: float = 2.0
+    most_reserve: float = 0.1
     iterations: int = 25
 
 
@@ -53,10 +57,14 @@ class _Chance:
 
 
 class Steering:
-    """Takes over a solved `Shooting`. Its states are x/unit, and its costs in the cost unit."""
+    """Takes over a solved `Shooting`. Its states are x/unit, and its costs in the cost unit.
+
+    Attributes:
+        reserving: Whether the plan leaves the feedback room within the controls' bounds.
+    """
 
     def __init__(self, shooting: Shooting, margins: Margins) -> None:
-        self.shooting, self.margins = shooting, margins
+        self.shooting, self.margins, self.reserving = shooting, margins, False
         problem, task, z = shooting.problem, shooting.problem.task, shooting.z
         self._unit, self._posed = problem.unit[: problem.d], task.problem
         self._size = max(float(np.abs(problem.costs(z)).sum()) / shooting.cost_unit, 1e-6)
@@ -84,6 +92,8 @@ class Steering:
             unsettled = shooting.update() > shooting.schedule.tolerance
             self._regulate(model, sources)
             changes = [self._move_margins(chance) for chance in self._chances]
+            if self.reserving:
+                changes.append(self._move_reserve())
             if self._wanted is not None:
                 changes.append(self._move_weight(model, sources))
             if max(changes, default=0) < 0.02 and not unsettled:
@@ -179,6 +189,15 @@ class Steering:
         )
         risk.price, risk.sd = price, risk.sd * np.exp(self.margins.relaxation * change)
         return float(step)
+
+    def _move_reserve(self) -> float:
+        problem, margins = self.shooting.problem, self.margins
+        reserve, width = self.shooting.reserve[:-1, problem.d :], np.ptp(problem.bounds, axis=0)
+        sd = np.sqrt((self._gains @ self._covs[:-1] * self._gains).sum(-1).clip(0))
+        most = margins.most_reserve * (width / problem.unit)[problem.d :]
+        change = np.minimum(margins.reserve * sd, most) - reserve
+        reserve += margins.relaxation * change
+        return float(np.abs(change / most).max())
 
     def _move_weight(self, model: Model, sources: tuple[np.ndarray, np.ndarray]) -> float:
         assert self._wanted is not None
