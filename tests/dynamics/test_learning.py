@@ -57,6 +57,14 @@ def test_the_likelihood_and_its_gradient_are_those_of_a_dense_gaussian():
     torch.testing.assert_close(*gradients)
 
 
+def test_a_few_very_wide_steps_cannot_take_all_the_weight():
+    sds = torch.tensor([0.5, 1, 1, 1, 2, 1000], dtype=torch.float64).view(1, -1, 1)
+    residual, own = sds.clone().requires_grad_(), sds[..., None] ** 2
+    _gaussian_score(residual, own, 0 * own[:, 1:], torch.ones_like(sds), emphasis=2).backward()
+    weights = (residual.grad * sds).flatten()
+    assert (weights / weights[0]).tolist() == pytest.approx([1, 1, 1, 1, 4, 25])
+
+
 def test_an_open_budget_stops_once_the_validation_loss_has_settled():
     schedule = Schedule(Length(None, 10), least=0, forecasts=2, forecast_rate=0.1, refits=True)
 

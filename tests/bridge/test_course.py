@@ -1,0 +1,58 @@
+"""When training stops, and which weights it keeps."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import torch
+
+import known
+from nsb.bridge.performance import Score
+from nsb.bridge.pinn.course import Course, Stopping
+from nsb.bridge.pinn.paths import Simulator
+from nsb.bridge.pinn.tracker import Tracker
+
+
+def trial(cost, shortfall=0.0):
+    score = Score(cost, cost, shortfall)
+    return SimpleNamespace(**vars(score), advantage=score.advantage, noise=0.0)
+
+
+def follow(start, epochs, settled=False):
+    """Return whether each epoch was kept, until the course ends."""
+    course, kept = Course(Stopping(), start, None, 0.0, settled), []
+    for epoch in epochs:
+        kept.append(course.advance(epoch, peaked=False))
+        if course.finished:
+            break
+    return kept
+
+
+def test_training_that_is_catching_up_with_its_start_goes_on():
+    behind = [trial(90, shortfall) for shortfall in np.linspace(3, 0.2, 14)]
+    kept = follow(trial(100), [*behind, *[trial(90)] * 20])
+    assert not any(kept[:14])
+    assert kept[14:]
+    assert all(kept[14:])
+
+
+def test_training_that_has_stopped_improving_ends_early_and_keeps_nothing_worse():
+    kept = follow(trial(100), [trial(90), *[trial(95)] * 30])
+    assert len(kept) < Stopping().most_epochs / 3
+    assert kept == [True] + [False] * (len(kept) - 1)
+
+
+def test_a_trial_epoch_is_the_last_unless_it_saves_cost_or_the_target_is_missed():
+    assert follow(trial(100, 0.05), [trial(99.9)] * 30, settled=True) == [True]
+    assert len(follow(trial(100), [trial(95)] * 30, settled=True)) > 1
+    assert len(follow(trial(100, 0.09), [trial(100, 0.09)] * 30, settled=True)) > 1
+
+
+def test_a_path_that_runs_away_stops_while_its_square_is_still_finite(tmp_path):
+    problem = known.pose(known.peaks([0.0], 1.0), known.peaks([0.0], 1.0), 1.0, 20, 1e30, 1.0)
+    task = known.task(problem, known.Rotated([-0.25]), tmp_path)
+    start, tracker = torch.tensor([[0.1], [3.0]]), Tracker(21, 1, 1)
+    tracker.times.copy_(torch.as_tensor(problem.times))
+    laws, white = [torch.zeros_like] * 20, torch.zeros(20, 2, 1)
+    end = Simulator(task, tracker).run(problem.times, start, laws, white).x[-1]
+    assert end[0].item() < 0.1
+    assert 3 < end[1].item() < 1e4
