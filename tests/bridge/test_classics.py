@@ -23,6 +23,11 @@ def test_a_textbook_problem_lands_at_no_more_than_ipopts_effort(name, rival):
     assert run.metrics["closed_loop"]["effort"] == pytest.approx(effort, rel=0.01)
 
 
+def test_an_overflow_off_the_paths_does_not_keep_luuss_reactor_from_its_global_optimum(caplog):
+    assert tasks.luus(0).startswith("cost 0.133")
+    assert "is kept" not in caplog.text
+
+
 def test_a_rate_limit_holds_exactly_near_the_least_cost():
     cost, u = tasks.line(0, rate=tasks.RATE, config=FEW)
     reach = tasks.RATE * tasks.STEP

@@ -139,6 +139,19 @@ class Kinked(Integrator):
 
 def test_a_gradient_that_is_never_finite_stops_the_pinn_with_its_cause(tmp_path, monkeypatch):
     monkeypatch.setattr("support.Kinked", Kinked, raising=False)
-    keys = "dynamics._target_=support.Kinked", "solver.budget.steps=20"
-    with pytest.raises(DivergenceError, match=r"gradient is not finite|`policy` is nan"):
+    keys = "dynamics._target_=support.Kinked", "solver.budget.steps=25"
+    with pytest.raises(DivergenceError, match="gradient is not finite"):
         run_job("train", tmp_path, "+experiment=gaussian", SMOKE, *keys)
+
+
+def test_a_divergence_in_the_first_epoch_leaves_a_plan_that_meets_the_target(
+    tmp_path, monkeypatch, caplog
+):
+    def diverge(*_):
+        raise DivergenceError("Overflow.")
+
+    monkeypatch.setattr("nsb.bridge.pinn.learner.PinnLearner.training_step", diverge)
+    run_job("train", tmp_path, "+experiment=gaussian", "evaluate.paths=1000")
+    assert "The best policy before that is kept" in caplog.text
+    assert nsb.load_run(tmp_path).metrics["verdict"]["reached"]
+    assert (tmp_path / "report.html").exists()

@@ -98,7 +98,7 @@ def backward(
     # Clipping has no gradient, so a weak spring keeps a saturated control within reach.
     excess = (paths.excess / network.control_unit.to(costs)).square().mean(0).sum()
     total = total + _SPRING * network.leverage * network.cost_unit.to(costs) * excess
-    inputs = [*network.policy_weights, paths.x[0]]
+    inputs = [*network.parts[0], paths.x[0]]
     *gradients, _ = torch.autograd.grad(total, inputs, materialize_grads=True)
 
     # What the noise did to the cost has no mean, and taking it out leaves the returns far quieter.

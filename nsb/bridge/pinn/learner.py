@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge import conditions
@@ -23,7 +23,7 @@ from nsb.bridge.pinn.switches import regret
 from nsb.bridge.pinn.terminal import Terminal, TerminalCost
 from nsb.dynamics.stepping import reflect, walls
 from nsb.errors import DivergenceError
-from nsb.training.module import Budget, OptimizerFactory
+from nsb.training.module import Budget, OptimizerFactory, register
 from nsb.training.ranks import own_rows, whole_batch
 
 _RESIDUAL_WEIGHT = 0.3
@@ -40,15 +40,20 @@ class Ingredients:
     sinkhorn: bool = True
     spline: bool = True
     switches: bool = True
+    peaks: bool = True
 
 
 class PinnLearner(ClosedLoopLearner):
     """Each step trains ψ, u and ρ on a batch of paths and a batch of Sobol points.
 
     Every loss is dimensionless. Weights are kept only if their closed loop beats the start's.
+
+    Paths on the border between two of a target's peaks make the gradients far noisier. So such a
+    target gets two more losses, and a limit on the growth of each network's gradient.
     """
 
     network: BridgeNetwork
+    gradient_sizes: Tensor
 
     def __init__(
         self,
@@ -66,7 +71,9 @@ class PinnLearner(ClosedLoopLearner):
         self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
-        self._overflows = 0
+        self._overflows, moments = 0, terminal_cost.moments
+        self._peaked = moments is not None and len(moments.multiplier) > 1 and ingredients.peaks
+        register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
         return self.course.progress(self._within(step))
@@ -103,14 +110,16 @@ class PinnLearner(ClosedLoopLearner):
         self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.
-        pairs = zip(network.policy_weights, found.gradients, strict=True)
+        pairs = zip(network.parts[0], found.gradients, strict=True)
         descent = torch.stack([(weight * gradient).sum() for weight, gradient in pairs]).sum()
         cost = (costs.detach().sum() + descent - descent.detach()) / len(start) / self.scales.cost
         spread = whole_batch(found.returns.T).std(0).mean() + 1e-6 * self.scales.cost
         losses = {"cost": cost, "terminal_sinkhorn": terminal.divergence}
-        losses |= self._value_losses(found, spread)
+        losses |= self._path_losses(found, spread)
         residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
-        weights = dict.fromkeys(residuals, _RESIDUAL_WEIGHT)
+        # Sobol points may fall where a step overflows, though no path goes there.
+        residuals = residuals if all(map(torch.isfinite, residuals.values())) else {}
+        weights = dict.fromkeys([*residuals, "value_slope"], _RESIDUAL_WEIGHT)
         control = self.task.problem.control
         # The policy equation knows neither a rate limit nor levels.
         if control.rate is not None or control.levels is not None:
@@ -119,6 +128,13 @@ class PinnLearner(ClosedLoopLearner):
             losses | residuals,
             weights | {"policy": _RESIDUAL_WEIGHT * found.reliance * network.leverage},
         )
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self._peaked:
+            for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
+                size = nn.utils.clip_grad_norm_(part, 2 * float(recent)).double()
+                recent.lerp_(size.minimum(2 * recent).nan_to_num(), 0.1).clamp_(min=1e-6)
+        super().on_before_optimizer_step(optimizer)
 
     def on_train_batch_end(self, *_: Any) -> None:
         # ψ's unit follows the multipliers, so its weights need not.
@@ -130,8 +146,7 @@ class PinnLearner(ClosedLoopLearner):
         for name, chance in ("region", self.terminal_cost.region), ("limits", self.network.limits):
             if chance is not None:
                 chance.calibrate(1 - trial.shares[f"in_{name}"])
-        moments = self.terminal_cost.moments
-        kept = self.course.advance(trial, moments is not None and len(moments.multiplier) > 1)
+        kept = self.course.advance(trial, self._peaked)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 
@@ -163,8 +178,8 @@ class PinnLearner(ClosedLoopLearner):
         cost, gradient, jump = map(own_rows, rows)
         return Terminal(cost, gradient, jump, divergence)
 
-    def _value_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
-        """Fit ψ to the paths' returns."""
+    def _path_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
+        """Fit ψ to the paths' returns. With peaks, fit its slope too, and ρ to their states."""
         network, floor = self.network, (1e-6 * self.scales.cost) ** 2
         inward = network.frame.whitening.inverse().T.to(found.x)
 
@@ -182,9 +197,20 @@ class PinnLearner(ClosedLoopLearner):
         error, offset = found.value - found.returns, mean(found.value)
         level = network.value_level(found.t) + mean(found.remaining) - offset
         drift = 0.2 * (offset * found.value.mean(1)).mean() / spread**2
-        return {
+        losses = {
             "value": balanced((error - mean(error)[:, None]).square()) + drift - drift.detach(),
             "value_level": (level / self.scales.cost).square().mean(),
+        }
+        if not self._peaked:
+            return losses
+        # A slope's loss takes a second derivative, so a quarter of the paths must do.
+        few = len(found.x[0]) // 4
+        x = found.x[:, :few].clone().requires_grad_()
+        value = -network.relative_value(found.t, x)
+        (slope,) = torch.autograd.grad(value.sum(), x, create_graph=True)
+        return losses | {
+            "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1)),
+            "path_likelihood": -network.log_density(found.t[1:], found.x[1:, :few]).mean(),
         }
 
     def _residuals(self, t: Tensor, points: Tensor, spread: Tensor) -> dict[str, Tensor]:

@@ -117,9 +117,17 @@ class BridgeNetwork(MixtureSolution):
         return float(self.problem.times[-2])
 
     @property
-    def policy_weights(self) -> list[Tensor]:
-        every = *self.control.parameters(), *self.tracker.stiffening.parameters()
-        return [weight for weight in every if weight.requires_grad]
+    def parts(self) -> list[list[Tensor]]:
+        """The weights of each network that has losses of its own. The policy's come first."""
+        groups: list[list[nn.Module]] = [
+            [self.control, self.tracker.stiffening],
+            [self.psi, self.tracker.bending],
+            [self.mixture],
+            *([[self.switches]] if self.switches is not None else []),
+        ]
+        return [
+            [w for each in group for w in each.parameters() if w.requires_grad] for group in groups
+        ]
 
     @property
     def leverage(self) -> float:

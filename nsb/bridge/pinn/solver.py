@@ -81,7 +81,7 @@ class Pinn:
         try:
             fit(learner, data, task.workspace, CHECKPOINT)
         except DivergenceError as error:
-            if not (learner.history and learner.course.usable):
+            if not learner.course.usable:
                 raise
             log.warning("%s The best policy before that is kept.", error)
             learner.network.cpu().load_state_dict(learner.best)
@@ -89,7 +89,8 @@ class Pinn:
         # Training's paths have longer steps, and belong to weights that may not have been kept.
         network.fit_density(task.simulate(network.policy, paths, task.seed), paths // 8)
         stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
-        return Outcome(network, stored, {"pinn": learner.history}, findings)
+        histories = {"pinn": learner.history} if learner.history else {}
+        return Outcome(network, stored, histories, findings)
 
     def prepare(self, task: Task) -> tuple[PinnLearner, BridgeData, dict[str, float]]:
         """Plan, and return the module that starts from the plan, its data, and the findings."""
