@@ -81,7 +81,7 @@ class Pinn:
         try:
             fit(learner, data, task.workspace, CHECKPOINT)
         except DivergenceError as error:
-            if not learner.course.usable:
+            if not (learner.history or learner.course.usable):
                 raise
             log.warning("%s The best policy before that is kept.", error)
             learner.network.cpu().load_state_dict(learner.best)

@@ -82,7 +82,8 @@ class Planner:
     least_help: The share of the open loop's shortfall that the gains must remove to be used.
     much_saturation: The share of the time at a bound above which a miss is put down to that.
     outline_width: The share of the horizon over which a plan is smoothed if it is no guide. Its
-        sharp moves suit only the noise-free path, and the network could not take them out again.
+        sharp moves suit only the noise-free path, and the network could not take them out again. A
+        plan under a rate limit has none.
     slight_feedback: If the gains cost less than this share, a better feedback would save little.
     """
 
@@ -142,7 +143,7 @@ class Planner:
         alone = bare[1]
         if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
             plan, trial, prices = bare[0], alone, {}
-        if not (trial.usable or plan.gains.any()):
+        if not (trial.usable or plan.gains.any()) and task.problem.control.rate is None:
             plan, trial, _ = attempt(plan.outline(self.outline_width))
 
         problem, least = task.problem, guesses.move_price
