@@ -47,6 +47,12 @@ def test_a_trial_epoch_is_the_last_unless_it_saves_cost_or_the_target_is_missed(
     assert len(follow(trial(100, 0.09), [trial(100, 0.09)] * 30, settled=True)) > 1
 
 
+def test_a_cheap_epoch_with_blurred_peaks_does_not_keep_out_the_later_ones():
+    course = Course(Stopping(), trial(0, 9), None, 0.0, False)
+    assert course.advance(trial(85, 0.1), peaked=True, blurred=True)
+    assert course.advance(trial(100, 0.03), peaked=True)
+
+
 def test_a_path_that_runs_away_stops_while_its_square_is_still_finite(tmp_path):
     problem = known.pose(known.peaks([0.0], 1.0), known.peaks([0.0], 1.0), 1.0, 20, 1e30, 1.0)
     task = known.task(problem, known.Rotated([-0.25]), tmp_path)

@@ -98,15 +98,17 @@ class Course(nn.Module):
             rising * min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1) ** 1.3
         )
 
-    def advance(self, trial: Performance, peaked: bool) -> bool:
+    def advance(self, trial: Performance, peaked: bool, blurred: bool = False) -> bool:
         """End an epoch, and tell whether its weights are to be kept.
 
         They must beat the start, and be no worse than the record by more than sampling noise. A
         `peaked` target takes the whole schedule, since the paths are too few to weigh its peaks.
+        While those are `blurred` an epoch sets no record, for it saves cost by a miss that so few
+        paths cannot tell from chance.
         """
         rule, (record, first) = self.rule, self._scores
         over_record, over_start = trial.advantage(record), trial.advantage(first)
-        if over_record > 0:
+        if over_record > 0 and not blurred:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
         if not self.fixed:

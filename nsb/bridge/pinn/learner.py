@@ -146,7 +146,8 @@ class PinnLearner(ClosedLoopLearner):
         for name, chance in ("region", self.terminal_cost.region), ("limits", self.network.limits):
             if chance is not None:
                 chance.calibrate(1 - trial.shares[f"in_{name}"])
-        kept = self.course.advance(trial, self._peaked)
+        moments = self.terminal_cost.moments
+        kept = self.course.advance(trial, self._peaked, moments is not None and moments.blur > 0)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 
