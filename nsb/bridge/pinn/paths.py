@@ -1,7 +1,7 @@
 """Paths of the model that gradients can flow through, on fewer steps than the plant takes."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,13 +12,15 @@ from torch import Tensor
 from nsb.bridge.base import Task
 from nsb.bridge.pinn.frame import warp
 from nsb.bridge.pinn.tracker import Tracker
-from nsb.dynamics.stepper import Scheme, Stepper
+from nsb.dynamics.stepper import Scheme, Stepper, jacobian
 from nsb.dynamics.stepping import kick, reflect, walls, working_dtype
 
 _OVERSHOOT = 0.5826
 """A random walk's peak between its steps, in one step's sd (Siegmund's constant)."""
 _FINEST = 128
 """A mode that needs more steps than this over the horizon gets substeps instead."""
+_TURN = 0.4
+"""In radians. The midpoint rule then changes the amplitude by 0.3% in a step."""
 _RUNAWAY = 1e3
 """A path has run away once it has moved this many times further than the plan and its ends' sds."""
 _LEVEL_WIDTH = 0.1
@@ -61,7 +63,23 @@ class Simulator:
 
     @cached_property
     def stepper(self) -> Stepper:
-        return coarse_stepper(self.task, "midpoint")
+        """A learned model's step also resolves the rotation of its free paths.
+
+        Damping forgets a step's error, but in a rotation it grows, and takes the paths to states
+        of which the data says nothing.
+        """
+        task, stepper = self.task, coarse_stepper(self.task, "midpoint")
+        if task.dynamics.step is None:
+            return stepper
+        idle = task.problem.control.idle
+        free = task.simulate(lambda _, x: np.tile(idle, (len(x), 1)), 16, task.seed)
+        x = torch.as_tensor(free.x if free.extended is None else free.extended).flatten(0, 1)
+        x = x[:: len(x) // 256 + 1]
+        u = x.new_tensor(idle).repeat(len(x), 1)
+        slopes = jacobian(task.dynamics, x.new_zeros(len(x)), x, u)
+        turning = float(torch.linalg.eigvals(slopes).imag.amax(1).quantile(0.9))
+        longest = max(_TURN / max(turning, 1e-300), 2 * task.dynamics.step)
+        return replace(stepper, longest=min(stepper.longest, longest))
 
     def times(self, steps: float, phase: float = 0.5) -> np.ndarray:
         """Choose about `steps` of the plant's control updates, crowded towards the deadline.
