@@ -123,8 +123,9 @@ class BridgeNetwork(MixtureSolution):
             [self.control, self.tracker.stiffening],
             [self.psi, self.tracker.bending],
             [self.mixture],
-            *([[self.switches]] if self.switches is not None else []),
         ]
+        if self.switches is not None:
+            groups.append([self.switches])
         return [
             [w for each in group for w in each.parameters() if w.requires_grad] for group in groups
         ]
