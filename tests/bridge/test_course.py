@@ -1,4 +1,4 @@
-"""When training stops, and which weights it keeps."""
+"""When training stops, which weights it keeps, and the steps of its paths."""
 
 from types import SimpleNamespace
 
@@ -10,6 +10,8 @@ from nsb.bridge.performance import Score
 from nsb.bridge.pinn.course import Course, Stopping
 from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.tracker import Tracker
+from nsb.dynamics.integrator import Integrator
+from nsb.dynamics.stepper import Stepper
 
 
 def trial(cost, shortfall=0.0):
@@ -62,3 +64,21 @@ def test_a_path_that_runs_away_stops_while_its_square_is_still_finite(tmp_path):
     end = Simulator(task, tracker).run(problem.times, start, laws, white).x[-1]
     assert end[0].item() < 0.1
     assert 3 < end[1].item() < 1e4
+
+
+class Rotor(Integrator):
+    """A point turns at the rate x₃, as if fitted at a step of 0.01."""
+
+    step = 0.01
+
+    def drift(self, t, x, u):
+        return torch.stack([-x[:, 2] * x[:, 1], x[:, 2] * x[:, 0], u[:, 0]], 1)
+
+
+def test_trainings_steps_follow_a_rotation_that_only_some_paths_have(tmp_path):
+    ends = known.peaks([0.0, 0.0, 0.0], 5.0), known.peaks([1.0, 0.0, 0.0], 0.1)
+    task = known.task(known.pose(*ends, 1.0, 20, 100.0, 1.0), Rotor(0.0), tmp_path)
+    x, stepper = torch.tensor([[1.0, 0.0, 6.0]]), Simulator(task, Tracker(21, 3, 3)).stepper
+    exact = Stepper(task.dynamics, "fitted", 0.01)
+    found, wanted = (each.hold(x[:, 1], x, 0 * x, 1.0)[0] for each in (stepper, exact))
+    assert (found - wanted).norm() < 0.2

@@ -147,7 +147,8 @@ class PinnLearner(ClosedLoopLearner):
             if chance is not None:
                 chance.calibrate(1 - trial.shares[f"in_{name}"])
         moments = self.terminal_cost.moments
-        kept = self.course.advance(trial, self._peaked, moments is not None and moments.blur > 0)
+        peaks, blur = (1, 0.0) if moments is None else (len(moments.multiplier), moments.blur)
+        kept = self.course.advance(trial, peaks > 1, blur > 0)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 
