@@ -9,6 +9,8 @@ TORCH ?= default
 PLATFORM ?= $(shell $(PYTHON) -c 'import platform as p; print(p.system(), p.machine(), sep="-")')
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
+# Without cached bytecode, each of the tests' many processes would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup bcc crystal docs test lint setup-hoomd crystal-hoomd test-hoomd
 

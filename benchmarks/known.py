@@ -5,7 +5,6 @@ theirs, and each of those is found here by dynamic programming on a line, withou
 """
 
 from dataclasses import replace
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -41,11 +40,8 @@ def default_solver(*overrides, **changes):
 
 
 def task(problem, model, folder, seed=0, running_cost=None):
-    objective, simulate = (
-        Objective(problem, running_cost=running_cost),
-        partial(roll_out, problem, model),
-    )
-    return Task(objective, model, survey(problem, model), simulate, Workspace(folder), seed)
+    objective = Objective(problem, running_cost=running_cost)
+    return Task(objective, model, survey(problem, model), roll_out, Workspace(folder), seed)
 
 
 def solve(problem, model, folder, *overrides, seed=0, running_cost=None, **changes):

@@ -25,6 +25,9 @@ problem:
     rest: [1.1, 3.0]
     scale: [1.0, 10.0]
 
+# The weight that nsb.improve takes from the third round, in which 8 of 12 runs succeeded.
+caution: {delay: 0.3}
+
 particles:
   order:
     _target_: nsb.md.order.OrderParameters

@@ -45,14 +45,14 @@ class Solution(Protocol):
 @dataclass(frozen=True)
 class Task:
     """Attributes:
-    simulate: Runs a policy on the model, given the number of paths and a seed.
+    roll_out: Runs a policy on a model, given the number of paths and a seed.
     grid: The mesh, for a solver or a judge that needs one.
     """
 
     objective: Objective
     dynamics: Dynamics
     survey: Survey
-    simulate: Callable[[Policy, int, int], Rollout]
+    roll_out: Callable[[Problem, Dynamics, Policy, int, int], Rollout]
     workspace: Workspace
     seed: int
     grid: Resolution = field(default_factory=Resolution)
@@ -60,6 +60,9 @@ class Task:
     @property
     def problem(self) -> Problem:
         return self.objective.problem
+
+    def simulate(self, policy: Policy, paths: int, seed: int) -> Rollout:
+        return self.roll_out(self.problem, self.dynamics, policy, paths, seed)
 
     def try_out(self, policy: Policy, paths: int) -> Performance:
         """Every call meets the same noise, so trials of two policies compare closely."""

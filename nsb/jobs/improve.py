@@ -7,6 +7,7 @@ from typing import Any
 from nsb.config.build import validate
 from nsb.config.problem import has_target
 from nsb.config.schema import Config
+from nsb.control.outcomes import as_rollout, stalled
 from nsb.control.plant import Plant
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.record import read_record
@@ -18,6 +19,7 @@ from nsb.jobs.plants import chosen_plant, complete
 from nsb.jobs.search import Search
 from nsb.jobs.simulate import excite
 from nsb.jobs.starts import sample_starts, scattered
+from nsb.problem.problem import Problem
 from nsb.report.page import write_report
 from nsb.report.plant_wording import on_plants
 from nsb.runs.folder import RunFolder
@@ -42,16 +44,19 @@ def run(settings: Settings, path: Path) -> dict[str, float]:
             search = Search(plant, config, path)
             settings = _with_data(settings, path=search.until_found(settings["data"]["path"]))
             settings = _with_starts(settings, plant, config.improve.starts, path)
-        keys, earlier = config.improve, None
+        keys, earlier, lags = config.improve, None, [0.0]
         for index in range(keys.rounds or _MOST_ROUNDS):
             log.info("Round %d", index + 1)
             folder, stages = RunFolder(path / f"round-{index + 1}"), ["dynamics", "bridge"]
+            settings = _with_delay(settings, config, lags, folder)
             solved = train.train(settings | {"stages": stages}, folder, Given(), earlier)
             announce(folder)
             first = keys.first_seed + index * keys.runs
             entry = _try_out(solved, plant, range(first, first + keys.runs), config)
             result = entry["results"]["policy"]
-            sources = [*settings["data"]["path"], str(folder / "plants" / plant.name / "policy")]
+            runs = folder / "plants" / plant.name / "policy"
+            sources = [*settings["data"]["path"], str(runs)]
+            lags.append(_lag(solved.problem, entry, runs))
             if result["successes"] is not None and result["successes"] < keys.runs / 2:
                 sources = search.once_more(sources)
             settings, earlier = _with_data(settings, path=sources), folder.path
@@ -59,7 +64,8 @@ def run(settings: Settings, path: Path) -> dict[str, float]:
             if every and not entry["missed"] and keys.rounds is None:
                 break
         log.info("Refitting on all the data")
-        return train.run(settings, path / "final", earlier)
+        final = RunFolder(path / "final")
+        return train.run(_with_delay(settings, config, lags, final), final.path, earlier)
 
 
 def _posed(settings: Settings, aimed: bool, plant: Plant, path: Path) -> Settings:
@@ -108,6 +114,30 @@ def _with_starts(settings: Settings, plant: Plant, most: int, path: Path) -> Set
         if table and scattered(table) and not file.exists():
             sample_starts(plant, table, most, file)
     return _with_problem(settings, "initial", samples=str(file)) if file.exists() else settings
+
+
+def _lag(problem: Problem, entry: dict[str, Any], runs: Path) -> float:
+    """Return by how much a round fell short of the region's probability, if some runs stalled."""
+    if problem.region is None or "region" not in entry["missed"]:
+        return 0.0
+    rollout = as_rollout(problem, [read_record(file) for file in sorted(runs.glob("*.npz"))])
+    short = problem.region.probability - float(entry["results"]["policy"]["in_region"])
+    return round(short, 1) if stalled(problem, rollout).any() else 0.0
+
+
+def _with_delay(settings: Settings, asked: Config, lags: list[float], fit: RunFolder) -> Settings:
+    """Price delay once two rounds in a row have lagged, unless the user has set its weight.
+
+    The first may lag for want of data. The second was fitted to such runs, so its states do not
+    show which runs will stall, and all must start early. A `fit` that is begun keeps its weight.
+    """
+    delay = settings["caution"]["delay"]
+    if not asked.caution.delay and (fit / "config.yaml").exists():
+        delay = fit.config()["caution"]["delay"]
+    elif not asked.caution.delay and all(lags[-2:]):
+        delay = lags[-1]
+        log.info("The plant stalls more often than the model, so caution.delay is now %g.", delay)
+    return settings | {"caution": settings["caution"] | {"delay": delay}}
 
 
 def _with_data(settings: Settings, **keys: Any) -> Settings:

@@ -100,10 +100,10 @@ class Solved:
         config, problem = self.config, self.problem
         dynamics = posed(self.dynamics, problem)
         objective = build_objective(config["caution"], problem, dynamics, self._functions)
-        shape, simulate = survey(problem, dynamics), partial(roll_out, problem, dynamics)
+        shape = survey(problem, dynamics)
         grid = validate(Resolution, config["grid"], "grid")
         workspace = workspace or Workspace(self.folder.path)
-        return Task(objective, dynamics, shape, simulate, workspace, config["seed"], grid)
+        return Task(objective, dynamics, shape, roll_out, workspace, config["seed"], grid)
 
     @cached_property
     def config(self) -> dict[str, Any]:

@@ -43,6 +43,12 @@ def test_training_that_has_stopped_improving_ends_early_and_keeps_nothing_worse(
     assert kept == [True] + [False] * (len(kept) - 1)
 
 
+def test_training_that_misses_what_its_start_meets_at_no_lower_cost_ends_early():
+    slowly_better = [trial(101, shortfall) for shortfall in np.linspace(0.9, 0.1, 30)]
+    assert len(follow(trial(100), slowly_better)) < Stopping().most_epochs / 3
+    assert len(follow(trial(100, 2.0), slowly_better)) == Stopping().most_epochs
+
+
 def test_a_trial_epoch_is_the_last_unless_it_saves_cost_or_the_target_is_missed():
     assert follow(trial(100, 0.05), [trial(99.9)] * 30, settled=True) == [True]
     assert len(follow(trial(100), [trial(95)] * 30, settled=True)) > 1

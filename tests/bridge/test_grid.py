@@ -1,6 +1,7 @@
 import math
 from functools import partial
 
+import numpy as np
 import pytest
 
 import nsb
@@ -8,6 +9,7 @@ from gaussian_bridge import GaussianBridge
 from nsb.bridge.grid.solver import Resolution, solve_on_grid
 from nsb.bridge.survey import survey
 from nsb.control.model_plant import roll_out
+from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
 from support import experiment, run_job
 
@@ -36,11 +38,13 @@ def test_the_grid_conserves_mass_and_its_bound_is_the_closed_forms_effort():
 
 
 def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path):
-    keys = "solver=grid", "grid.cells=240", "grid.levels=33", "evaluate.paths=8000"
-    figures = run_job("train", tmp_path, "+experiment=colloid1d", *keys)
-    assert figures["effort"] == pytest.approx(347.7, rel=0.025)
-    assert figures["miss"] < 0.3
-    assert nsb.load_run(tmp_path).metrics["bridge"]["grid"]["reached"]
+    keys = "solver=grid", "grid.cells=240", "grid.levels=33", "stages=[bridge]"
+    run_job("train", tmp_path, "+experiment=colloid1d", *keys)
+    run, (problem, dynamics) = nsb.load_run(tmp_path), experiment("colloid1d")
+    paths = roll_out(problem, dynamics, run.policy, 2000, 1)
+    assert problem.effort(paths.t, paths.u).mean() == pytest.approx(347.7, rel=0.025)
+    assert miss(paths.x[:, -1].astype(float), problem.target, np.random.default_rng(0)) < 0.3
+    assert run.metrics["bridge"]["grid"]["reached"]
 
 
 @pytest.mark.parametrize("mean", [3.0, 4.0], ids=["costly to narrow", "looks free at first order"])

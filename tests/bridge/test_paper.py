@@ -1,7 +1,6 @@
 """The paper's losses and their gradients, against plain nested autograd of its formulas."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -48,9 +47,8 @@ def make_learner(folder, m=2, dtype=torch.float64, **settings):
     u = network(torch.rand(200), torch.rand(200, 2))[2].detach()
     network.body.head.bias.data[2:] += 0.8 - u.quantile(0.8, 0)
     dynamics.requires_grad_(False)
-    simulate = partial(roll_out, problem, dynamics)
     shape = survey(problem, dynamics)
-    task = Task(Objective(problem), dynamics, shape, simulate, Workspace(folder), 0)
+    task = Task(Objective(problem), dynamics, shape, roll_out, Workspace(folder), 0)
     return PaperLearner(network.to(dtype), replace(SETTINGS, **settings), task)
 
 

@@ -1,7 +1,6 @@
 """The default solver in closed loop, on short budgets, against answers known without it."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -11,11 +10,8 @@ import known
 import nsb
 import on_the_way
 from gaussian_bridge import GaussianBridge
-from nsb.bridge.base import Task
 from nsb.bridge.pinn import open_loop
 from nsb.bridge.pinn.gap import improvement
-from nsb.bridge.survey import survey
-from nsb.control.model_plant import roll_out
 from nsb.problem.distance import miss
 from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective
@@ -59,7 +55,7 @@ def test_the_closed_form_is_found_in_any_units(tmp_path):
         "problem.control_interval=0.5",
         "grid.judge=false",
     )
-    run_job("train", tmp_path, "+experiment=gaussian", *keys, steps(200), "stages=[bridge]")
+    run_job("train", tmp_path, "+experiment=gaussian", *keys, steps(100), "stages=[bridge]")
     run, problem = nsb.load_run(tmp_path), experiment("gaussian", *keys)[0]
     exact, t = GaussianBridge(problem, 3.0), 0.4 * run.horizon
     assert exact.policy_error(run.policy) < 0.03
@@ -89,7 +85,7 @@ def test_a_region_is_reached_near_the_closed_forms_effort(tmp_path, solver):
 def test_a_target_out_of_reach_gets_the_nearest_policy_and_says_so(tmp_path, capsys, target):
     keys = "problem.initial={mean:[0],cov:[[0.01]]}", f"problem.target={{{target}}}"
     bounds = "problem.control={low:[-1],high:[1]}", "dynamics.diffusion=0.005"
-    run_job("train", tmp_path, *BROWNIAN, *keys, *bounds, steps(100), "solver.batch_size=32")
+    run_job("train", tmp_path, *BROWNIAN, *keys, *bounds, steps(30), "solver.batch_size=32")
     loop = nsb.load_run(tmp_path).metrics["closed_loop"]
     assert loop["terminal_mean"]["x1"] == pytest.approx(1, abs=0.05)
     assert "MISSED" in (words := capsys.readouterr().out)
@@ -129,7 +125,7 @@ def test_a_quadratic_running_cost_gives_riccatis_cost(tmp_path, monkeypatch):
         "+problem.running_cost.weight=4",
         "problem.control_interval=0.01",
     )
-    run_job("train", tmp_path, *BROWNIAN, *keys, steps(80))
+    run_job("train", tmp_path, *BROWNIAN, *keys, steps(30))
     costs = nsb.load_run(tmp_path).metrics["closed_loop"]["costs"]
     least = 2 * np.tanh(2) * 2**2 / 2 + np.log(np.cosh(2)) / 2
     assert costs["effort"] + costs["running_cost"] == pytest.approx(least, rel=0.04)
@@ -167,7 +163,7 @@ def test_ends_that_keep_the_order_of_their_sobol_starts_do_not_hide_a_miss():
 def test_a_binding_limit_is_kept_in_the_asked_share_near_the_least_effort(tmp_path):
     """The least effort is `least_bulge_effort`'s."""
     problem, model = on_the_way.bulge()
-    task, solution = known.solve(problem, model, tmp_path, steps(240), "solver.batch_size=128")
+    task, solution = known.solve(problem, model, tmp_path, steps(120), "solver.batch_size=128")
     paths = task.simulate(solution.policy, 4000, 1)
     assert 0.93 < problem.limits.contains(paths.x).all(1).mean() < 0.995
     assert 1 < problem.effort(paths.t, paths.u).mean() / 0.742 < 1.35
@@ -183,15 +179,14 @@ def test_a_warm_start_is_taken_only_from_a_policy_that_still_comes_near(tmp_path
     assert task.try_out(warm.network.policy, 256).miss < 1
     assert warm.terminal_cost.moments.multiplier.any()
     back = replace(problem, initial=problem.target, target=problem.initial)
-    later = replace(later, objective=Objective(back), simulate=partial(roll_out, back, model))
+    later = replace(later, objective=Objective(back))
     assert solver.prepare(later)[0].budget.epochs == 5
 
 
 def test_the_open_loop_baseline_takes_the_mean_to_the_target_at_its_least_effort(tmp_path):
     problem, model = experiment("transport", "problem.control_interval=0.02")
-    simulate = partial(roll_out, problem, model)
-    task = Task(Objective(problem), model, survey(problem, model), simulate, Workspace(tmp_path), 0)
-    paths, way = simulate(open_loop(task), 2000, 1), problem.target.mean - problem.initial.mean
+    task = known.task(problem, model, tmp_path)
+    paths, way = task.simulate(open_loop(task), 2000, 1), problem.target.mean - problem.initial.mean
     assert paths.x[:, -1].mean(0) == pytest.approx(problem.target.mean, abs=0.02 * max(abs(way)))
     least = way @ way / 2 / problem.horizon
     assert problem.effort(paths.t, paths.u).mean() == pytest.approx(least, rel=0.03)

@@ -13,7 +13,8 @@ def table(folder):
 
 
 def test_a_failed_job_spoils_no_other_in_a_joblib_sweep(tmp_path):
-    keys = "+experiment=gaussian", SMOKE, "solver=grid", "problem.horizon=1,-1,2"
+    keys = "+experiment=wide_gaussian", SMOKE, "solver=grid", "problem.control_interval=0.25"
+    keys += ("problem.horizon=1,-1,2",)
     launcher = "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=sweep"
     output = command("train", "-m", *keys, *launcher, cwd=tmp_path, ok=False)
     assert "1 of 3 jobs failed" in output

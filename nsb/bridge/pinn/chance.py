@@ -74,10 +74,10 @@ class ChanceMultiplier(nn.Module):
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
 
-    def calibrate(self, missed: float) -> None:
+    def calibrate(self, missed: float, least_bias: float) -> None:
         """Take in the share that `missed` in a closed loop with the present policy."""
         few = max((1 - self.probability) / 10, 2e-3)
-        self.bias.lerp_(((missed + few) / (self.outside + few)).clamp(0.8, 3), 0.4)
+        self.bias.lerp_(((missed + few) / (self.outside + few)).clamp(least_bias, 3), 0.4)
 
     @property
     def _allowed(self) -> float:

@@ -111,19 +111,26 @@ class Course(nn.Module):
         if over_record > 0 and not blurred:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
-        if not self.fixed:
-            met = min(trial.shortfall, first.shortfall) < rule.shortfall
-            saved = min(over_start, (first.cost - trial.cost) / max(first.size, 1e-300))
-            needless = not self.pace and met and saved < rule.gain
-            self.done += needless or (record.usable and over_record < -rule.ruin)
-        self.done += self.pace
-        if not self.fixed:
-            missed = self._scores[0].shortfall > rule.shortfall
-            busy = not self.waited or (missed and self.waited < rule.patience)
-            pace = min(2 * float(self.pace), 1 / rule.fewest_epochs)
-            left = max(1 - float(self.done), 1e-9)
-            self.pace.fill_(min(1 / rule.most_epochs if busy else pace, left))
+        if self.fixed:
+            self.done += self.pace
+        else:
+            self._adapt(trial, ruined=record.usable and over_record < -rule.ruin)
         return over_start > rule.gain / 4 and over_record > -max(trial.noise, rule.gain / 2)
+
+    def _adapt(self, trial: Performance, ruined: bool) -> None:
+        """Move on by the epoch's progress, and set the next epoch's pace."""
+        rule, (record, first) = self.rule, self._scores
+        cheaper = (first.cost - trial.cost) / max(first.size, 1e-300) >= rule.gain
+        start_met, met = (score.shortfall < rule.shortfall for score in (first, trial))
+        gained = cheaper and trial.advantage(first) >= rule.gain
+        needless = not self.pace and (start_met or met) and not gained
+        self.done += self.pace + (needless or ruined)
+        patient = record.shortfall > rule.shortfall and self.waited < rule.patience
+        # An epoch that misses what the start meets, and saves nothing by it, is no progress.
+        busy = (patient or not self.waited) and (met or cheaper or not start_met)
+        pace = min(2 * float(self.pace), 1 / rule.fewest_epochs)
+        left = max(1 - float(self.done), 1e-9)
+        self.pace.fill_(min(1 / rule.most_epochs if busy else pace, left))
 
     @property
     def _scores(self) -> tuple[Score, Score]:

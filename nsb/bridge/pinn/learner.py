@@ -29,6 +29,8 @@ from nsb.training.ranks import own_rows, whole_batch
 _RESIDUAL_WEIGHT = 0.3
 _INFLATION, _FOLLOWING = 1.5, 0.2
 _VALUE_WARM_UP, _MOST_OVERFLOWS = 60, 20
+_LEAST_BIAS = {"region": 0.8, "limits": 0.5}
+"""Long steps allow for the peaks that they skip, which overstates how often a limit is broken."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,7 @@ class PinnLearner(ClosedLoopLearner):
         self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
-        self._overflows, moments = 0, terminal_cost.moments
-        self._peaked = moments is not None and len(moments.multiplier) > 1 and ingredients.peaks
+        self._overflows, self._peaked = 0, terminal_cost.peaked and ingredients.peaks
         register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
@@ -145,10 +146,8 @@ class PinnLearner(ClosedLoopLearner):
             return 1.0, 0.0
         for name, chance in ("region", self.terminal_cost.region), ("limits", self.network.limits):
             if chance is not None:
-                chance.calibrate(1 - trial.shares[f"in_{name}"])
-        moments = self.terminal_cost.moments
-        peaks, blur = (1, 0.0) if moments is None else (len(moments.multiplier), moments.blur)
-        kept = self.course.advance(trial, peaks > 1, blur > 0)
+                chance.calibrate(1 - trial.shares[f"in_{name}"], _LEAST_BIAS[name])
+        kept = self.course.advance(trial, self.terminal_cost.peaked, self.terminal_cost.blurred)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 

@@ -8,6 +8,7 @@ import torch
 from nsb.bridge.base import Outcome, Task
 from nsb.bridge.collocation import Collocation
 from nsb.bridge.pinn.beginning import first_network, first_terminal_cost
+from nsb.bridge.pinn.corners import with_corners
 from nsb.bridge.pinn.course import Course, Stopping
 from nsb.bridge.pinn.draws import TIMES, BridgeData
 from nsb.bridge.pinn.learner import Ingredients, PinnLearner
@@ -94,7 +95,8 @@ class Pinn:
 
     def prepare(self, task: Task) -> tuple[PinnLearner, BridgeData, dict[str, float]]:
         """Plan, and return the module that starts from the plan, its data, and the findings."""
-        task, planner = replace(task, dynamics=posed(task.dynamics, task.problem)), self.planner
+        task = with_corners(replace(task, dynamics=posed(task.dynamics, task.problem)))
+        planner = self.planner
         if (asked := self.budget.fixed(0.0)) is not None:
             planner = planner.within(asked.total)
         start = planner.start(task, self.paths)

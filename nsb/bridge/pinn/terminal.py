@@ -57,6 +57,16 @@ class TerminalCost(nn.Module):
         self.spline = _SplineMultiplier(problem.aim) if constrained else None
         self.region, self._spline = region, spline
 
+    @property
+    def peaked(self) -> bool:
+        """Whether a density with several peaks must be met."""
+        return self.moments is not None and len(self.moments.multiplier) > 1
+
+    @property
+    def blurred(self) -> bool:
+        """Whether its peaks are still blurred into one another."""
+        return self.moments is not None and self.moments.blur > 0
+
     def forward(
         self, ends: Tensor, wanted: Tensor, pace: float, progress: float, steps: int
     ) -> Terminal:

@@ -22,6 +22,7 @@ from nsb.bridge.pinn.tracker import Plan
 from nsb.dynamics.posed import posed
 from nsb.dynamics.stepper import ErrorControl
 from nsb.errors import DivergenceError
+from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
 
 
@@ -55,6 +56,12 @@ class Start:
     prices: dict[str, float]
     findings: dict[str, float]
     settled: bool
+
+
+class _Attempt(NamedTuple):
+    plan: Plan
+    trial: Performance
+    prices: dict[str, float]
 
 
 class _Optimum(NamedTuple):
@@ -113,22 +120,37 @@ class Planner:
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
         guesses, shooting, findings = self._best_plan(task)
-        steering = Steering(shooting, self.margins)
+        saturated = findings["saturated"] > self.much_saturation
+        bare, tried = self._attempts(task, paths, Steering(shooting, self.margins), saturated)
+        first, alone = tried[0].trial, bare.trial
+        plan, trial, prices = max(tried, key=lambda each: each.trial.advantage(first))
+        # Where the noise does the work, the linearisation is no guide and its gains only fight it.
+        if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
+            plan, trial, prices = bare.plan, alone, {}
+        if not (trial.usable or plan.gains.any()) and task.problem.control.rate is None:
+            plan = plan.outline(self.outline_width)
+            trial = task.try_out(plan.policy(task.problem), paths)
+        scales = _scales(task.problem, guesses, trial, alone)
+        return Start(plan, trial, scales, prices, findings, self._settled(task, plan, trial, first))
 
-        def attempt(plan: Plan) -> tuple[Plan, Performance, dict[str, float]]:
-            return plan, task.try_out(plan.policy(task.problem), paths), steering.prices()
+    def _attempts(
+        self, task: Task, paths: int, steering: Steering, saturated: bool
+    ) -> tuple[_Attempt, list[_Attempt]]:
+        """Try the plan without feedback, and with it. Each closed loop corrects the margins."""
 
-        tried = [attempt(steering.fit())]
-        bare = tried[0]
+        def attempt(plan: Plan) -> _Attempt:
+            return _Attempt(plan, task.try_out(plan.policy(task.problem), paths), steering.prices())
+
+        tried = [bare := attempt(steering.fit())]
         with suppress(DivergenceError):
-            bare = attempt(tried[0][0].without_feedback())
-        if findings["saturated"] > self.much_saturation and not tried[0][1].met:
+            bare = attempt(bare.plan.without_feedback())
+        if saturated and not tried[0].trial.met:
             steering.reserving = True
             with suppress(DivergenceError, LinAlgError):
                 tried.append(attempt(steering.fit()))
-        helpful = any(each[1].advantage(bare[1]) >= 0 for each in tried)
+        helpful = any(each.trial.advantage(bare.trial) >= 0 for each in tried)
         while helpful and len(tried) < self.simulations:
-            *earlier, trial = (each[1] for each in tried)
+            *earlier, trial = (each.trial for each in tried)
             small = 1e-3 + 0.02 * trial.shortfall
             level = any(abs(trial.advantage(other)) < small for other in earlier)
             if level or trial.on_target(self.margins.risk_share):
@@ -138,34 +160,18 @@ class Planner:
                 tried.append(attempt(steering.fit()))
             except (DivergenceError, LinAlgError):
                 break
-        plan, trial, prices = max(tried, key=lambda each: each[1].advantage(tried[0][1]))
-        # Where the noise does the work, the linearisation is no guide and its gains only fight it.
-        alone = bare[1]
-        if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
-            plan, trial, prices = bare[0], alone, {}
-        if not (trial.usable or plan.gains.any()) and task.problem.control.rate is None:
-            plan, trial, _ = attempt(plan.outline(self.outline_width))
+        return bare, tried
 
-        problem, least = task.problem, guesses.move_price
-        low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
-        noise = least * float(np.mean(((high - low) / 2 / problem.aim.sd) ** 2))
-        move = max(alone.size / (1 + guesses.free_miss) ** 0.5, least)
-        if problem.target is None and problem.region is None:
-            move = trial.size / problem.states
-        cost = max(trial.effort, move * problem.states)
-        # Where the plan is nearly free, the effort goes into fighting the noise.
-        if trial.effort < cost / 10 and not trial.met:
-            cost = max(cost, min(noise, guesses.cost_unit))
-        # A density that was met only after corrections has a shape that linear feedback lacks. So
-        # has the best feedback for a region, which lets be the paths that are safe or lost.
-        planned = problem.control.effort_rate(plan.controls[:-1]) @ np.diff(plan.times)
+    def _settled(self, task: Task, plan: Plan, trial: Performance, first: Performance) -> bool:
+        """Tell whether linear feedback is about the best there is.
+
+        A density that the `first` gains missed has a shape that such feedback lacks. So has the
+        best feedback for a region, which leaves alone the paths that are safe or lost.
+        """
+        planned = task.problem.control.effort_rate(plan.controls[:-1]) @ np.diff(plan.times)
         slight = trial.effort - planned < self.slight_feedback * trial.size
-        linear = (tried[0][1].met or not trial.constrained) and (slight or not trial.risks)
-        settled = (
-            (trial.met or (slight and trial.usable)) and bool(plan.gains.any()) and bool(linear)
-        )
-        scales = Scales(cost, move, min(noise, cost))
-        return Start(plan, trial, scales, prices, findings, settled)
+        linear = (first.met or not trial.constrained) and (slight or not trial.risks)
+        return bool((trial.met or (slight and trial.usable)) and plan.gains.any() and linear)
 
     def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
         """Return the best plan without feedback. Its own wide spread sets its margins."""
@@ -251,6 +257,20 @@ class Planner:
 def open_loop(task: Task) -> Policy:
     """Return the schedule that does best without feedback, as a baseline for a policy."""
     return Planner().schedule_for(replace(task, dynamics=posed(task.dynamics, task.problem)))
+
+
+def _scales(problem: Problem, guesses: Guesses, trial: Performance, alone: Performance) -> Scales:
+    """`trial` is the start's closed loop, and `alone` that of its plan without feedback."""
+    low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
+    noise = guesses.move_price * float(np.mean(((high - low) / 2 / problem.aim.sd) ** 2))
+    move = max(alone.size / (1 + guesses.free_miss) ** 0.5, guesses.move_price)
+    if problem.target is None and problem.region is None:
+        move = trial.size / problem.states
+    cost = max(trial.effort, move * problem.states)
+    # Where the plan is nearly free, the effort goes into fighting the noise.
+    if trial.effort < cost / 10 and not trial.met:
+        cost = max(cost, min(noise, guesses.cost_unit))
+    return Scales(cost, move, min(noise, cost))
 
 
 def _nodes(task: Task, most: int) -> np.ndarray:
