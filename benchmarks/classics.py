@@ -213,6 +213,42 @@ def trailer(x, u, lib):
     return [-lib.cos(hitch) * lib.sin(heading), turn, -lib.tan(u[0]) / 3 - turn]
 
 
+def furuta(x, u, lib):
+    """A rotary pendulum under its arm's acceleration (Åström and Furuta). It hangs at 0."""
+    sin, cos = lib.sin(x[1]), lib.cos(x[1])
+    return [x[2], x[3], u[0], x[2] ** 2 * sin * cos - 49 * sin - u[0] * cos]
+
+
+def chua(x, u, lib):
+    """Chua's circuit with a cubic diode, which is chaotic."""
+    return [10 * (x[1] + (x[0] - 2 * x[0] ** 3) / 7) + u[0], x[0] - x[1] + x[2], -100 / 7 * x[1]]
+
+
+def enzyme(x, u, lib):
+    """Substrate, complex and product under a feed. Binding settles 2,000 times in the horizon."""
+    binding = 100 * x[0] * (1 - x[1]) - 99 * x[1]
+    return [u[0] - binding - x[0] / 10, binding - x[1], x[1] - x[2] / 2]
+
+
+def satellite(x, u, lib):
+    """A hub with three lightly damped flexible modes, slewed by one torque (Junkins and Kim)."""
+    modes = [
+        gain * u[0] - rate**2 * x[1 + i] - rate * x[5 + i] / 100
+        for i, (gain, rate) in enumerate([(0.8, 2.0), (-0.5, 5.0), (0.3, 9.0)])
+    ]
+    return [*x[4:8], u[0], *modes]
+
+
+def lander(x, u, lib):
+    """Height, speed and mass of a lunar lander whose engine only pushes up (Meditch)."""
+    return [x[1], u[0] / x[2] - 1.62, -u[0] / 300]
+
+
+def mountain_car(x, u, lib):
+    """Moore's car, whose engine is too weak to climb the hill directly."""
+    return [x[1], 1.5 * u[0] - 2.5 * lib.cos(3 * x[0])]
+
+
 # fmt: off
 FIRST = {
     "cart_pole": Classic(cart_pole, 2, [0] * 4, 0.02, [0, 0, 0.03, 0.06], [1, pi, 0, 0],
@@ -257,5 +293,18 @@ FRESH = {
     "trailer": Classic(trailer, 40, [8, 0.5, 0], [0.1, 0.02, 0.02], [0.01, 0.002, 0.002], [0] * 3,
                        [0.2, 0.05, 0.1], ([-0.6], [0.6])),
 }
+LATEST = {
+    "furuta": Classic(furuta, 2, [0] * 4, 0.01, [0, 0, 0.02, 0.05], [0, pi, 0, 0],
+                      [0.2, 0.1, 0.5, 0.5], ([-80], [80])),
+    "chua": Classic(chua, 6, [0.6, 0.1, -0.3], 0.01, 0.005, [0] * 3, 0.05, ([-2], [2])),
+    "enzyme": Classic(enzyme, 10, [0.1, 0.09, 0.18], 0.002, [0.01, 0, 0.005], [nan, nan, 1.2],
+                      [1, 1, 0.03], ([0], [3]), ceiling=(3, np.inf, np.inf), substeps=20),
+    "satellite": Classic(satellite, 5, [0] * 8, 0.002, [0] * 4 + [0.003] * 4, [1.5] + [0] * 7,
+                         [0.02] * 4 + [0.04] * 4, ([-1], [1])),
+    "lander": Classic(lander, 30, [300, -15, 1], [3, 0.3, 0.005], [0, 0.05, 0], [1, -0.5, nan],
+                      [1, 0.5, 1], ([0], [3])),
+    "mountain_car": Classic(mountain_car, 6, [-0.52, 0], 0.02, [0, 0.02], [0.52, 0], [0.05, 0.2],
+                            ([-1], [1])),
+}
 # fmt: on
-CLASSICS = FIRST | FURTHER | FRESH
+CLASSICS = FIRST | FURTHER | FRESH | LATEST
