@@ -2,8 +2,9 @@
 
 Usage: holds.py RUN PLANT RUNS CONTROL [CONTROL ...]
 
-PLANT is a simulation script, lammps or hoomd. Each CONTROL is one value for each of the plant's
-knobs, with commas between them. The results join the run's metrics.
+PLANT is a simulation script, lammps or hoomd, on which nsb.evaluate has run the policy. Each rival
+gets the first RUNS of those seeds. Each CONTROL is one value for each of the plant's knobs, with
+commas between them. The results join the run's metrics.
 """
 
 import sys
@@ -23,8 +24,10 @@ if __name__ == "__main__":
     folder = RunFolder(Path(run))
     plant = as_plant(name, folder.config(), trusted=False)
     holds = {text: tuple(map(float, text.split(","))) for text in controls}
-    plant.baselines = {"no_control": Series(None, 1)} | {
-        f"constant_{text}": Series(partial(Hold, u), None) for text, u in holds.items()
+    seeds = folder.metrics()["plants"][plant.name]["results"]["policy"]["seeds"]
+    plant.baselines = {"no_control": Series(None, 1), "open_loop": Series(None, int(runs))} | {
+        f"constant_{text}": Series(partial(Hold, u), int(runs)) for text, u in holds.items()
     }
-    evaluate(Solved(folder, trusted=False), plant, runs=int(runs), baselines=True)
+    solved = Solved(folder, trusted=False)
+    evaluate(solved, plant, runs=len(seeds), first_seed=seeds[0], baselines=True)
     print(*on_plants(folder.metrics()), sep="\n")

@@ -23,4 +23,4 @@ def build_objective(
     if not dynamics.learned:
         return Objective(problem, Caution(), None, *costs)
     model, weights = posed(dynamics, problem), validate(Caution, caution, "caution")
-    return Objective(problem, weights, model.uncertainty, *costs, model.novelty, dynamics.landmarks)
+    return Objective(problem, weights, model.uncertainty, *costs, model.novelty)

@@ -34,7 +34,6 @@ class Objective:
         running_cost: The user's cost per unit time, (n,).
         terminal_cost: The user's cost of a terminal state, (n,).
         novelty: A learned model's `Dynamics.novelty`.
-        landmarks: A learned model's `Dynamics.landmarks`.
     """
 
     problem: Problem
@@ -43,7 +42,6 @@ class Objective:
     running_cost: Callable[[Tensor, Tensor, Tensor], Tensor] | None = None
     terminal_cost: Callable[[Tensor], Tensor] | None = None
     novelty: Callable[[Tensor, Tensor, Tensor], Tensor | None] | None = None
-    landmarks: np.ndarray | None = None
 
     def rates(self, t: Tensor, x: Tensor, u: Tensor) -> dict[str, Tensor]:
         """Return each term's cost per unit time, (n,), by its name."""
@@ -143,20 +141,12 @@ class Objective:
         return found[0], found[1], found[2] / sd
 
     def _narrowed(self, box: Region | None) -> Region | None:
-        """At least half of the box is left, and a target density stays within the limits.
-
-        An open side may still be out of reach, as a cosine is above 1. So a region also keeps half
-        of the depth to which the data enters it.
-        """
+        """At least half of the box is left, and a target density stays within the limits."""
         if box is None:
             return None
         problem, sides = self.problem, np.stack([box.low, box.high])
         way = np.abs(np.where(np.isfinite(sides), sides - problem.initial.mean, 0))
         margins = np.minimum(self.caution.margin * way, (box.high - box.low) / 4)
-        if box is problem.region and self.landmarks is not None:
-            seen = self.landmarks[:, : problem.states]
-            depth = np.stack([seen.max(0) - box.low, box.high - seen.min(0)])
-            margins = np.where(depth > 0, np.minimum(margins, depth / 2), margins)
         if box is problem.limits and problem.region is None and problem.target is not None:
             spare = np.abs(sides - problem.aim.mean) - 2 * problem.aim.sd
             margins = np.minimum(margins, spare.clip(0))

@@ -101,10 +101,8 @@ def _effort(metrics: Metrics) -> str:
             f" The cost is {size} above the grid's lower bound of {gap['bound']:.4g}, give or "
             f"take {gap['grid_error']:.1%}."
         )
-    elif gap["converged"]:
-        line += f" Converged to a local optimum (estimated gap {size})."
     else:
-        line += f" The estimated gap to the optimum is {size}."
+        line += f" The estimated gap to a local optimum is {size}, which may be too low."
     return line
 
 

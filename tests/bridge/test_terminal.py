@@ -72,3 +72,13 @@ def test_a_regions_price_keeps_a_tenth_of_its_first_value_however_easily_the_pat
         multiplier.adapt(WHITE[:, :1] - 50, 1.0, 400)
     lost, landed = multiplier.cost(torch.tensor([[50.0], [-50.0]]), 1.0)
     assert float(lost - landed) == pytest.approx(3.0 / 10)
+
+
+@pytest.mark.parametrize(("missing", "most"), [(0.1, 20 * 1.5), (0.9, 3.0 * np.exp(4))])
+def test_lasting_misses_are_worth_the_whole_cost_unless_most_paths_miss(missing, most):
+    multiplier = ChanceMultiplier(np.ones(1), price=3.0)
+    excess = torch.linspace(missing - 1, missing, 200)[:, None]
+    for _ in range(400):
+        multiplier.adapt(excess, 1.0, 400)
+        multiplier.restrain(1.5)
+    assert float(multiplier.log_price.exp()) == pytest.approx(most)

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from nsb.training.module import register
 
 _RISE, _USUAL_STEPS = 0.02, 400
+_USUAL_MISSES = 0.05
 _MARGIN = 0.85
 """The share of the allowed misses that is aimed for. The rest covers the noise of training."""
 _SLACK, _UNWINDING, _PROPORTION, _FEW = 0.7, 4.0, 0.5, 0.02
@@ -73,6 +74,16 @@ class ChanceMultiplier(nn.Module):
         self.log_price.clamp_(self.first + math.log(_LEAST_PRICE), self.first + 4)
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
+
+    def restrain(self, cost: float) -> None:
+        """Once most paths land, pay no more than their mean `cost` for the allowed misses.
+
+        A margin may be unattainable where the box itself is not. Its price would then rise until
+        effort no longer counted.
+        """
+        if self.outside < 0.5:
+            most = math.log(max(cost, 1e-300) / min(1 - self.probability + 1e-3, _USUAL_MISSES))
+            self.log_price.clamp_(max=max(most, float(self.first)))
 
     def calibrate(self, missed: float, least_bias: float) -> None:
         """Take in the share that `missed` in a closed loop with the present policy."""

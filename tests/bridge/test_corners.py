@@ -1,5 +1,3 @@
-"""What solvers aim for beyond what was asked: a learned model's margin, and parameters' corners."""
-
 from dataclasses import replace
 
 import numpy as np
@@ -7,20 +5,12 @@ import pytest
 
 import known
 from nsb.bridge.pinn.corners import with_corners
-from nsb.problem.caution import Caution
 from nsb.problem.objective import Objective
 from nsb.problem.parameters import Parameters
 from nsb.problem.sets import Region
 
 ABOVE = Region(np.array([0.9]), np.array([np.inf]), 0.9)
 PROBLEM = known.pose(known.peaks([-1.1], 0.01), None, 1.0, 10, 5.0, 1.0, ABOVE)
-
-
-@pytest.mark.parametrize(("furthest", "face"), [(3.0, 0.98), (1.0, 0.95), (0.5, 0.98)])
-def test_the_margin_leaves_half_of_the_depth_to_which_the_data_enters_the_region(furthest, face):
-    seen = np.linspace(-1.1, furthest, 9)[:, None]
-    region = Objective(PROBLEM, Caution(margin=0.04), landmarks=seen).region
-    assert region.low == pytest.approx([face], abs=1e-4)
 
 
 @pytest.mark.parametrize("hidden", [True, False])
