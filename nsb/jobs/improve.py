@@ -129,15 +129,13 @@ def _with_delay(settings: Settings, asked: Config, lags: list[float], fit: RunFo
     """Price delay once two rounds in a row have lagged, unless the user has set its weight.
 
     The first may lag for want of data. The second was fitted to such runs, so its states do not
-    show which runs will stall, and all must start early. A `fit` that is begun keeps its weight.
+    show which runs will stall, and all must start early. A `fit` that was begun without stays so.
     """
-    delay = settings["caution"]["delay"]
-    if not asked.caution.delay and (fit / "config.yaml").exists():
-        delay = fit.config()["caution"]["delay"]
-    elif not asked.caution.delay and all(lags[-2:]):
-        delay = lags[-1]
-        log.info("The plant stalls more often than the model, so caution.delay is now %g.", delay)
-    return settings | {"caution": settings["caution"] | {"delay": delay}}
+    unpriced = (fit / "config.yaml").exists() and not fit.config()["caution"]["delay"]
+    if asked.caution.delay or unpriced or not all(lags[-2:]):
+        return settings
+    log.info("The plant stalls more often than the model, so caution.delay is now %g.", lags[-1])
+    return settings | {"caution": settings["caution"] | {"delay": lags[-1]}}
 
 
 def _with_data(settings: Settings, **keys: Any) -> Settings:

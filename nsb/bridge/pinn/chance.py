@@ -10,6 +10,7 @@ from nsb.training.module import register
 
 _RISE, _USUAL_STEPS = 0.02, 400
 _USUAL_MISSES = 0.05
+"""A share of misses, at most this, that is worth the whole cost. See `restrain`."""
 _MARGIN = 0.85
 """The share of the allowed misses that is aimed for. The rest covers the noise of training."""
 _SLACK, _UNWINDING, _PROPORTION, _FEW = 0.7, 4.0, 0.5, 0.02
