@@ -25,7 +25,7 @@ problem:
     rest: [1.1, 3.0]
     scale: [1.0, 10.0]
 
-# The weight that nsb.improve takes from the third round, in which 8 of 12 runs succeeded.
+# As for bcc: the particles stall more often than the model, so the policy must start early.
 caution: {delay: 0.3}
 
 particles:
