@@ -29,8 +29,9 @@ class Solution(Protocol):
         So it must not leave torch, nor branch in Python on the values of t or x.
         """
 
-    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
-        """Return u within its bounds, (n, m)."""
+    @property
+    def policy(self) -> Policy:
+        """Maps t and x to u within its bounds, (n, m)."""
 
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
         """Return ψ, (n,). It is the negative cost to go, up to a constant."""

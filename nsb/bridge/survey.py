@@ -1,9 +1,11 @@
 """What can be learned of a problem by probing its dynamics, before any solver runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.posed import posed
@@ -46,13 +48,16 @@ def survey(problem: Problem, dynamics: Dynamics) -> Survey:
     t, x = share[:, 0] * problem.horizon, problem.domain.reflect(start + share * (end - start))
     rest = np.tile(control.rest.clip(control.low, control.high), (_PROBES, 1))
 
+    def drift(t: np.ndarray, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return _finite(dynamics.drift, t, x, u)
+
     def probe(t: np.ndarray, x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _coefficients(problem, dynamics, t, x, u)
+        return drift(t, x, u), _finite(dynamics.diffusion, t, x, u)
 
     f, diffusion = probe(t, x, rest)
     nudge = 1e-2 * np.minimum(control.scale, control.high - control.low)
     nudge = np.where(rest[0] + nudge > control.high, -nudge, nudge)
-    gains = np.stack([probe(t, x, rest + step)[0] - f for step in np.diag(nudge)], -1)
+    gains = np.stack([drift(t, x, rest + step) - f for step in np.diag(nudge)], -1)
     gains *= control.scale / nudge
     # Holding a width against diffusion takes the osmotic velocity −G Σ⁻¹(x − mean).
     width = (1 - share) * problem.initial.sd + share * sd
@@ -67,10 +72,10 @@ def survey(problem: Problem, dynamics: Dynamics) -> Survey:
     (f, diffusion), (f_other, diffusion_other) = probe(t, x, u), probe(t, x, other)
     f_later, diffusion_later = probe(t[::-1].copy(), x, u)
     free_of_control = _same(diffusion, diffusion_other)
-    slopes = np.stack([probe(t, x + 0.1 * step, u)[0] - f for step in np.diag(sd)], -1) / 0.1
+    slopes = np.stack([drift(t, x + 0.1 * step, u) - f for step in np.diag(sd)], -1) / 0.1
     return Survey(
         control_size=size,
-        affine=free_of_control and _same(probe(t, x, (u + other) / 2)[0], (f + f_other) / 2),
+        affine=free_of_control and _same(drift(t, x, (u + other) / 2), (f + f_other) / 2),
         autonomous=_same(f, f_later) and _same(diffusion, diffusion_later),
         uniform_diffusion=free_of_control and _same(diffusion, probe(t, x[::-1].copy(), u)[1]),
         relaxation_rate=float(np.abs(np.linalg.eigvals(slopes / sd[:, None])).max(1).mean()),
@@ -83,16 +88,15 @@ def _same(a: np.ndarray, b: np.ndarray) -> bool:
     return bool((np.abs(a - b) <= 1e-6 * np.abs(a).max(0)).all())
 
 
-def _coefficients(
-    problem: Problem, dynamics: Dynamics, t: np.ndarray, x: np.ndarray, u: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    arguments = [torch.as_tensor(a) for a in (t, x, u)]
-    f, g = dynamics.drift(*arguments), dynamics.noise(*arguments)
-    finite = (f.isfinite().all(1) & g.isfinite().flatten(1).all(1)).numpy()
+def _finite(
+    function: Callable[..., Tensor], t: np.ndarray, x: np.ndarray, u: np.ndarray
+) -> np.ndarray:
+    values = function(*map(torch.as_tensor, (t, x, u))).numpy()
+    finite = np.isfinite(values).reshape(len(t), -1).all(1)
     if not finite.all():
         i = int(finite.argmin())
         raise ConfigError(
             f"dynamics: not finite at t = {t[i]:g}, x = {x[i]}, u = {u[i]}. If they "
             "are not defined everywhere, set problem.domain."
         )
-    return f.numpy(), dynamics.diffusion(*arguments).numpy()
+    return values

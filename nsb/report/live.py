@@ -9,10 +9,12 @@ from nsb.report.style import plain_text
 
 
 class LiveFigures(Callback):
-    """Draws the paths of each closed-loop validation."""
+    """Draws the closed loop after epochs 1, 2, 4, 8 and so on, and the last, as drawing is slow."""
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        logger = trainer.logger
+        logger, epoch = trainer.logger, trainer.current_epoch + 1
+        if epoch.bit_count() > 1 and not (trainer.should_stop or epoch == trainer.max_epochs):
+            return
         if isinstance(pl_module, ClosedLoopLearner) and isinstance(logger, TensorBoardLogger):
             assert pl_module.latest is not None
             with plain_text():

@@ -60,7 +60,7 @@ def improvement(network: Solution, task: Task, paths: int, seed: int) -> float |
         gains.append((saved + float(bend.sum(0).mean())) / (2 * _SHARE))
         # Where a small move sends a few paths to another peak, the gains are far noisier.
         size = abs(float(simulator.costs(times, found).sum(0).mean()))
-        if len(gains) >= _FEWEST_BATCHES and sem(gains) <= _PRECISION * size:
+        if len(gains) >= _FEWEST_BATCHES and sem(gains) <= max(_PRECISION * size, -np.mean(gains)):
             break
     return max(float(np.mean(gains)), 0.0)
 

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from nsb.bridge.pinn.ahead import Ahead
 from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.density import Gaussians, MovingMixture
 from nsb.bridge.pinn.field import Field, Instants
@@ -18,7 +19,7 @@ from nsb.bridge.pinn.switches import Switches
 from nsb.bridge.pinn.tracker import Tracker
 from nsb.problem.mixture import sobol
 from nsb.problem.problem import Problem
-from nsb.problem.rollout import Rollout
+from nsb.problem.rollout import Policy, Rollout
 from nsb.problem.sets import wrap
 from nsb.training.module import register
 
@@ -40,8 +41,12 @@ class MixtureSolution(nn.Module, ABC):
     def act(self, t: Tensor, x: Tensor) -> Tensor:
         """See `Solution.act`."""
 
+    @property
+    def policy(self) -> Policy:
+        return self._policy
+
     @torch.no_grad()
-    def policy(self, t: float, x: np.ndarray) -> np.ndarray:
+    def _policy(self, t: float, x: np.ndarray) -> np.ndarray:
         where = torch.as_tensor(x, device=next(self.buffers()).device)
         u = self.act(where.new_tensor([t], dtype=torch.float64), where)
         return np.asarray(u.cpu().numpy(), x.dtype)
@@ -164,10 +169,24 @@ class BridgeNetwork(MixtureSolution):
         ):
             if part.requires_grad:
                 part.register_hook(lambda pull: None if pull is None else pull * emphasis)
+        return self._each(laws, t[:-1], like.dtype, switched)
+
+    @property
+    def policy(self) -> Policy:
+        """Take it anew once the weights have changed, since it works ahead in a closed loop."""
+        return Ahead(self.problem, self._updates, self.cost_unit.device)
+
+    def _updates(self, t: Tensor, dtype: torch.dtype) -> Iterator[Callable[[Tensor], Tensor]]:
+        t = t.clamp(max=self.last_update)
+        return self._each(self._laws(t, self.tracker.at(t, self.tracker.controls), dtype), t, dtype)
+
+    def _each(
+        self, laws: Instants, t: Tensor, dtype: torch.dtype, switched: bool = True
+    ) -> Iterator[Callable[[Tensor], Tensor]]:
         smooth = (partial(_control, law) for law in laws.each())
         if self.switches is None or not switched:
             return smooth
-        return map(_switched, smooth, self.switches.each(self.frame, t[:-1], like.dtype))
+        return map(_switched, smooth, self.switches.each(self.frame, t, dtype))
 
     def relative_value(self, t: Tensor, x: Tensor) -> Tensor:
         """Return ψ without its level, (k, n). The linear map gives a quadratic form."""

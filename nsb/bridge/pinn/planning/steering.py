@@ -86,10 +86,13 @@ class Steering:
 
     def fit(self) -> Plan:
         """Iterate the plan, the gains and the margins to their fixed point."""
-        shooting, sources = self.shooting, self._noise()
+        shooting, sources, moving = self.shooting, self._noise(), True
         for _ in range(self.margins.iterations):
-            model, _ = shooting.descend()
-            unsettled = shooting.update() > shooting.schedule.tolerance
+            if moving:
+                model, last = shooting.descend()
+                unsettled = shooting.update() > shooting.schedule.tolerance
+                # Only margins and a reserve carry the gains back into the plan.
+                moving = unsettled or not last or bool(self._chances) or self.reserving
             self._regulate(model, sources)
             changes = [self._move_margins(chance) for chance in self._chances]
             if self.reserving:
