@@ -23,7 +23,7 @@ def follow(start, epochs, settled=False):
     """Return whether each epoch was kept, until the course ends."""
     course, kept = Course(Stopping(), start, None, 0.0, settled), []
     for epoch in epochs:
-        kept.append(course.advance(epoch, peaked=False))
+        kept.append(course.advance(epoch))
         if course.finished:
             break
     return kept
@@ -57,8 +57,8 @@ def test_a_trial_epoch_is_the_last_unless_it_saves_cost_or_the_target_is_missed(
 
 def test_a_cheap_epoch_with_blurred_peaks_does_not_keep_out_the_later_ones():
     course = Course(Stopping(), trial(0, 9), None, 0.0, False)
-    assert course.advance(trial(85, 0.1), peaked=True, blurred=True)
-    assert course.advance(trial(100, 0.03), peaked=True)
+    assert course.advance(trial(85, 0.1), blurred=True)
+    assert course.advance(trial(100, 0.03))
 
 
 def test_a_path_that_runs_away_stops_while_its_square_is_still_finite(tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from scipy.special import ndtr, rel_entr
 
 import known
@@ -12,6 +13,8 @@ import on_the_way
 from gaussian_bridge import GaussianBridge
 from nsb.bridge.pinn import open_loop
 from nsb.bridge.pinn.gap import improvement
+from nsb.bridge.pinn.planning import Planner
+from nsb.bridge.pinn.planning.search import Search
 from nsb.problem.distance import miss
 from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective
@@ -190,3 +193,27 @@ def test_the_open_loop_baseline_takes_the_mean_to_the_target_at_its_least_effort
     assert paths.x[:, -1].mean(0) == pytest.approx(problem.target.mean, abs=0.02 * max(abs(way)))
     least = way @ way / 2 / problem.horizon
     assert problem.effort(paths.t, paths.u).mean() == pytest.approx(least, rel=0.03)
+
+
+def test_a_plan_that_needs_its_feedback_is_replaced_by_a_schedule_that_does_not(tmp_path):
+    """The plan only just crosses a barrier, so without gains many paths fall back."""
+    region = Region(np.array([0.5]), np.array([np.inf]), 0.95)
+    problem = known.pose(known.peaks([-1.0], 0.3), None, 4.0, 40, 4.0, 4.0, region)
+    task, gainless = known.task(problem, known.Rotated([0.3]), tmp_path), Planner(least_help=1.01)
+    smoothed, searched = (
+        replace(gainless, search=Search(generations=count)).start(task, 1024) for count in (0, 25)
+    )
+    assert not searched.plan.gains.any()
+    assert smoothed.trial.shares["in_region"] < 0.8 < searched.trial.shares["in_region"]
+
+
+def test_a_closed_loop_gets_the_controls_of_single_queries(tmp_path):
+    problem, model = known.rotated("nonaffine", 2)
+    task, network = known.solve(problem, model, tmp_path, steps(2), "solver.paths=64")
+    torch.manual_seed(0)
+    for weight in network.parameters():
+        weight.data += 0.05 * torch.randn_like(weight)
+    paths = task.simulate(network.policy, 1100, 1)
+    for k in 0, 1, 64, 65, 99:
+        single = network.act(torch.tensor(paths.t[k : k + 1]), torch.as_tensor(paths.x[:, k]))
+        assert paths.u[:, k] == pytest.approx(single.detach().numpy(), abs=1e-4)

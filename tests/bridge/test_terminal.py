@@ -82,3 +82,13 @@ def test_lasting_misses_are_worth_the_whole_cost_unless_most_paths_miss(missing,
         multiplier.adapt(excess, 1.0, 400)
         multiplier.restrain(1.5)
     assert float(multiplier.log_price.exp()) == pytest.approx(most)
+
+
+def test_a_closed_loop_that_misses_about_as_often_as_training_ends_any_allowance_at_once():
+    chance = ChanceMultiplier(np.ones(1), 1.0)
+    chance.outside.fill_(0.08)
+    for _ in range(10):
+        chance.calibrate(0.04, 10**6)
+    assert chance.bias < 0.6
+    chance.calibrate(0.075, 2048)
+    assert chance.bias == pytest.approx(1)

@@ -13,7 +13,8 @@ _USUAL_MISSES = 0.05
 """A share of misses, at most this, that is worth the whole cost. See `restrain`."""
 _MARGIN = 0.85
 """The share of the allowed misses that is aimed for. The rest covers the noise of training."""
-_SLACK, _UNWINDING, _PROPORTION, _FEW = 0.7, 4.0, 0.5, 0.02
+_BAND, _UNWINDING, _PROPORTION, _FEW = (0.7, 1.0), 4.0, 0.5, 0.02
+_BIASES = 0.5, 3.0
 _LEAST_PRICE = 0.1
 """As a share of the first. With little noise the last paths are nearly free to land, and at so low
 a price the policy slips off the box and then finds it cheaper to give up."""
@@ -69,9 +70,11 @@ class ChanceMultiplier(nn.Module):
         # The proportional term. Misses that training removes by itself need no higher price.
         self.log_price += _PROPORTION * ((self.outside + _FEW) / before).log()
         allowed, rise = self._allowed, _RISE * np.clip(_USUAL_STEPS / steps, 1, 4)
-        # A price that wound up while the policy was still learning must fall as fast as it rose.
-        slack = (_UNWINDING * (self.outside / (_SLACK * allowed)).log()).clamp(-_UNWINDING, 0)
-        self.log_price += rise * max(pace, 0.3) * ((share / allowed - 1).clamp(max=1.5) + slack)
+        # The policy answers a price late, so one that has overshot either way must return quickly.
+        error = (self.outside / allowed).clamp(min=1e-9).log()
+        beyond = (_UNWINDING * (error - error.clamp(*np.log(_BAND)))).clamp(min=-_UNWINDING)
+        rise *= max(pace, 0.3) if pace else 0
+        self.log_price += rise * (share / allowed - 1 + beyond).clamp(max=1.5)
         self.log_price.clamp_(self.first + math.log(_LEAST_PRICE), self.first + 4)
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
@@ -79,17 +82,23 @@ class ChanceMultiplier(nn.Module):
     def restrain(self, cost: float) -> None:
         """Once most paths land, pay no more than their mean `cost` for the allowed misses.
 
-        A margin may be unattainable where the box itself is not. Its price would then rise until
-        effort no longer counted.
+        The last few may be out of reach. Their price would rise until effort no longer counted.
         """
         if self.outside < 0.5:
             most = math.log(max(cost, 1e-300) / min(1 - self.probability + 1e-3, _USUAL_MISSES))
             self.log_price.clamp_(max=max(most, float(self.first)))
 
-    def calibrate(self, missed: float, least_bias: float) -> None:
-        """Take in the share that `missed` in a closed loop with the present policy."""
+    def calibrate(self, missed: float, paths: int) -> None:
+        """Take in the share of a closed loop's `paths` that `missed` with the present policy.
+
+        Every closed loop meets the same noise, so its luck would never average out. Only a share
+        that is two standard errors below training's own lets more of training's paths miss.
+        """
         few = max((1 - self.probability) / 10, 2e-3)
-        self.bias.lerp_(((missed + few) / (self.outside + few)).clamp(least_bias, 3), 0.4)
+        shares = missed + few + np.array([0, 2 * (missed / paths) ** 0.5])
+        found = np.clip(1, *shares / (float(self.outside) + few)).clip(*_BIASES)
+        # Steps become finer as training ends, so a bias below 1 must not outlast its evidence.
+        self.bias.lerp_(self.bias.new_tensor(found), 0.4).clamp_(min=min(found, 1))
 
     @property
     def _allowed(self) -> float:

@@ -26,6 +26,8 @@ class Stopping:
         gain: The least improvement that counts, as a share of the cost.
         shortfall: Above this a target counts as missed. See `Score`.
         patience: Epochs without a gain, after which a missed target no longer slows the pace.
+        peaked: The epochs, and the steps in each, for a target with several peaks. A closed loop
+            has too few paths to weigh those, so it cannot tell when to stop.
         ruin: An epoch this much worse than a usable record ends training.
         warm_up: Steps over which the learning rate rises.
         held_rate: The progress up to which the learning rate stays at its peak.
@@ -37,6 +39,7 @@ class Stopping:
     gain: float = 0.01
     shortfall: float = 0.06
     patience: int = 6
+    peaked: tuple[int, int] = (9, 128)
     ruin: float = 10.0
     warm_up: int = 20
     held_rate: float = 0.3
@@ -44,8 +47,7 @@ class Stopping:
     def spaced(self, updates: int) -> "Stopping":
         """Return longer and fewer epochs for a closed loop of many `updates`, which is slow."""
         k = min(max(round((updates / 100) ** 0.5), 1), self.fewest_epochs)
-        counts = "fewest_epochs", "most_epochs", "patience"
-        fewer = {name: -(-getattr(self, name) // k) for name in counts}
+        fewer = {name: -(-getattr(self, name) // k) for name in ("fewest_epochs", "most_epochs")}
         return replace(self, steps=k * self.steps, **fewer)
 
 
@@ -94,23 +96,21 @@ class Course(nn.Module):
         rule, rising = self.rule, min((step + 1) / self.rule.warm_up, 1)
         if not self.pace:
             return rising * (1 - within)
-        return float(
-            rising * min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1) ** 1.3
-        )
+        left = min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1)
+        return float(rising * left**1.3)
 
-    def advance(self, trial: Performance, peaked: bool, blurred: bool = False) -> bool:
+    def advance(self, trial: Performance, blurred: bool = False) -> bool:
         """End an epoch, and tell whether its weights are to be kept.
 
-        They must beat the start, and be no worse than the record by more than sampling noise. A
-        `peaked` target takes the whole schedule, since the paths are too few to weigh its peaks.
-        While those are `blurred` an epoch sets no record, for it saves cost by a miss that so few
-        paths cannot tell from chance.
+        They must beat the start, and be no worse than the record by more than sampling noise. While
+        a target's peaks are `blurred` an epoch sets no record, for it saves cost by a miss that so
+        few paths cannot tell from chance.
         """
         rule, (record, first) = self.rule, self._scores
         over_record, over_start = trial.advantage(record), trial.advantage(first)
         if over_record > 0 and not blurred:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
-        self.waited.copy_((self.waited + 1) * (over_record < rule.gain and not peaked))
+        self.waited.copy_((self.waited + 1) * (over_record < rule.gain))
         if self.fixed:
             self.done += self.pace
         else:

@@ -12,7 +12,7 @@ from nsb.bridge import conditions
 from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.adjoint import Backward, backward
-from nsb.bridge.pinn.chance import limit_costs
+from nsb.bridge.pinn.chance import ChanceMultiplier, limit_costs
 from nsb.bridge.pinn.course import Course
 from nsb.bridge.pinn.draws import TIMES, Draws, path_noise, step_times
 from nsb.bridge.pinn.lookahead import Lookahead
@@ -29,8 +29,6 @@ from nsb.training.ranks import own_rows, whole_batch
 _RESIDUAL_WEIGHT = 0.3
 _INFLATION, _FOLLOWING = 1.5, 0.2
 _VALUE_WARM_UP, _MOST_OVERFLOWS = 60, 20
-_LEAST_BIAS = {"region": 0.8, "limits": 0.5}
-"""Long steps allow for the peaks that they skip, which overstates how often a limit is broken."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +72,9 @@ class PinnLearner(ClosedLoopLearner):
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
         self._overflows, self._peaked = 0, terminal_cost.peaked and ingredients.peaks
+        # Without gains ψ starts from nothing, and only ψ can tell what a rare failure costs.
+        blind = not (network.tracker.gains.any() or course.begun)
+        self._held = blind * min(_VALUE_WARM_UP // 2, budget.total // 8)
         register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
@@ -99,10 +100,8 @@ class PinnLearner(ClosedLoopLearner):
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
         costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
-        if self.task.objective.caution.margin:
-            size = float(whole_batch(costs.detach().sum(0)).abs().mean())
-            for chance in filter(None, (self.terminal_cost.region, network.limits)):
-                chance.restrain(size)
+        for chance in self._chances.values():
+            chance.restrain(float(whole_batch(costs.detach().sum(0)).abs().mean()))
         if network.limits is not None:
             worst = simulator.worst(times, paths)
             costs = costs + limit_costs(network.limits, worst, self._pace)
@@ -135,6 +134,9 @@ class PinnLearner(ClosedLoopLearner):
         )
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.global_step < self._held:
+            for weight in self.network.parts[0]:
+                weight.grad = None
         if self._peaked:
             for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
                 size = nn.utils.clip_grad_norm_(part, 2 * float(recent)).double()
@@ -148,12 +150,16 @@ class PinnLearner(ClosedLoopLearner):
     def rank(self, trial: Performance) -> tuple[float, float]:
         if self.trainer.sanity_checking:
             return 1.0, 0.0
-        for name, chance in ("region", self.terminal_cost.region), ("limits", self.network.limits):
-            if chance is not None:
-                chance.calibrate(1 - trial.shares[f"in_{name}"], _LEAST_BIAS[name])
-        kept = self.course.advance(trial, self.terminal_cost.peaked, self.terminal_cost.blurred)
+        for name, chance in self._chances.items():
+            chance.calibrate(1 - trial.shares[name], self.paths)
+        kept = self.course.advance(trial, self.terminal_cost.blurred)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
+
+    @property
+    def _chances(self) -> dict[str, ChanceMultiplier]:
+        named = {"in_region": self.terminal_cost.region, "in_limits": self.network.limits}
+        return {name: chance for name, chance in named.items() if chance is not None}
 
     @property
     def _length(self) -> int:
@@ -173,7 +179,8 @@ class PinnLearner(ClosedLoopLearner):
 
     @property
     def _pace(self) -> float:
-        return float(self.rate(self.global_step) ** 0.5)
+        """How fast the policy learns, from 0 to 1. The multipliers keep in step with it."""
+        return float(self.rate(self.global_step) ** 0.5) * (self.global_step >= self._held)
 
     def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
         progress = self.progress(self.global_step)

@@ -110,6 +110,8 @@ class Pinn:
             trial, begun = warm.trial, BEGUN
 
         fixed, rule = self.budget.fixed(begun), self.stopping.spaced(len(task.problem.times))
+        if fixed is None and terminal_cost.peaked:
+            fixed = Length(*rule.peaked, self.budget.decay).fixed(begun)
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
         course = Course(rule, trial, fixed.epochs if fixed else None, begun, start.settled)
         simulator = Simulator(task, network.tracker)

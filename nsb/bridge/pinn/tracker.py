@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.ndimage import gaussian_filter1d
 from torch import Tensor, nn
 
 from nsb.bridge.pinn.frame import Frame, Series, interpolate
@@ -36,10 +35,6 @@ class Plan:
     def without_feedback(self) -> "Plan":
         names = "gains", "rates", "costates", "curvatures"
         return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in names})
-
-    def outline(self, width: float) -> "Plan":
-        """Return the plan with its controls smoothed over this share of the horizon."""
-        return replace(self, controls=gaussian_filter1d(self.controls, width * len(self.times), 0))
 
     def policy(self, problem: Problem) -> Policy:
         control, periods = problem.control, problem.extended.periods

@@ -33,7 +33,7 @@ class Guesses:
         self._goal = self._find_goal()
 
         sizes = np.r_[0, np.repeat(_AMPLITUDES, _EACH)]
-        paths = self._rolled(sizes[:, None, None] * control.scale * self._random(len(sizes)))
+        paths = self.rolled(sizes[:, None, None] * control.scale * self._random(len(sizes)))
         free, moved = paths[0, :, :d], paths[1:, :, :d].reshape(len(_AMPLITUDES), _EACH, -1, d)
         aimed = self._aimed_states()
         ways = np.linalg.norm((self._goal - [self._start, free[-1]]) / sd * aimed, axis=1)
@@ -67,7 +67,7 @@ class Guesses:
             self.row_scales.append(np.where(size > 0, size, 1.0))
 
         sizes = np.geomspace(0.1, 4, _SAMPLED)[:, None, None] * push
-        self._sampled = self._rolled(sizes * self._random(_SAMPLED))
+        self._sampled = self.rolled(sizes * self._random(_SAMPLED))
         efforts = control.effort_rate(self._sampled[:, :-1, d:] - control.idle + control.rest)
         moves = (((self._sampled[:, -1, :d] - free[-1]) / sd * aimed) ** 2).sum(1)
         prices = (efforts @ np.diff(problem.times) + 1e-15) / moves.clip(1e-30)
@@ -83,17 +83,15 @@ class Guesses:
             goals += list(self._goal + turns)
         for k in count():
             yield self._line(goals[k % len(goals)], 1.0 if k else 0.1)
-            ranked = self._sampled[np.argsort(self._merits())] if ranked is None else ranked
-            yield ranked[k * k].copy()
+            ranked = np.argsort(self.merits(self._sampled)) if ranked is None else ranked
+            yield self._sampled[ranked[k * k]].copy()
 
-    def _merits(self) -> np.ndarray:
-        """Rank the sampled paths by their cost, plus a price on what they violate."""
-        problem, z = self.problem, torch.as_tensor(self._sampled)
+    def merits(self, paths: np.ndarray) -> np.ndarray:
+        """Map paths (n, N + 1, d + m) to their cost, plus a price on what they violate, (n,)."""
+        problem, z = self.problem, torch.as_tensor(paths)
         x, t, d = z[..., : problem.d], torch.as_tensor(problem.times), problem.d
         with torch.no_grad():
-            merits = (
-                np.array([problem.costs(path).sum() for path in self._sampled]) / self.cost_unit
-            )
+            merits = problem.costs(paths).sum(1) / self.cost_unit
             for constraint, scale in zip(problem.constraints, self.row_scales, strict=True):
                 times = t[constraint.nodes].repeat(len(x))
                 c = (
@@ -102,7 +100,7 @@ class Guesses:
                 )
                 c = (c if constraint.equality else c.clip(0)).reshape(len(x), -1, len(scale))
                 merits += 30 * np.sqrt((c**2).sum(-1).max(1))
-        return np.nan_to_num(merits, nan=np.inf)
+        return np.asarray(np.nan_to_num(merits, nan=np.inf))
 
     def _aimed_states(self) -> np.ndarray:
         """Return whether the target speaks of each state. With a free end, all count."""
@@ -161,13 +159,21 @@ class Guesses:
         )
 
     @torch.no_grad()
-    def _rolled(self, pushes: np.ndarray) -> np.ndarray:
-        """Return the noise-free paths under these departures from rest, (n, N + 1, d + m)."""
+    def rolled(self, pushes: np.ndarray, white: np.ndarray | None = None) -> np.ndarray:
+        """Return the paths under these departures from rest, (n, N + 1, d + m).
+
+        `white` (n, N + 1, p) scatters the start and then each step. Without it there is no noise.
+        """
         problem, control = self.problem, self.problem.task.problem.control
         u = torch.as_tensor((control.idle + pushes).clip(control.low, control.high))
         low, high = (torch.as_tensor(side[: problem.d]) for side in problem.bounds)
         x = [torch.as_tensor(self._start).repeat(len(u), 1)]
+        if white is not None:
+            scatter = white[:, 0, : problem.d] * problem.task.problem.extended.initial.sd
+            x[0] = (x[0] + torch.as_tensor(scatter)).clamp(low, high)
         for k, (t, later) in enumerate(pairwise(problem.times.tolist())):
-            moved, _ = problem.stepper.hold(u.new_full((len(u),), t), x[-1], u[:, k], later - t)
+            clock = u.new_full((len(u),), t)
+            noise = None if white is None else torch.as_tensor(white[:, k + 1])
+            moved, _ = problem.stepper.hold(clock, x[-1], u[:, k], later - t, noise)
             x.append(torch.where(moved.isfinite(), moved, x[-1]).clamp(low, high))
         return np.asarray(torch.cat([torch.stack(x, 1), u], -1))

@@ -15,6 +15,7 @@ from nsb.bridge.pinn.frame import interpolate
 from nsb.bridge.pinn.paths import coarse_stepper
 from nsb.bridge.pinn.planning.guesses import Guesses
 from nsb.bridge.pinn.planning.penalties import Lagrangian, Penalty
+from nsb.bridge.pinn.planning.search import Search
 from nsb.bridge.pinn.planning.shooting import Schedule, Shooting
 from nsb.bridge.pinn.planning.steering import Margins, Steering
 from nsb.bridge.pinn.planning.transcription import Transcription
@@ -88,9 +89,8 @@ class Planner:
     simulations: The most closed loops that correct the margins.
     least_help: The share of the open loop's shortfall that the gains must remove to be used.
     much_saturation: The share of the time at a bound above which a miss is put down to that.
-    outline_width: The share of the horizon over which a plan is smoothed if it is no guide. Its
-        sharp moves suit only the noise-free path, and the network could not take them out again. A
-        plan under a rate limit has none.
+    searched_miss: The share of a plan's shortfall below which a `search` must get to be used.
+        Otherwise the plan is only smoothed.
     slight_feedback: If the gains cost less than this share, a better feedback would save little.
     """
 
@@ -102,20 +102,24 @@ class Planner:
     simulations: int = 6
     least_help: float = 0.2
     much_saturation: float = 0.1
-    outline_width: float = 0.06
+    searched_miss: float = 0.25
     slight_feedback: float = 0.15
     schedule: Schedule = field(default_factory=Schedule)
     margins: Margins = field(default_factory=Margins)
+    search: Search = field(default_factory=Search)
 
     def within(self, steps: int) -> "Planner":
         """A budget of a few training steps asks for a quick look, so planning is cut short."""
         if steps >= 20:
             return self
-        quick = (
-            replace(self.schedule, iterations=8, inner_iterations=4),
-            replace(self.margins, iterations=3),
+        return replace(
+            self,
+            guesses=1,
+            simulations=1,
+            schedule=replace(self.schedule, iterations=8, inner_iterations=4),
+            margins=replace(self.margins, iterations=3),
+            search=replace(self.search, generations=1),
         )
-        return replace(self, guesses=1, simulations=1, schedule=quick[0], margins=quick[1])
 
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
@@ -127,9 +131,14 @@ class Planner:
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
         if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
             plan, trial, prices = bare.plan, alone, {}
-        if not (trial.usable or plan.gains.any()) and task.problem.control.rate is None:
-            plan = plan.outline(self.outline_width)
-            trial = task.try_out(plan.policy(task.problem), paths)
+        if not (trial.usable or plan.gains.any()):
+            # A schedule that leaves most of the miss only spends effort that training must undo.
+            for search in self.search, replace(self.search, generations=0):
+                smooth = search.improve(plan, guesses)
+                found = task.try_out(smooth.policy(task.problem), paths)
+                if found.shortfall < self.searched_miss * trial.shortfall:
+                    break
+            plan, trial = smooth, found
         scales = _scales(task.problem, guesses, trial, alone)
         return Start(plan, trial, scales, prices, findings, self._settled(task, plan, trial, first))
 

@@ -112,12 +112,13 @@ class Transcription:
 
     @torch.no_grad()
     def costs(self, z: np.ndarray) -> np.ndarray:
-        """Return what each node costs, (N + 1,)."""
+        """Return what each node of z, or of a batch of them, costs, (..., N + 1)."""
         control, dt = self.task.problem.control, np.append(np.diff(self.times), 0)
-        effort = dt * control.effort_rate(z[:, self.d :])
+        effort = dt * control.effort_rate(z[..., self.d :])
         if not self._has_other_costs:
             return np.asarray(effort)
-        return np.asarray(effort + self._other_costs(self._inside(z)[None])[0].numpy())
+        other = self._other_costs(self._inside(z).reshape(-1, *z.shape[-2:]))
+        return np.asarray(effort + other.numpy().reshape(effort.shape))
 
     def cost_model(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient of `costs`, and a positive semidefinite stand-in for its Hessian."""
