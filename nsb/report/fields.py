@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
@@ -57,8 +58,7 @@ def _styles(problem: Problem, met: list[np.ndarray]) -> list[tuple[str, dict[str
         low, high = max(low, control.low[i]), min(high, control.high[i])
         style = {"cmap": "YlOrRd", "vmin": low, "vmax": high}
         if min(rest - low, high - rest) > 0.05 * (high - low):
-            reach = max(rest - low, high - rest)
-            style = {"cmap": "coolwarm", "vmin": rest - reach, "vmax": rest + reach}
+            style = {"cmap": "coolwarm", "norm": TwoSlopeNorm(rest, low, high)}
         styles.append((label(problem, problem.control_names[i]), style))
     # ψ may steepen without bound towards the deadline, so a typical time sets its colours.
     low, high = np.median([span(values[-1], margin=0.6) for values in met], 0)
@@ -123,7 +123,7 @@ def _snapshots(problem: Problem, solution: Solution, model: Rollout, shown: np.n
             extent = (*line[0][[0, -1]], *line[1][[0, -1]])
             options = {"origin": "lower", "aspect": "auto", "interpolation": "bilinear"}
             image = axis.imshow(values, extent=extent, **options, **style)
-            if title != _DENSITY and np.ptp(values) > 1e-6 * (style["vmax"] - style["vmin"]):
+            if title != _DENSITY and np.ptp(values) > 1e-6 * np.ptp(image.get_clim()):
                 contours = axis.contour(*line, values, 4, colors=PLANT, linewidths=0.4)
                 axis.clabel(contours, fontsize=6, fmt="%.3g")
             axis.plot(*cloud[:_DOTS, shown].T, ".", color=PLANT, ms=1.5, alpha=0.5, label="paths")

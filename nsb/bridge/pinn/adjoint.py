@@ -5,6 +5,7 @@ smooth, but only as good as the fit. So a path is cut into segments, and at each
 moves part of the way to ψ's. The same paths then give ψ its λ-returns.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -17,11 +18,31 @@ from nsb.bridge.pinn.paths import Paths
 from nsb.bridge.pinn.terminal import Terminal
 from nsb.training.ranks import whole_batch
 
-_SEGMENTS = 8
-_MOST_HANDED_OVER, _JUMP_WEIGHT = 0.25, 0.25
-_VALUE_MEMORY = 0.95
-"""λ: the share of a path's own return that passes a cut."""
-_OUTLIER, _LEAST_SLOPE, _SCORE_RIDGE, _SPRING = 3.0, 1.0, 0.03, 0.01
+
+@dataclass(frozen=True)
+class Handover:
+    """Attributes:
+    segments: Of a path. Each cut costs a gradient of ψ.
+    most: The largest share of an adjoint's difference from ψ's that is dropped at one cut. More
+        would let ψ's lag steer the policy.
+    memory: λ, the share of a path's own return that passes a cut.
+    outlier: That difference is limited to this many times its 90% quantile.
+    jump_weight: Of the likelihood ratio, which is far noisier than the adjoint.
+    jump_ridge: Mutes that ratio where the noise is too weak to move a path between peaks.
+    spring: On what is clipped off a control, in units of the cost. Clipping has no gradient, so a
+        saturated control would otherwise stay so.
+    """
+
+    segments: int = 8
+    most: float = 0.25
+    memory: float = 0.95
+    outlier: float = 3.0
+    jump_weight: float = 0.25
+    jump_ridge: float = 0.03
+    spring: float = 0.01
+
+
+_RULE = Handover()
 
 
 class Backward(NamedTuple):
@@ -59,7 +80,7 @@ def backward(
     `trust`, up to 1, scales how much is handed over to ψ. None leaves the paths' adjoints alone.
     """
     steps, whitening = len(costs), network.frame.whitening.to(costs)
-    inner = (np.arange(_SEGMENTS) + phase) * steps / _SEGMENTS
+    inner = (np.arange(_RULE.segments) + phase) * steps / _RULE.segments
     cuts = np.unique(np.r_[0, inner.astype(int), steps])
     x = torch.stack([paths.x[k].detach() for k in cuts]).requires_grad_()
     value = -network.relative_value(t[cuts], x)
@@ -78,36 +99,35 @@ def backward(
     # In a loop that rings, every path's adjoint explodes. So their limit cannot come from them.
     usual = whole_batch(sizes(known)[..., 0].T).quantile(0.9, 0)
     usual = usual.maximum(whole_batch(sizes(terminal.gradient)).square().mean().sqrt())
-    usual = usual.maximum(_LEAST_SLOPE * network.cost_unit.to(usual))
+    usual = usual.maximum(network.cost_unit.to(usual))
 
     def hand_over(index: int, adjoint: Tensor) -> Tensor:
         surprise = _finite(adjoint - known[index])
         typical = whole_batch(sizes(surprise)).quantile(0.9).minimum(usual[index])
-        surprise = shorten(_OUTLIER * typical, surprise)
+        surprise = shorten(_RULE.outlier * typical, surprise)
         own = known[index] + surprise
-        slopes[index] = own + _JUMP_WEIGHT * score[index]
+        slopes[index] = own + _RULE.jump_weight * score[index]
         # Where the paths agree with ψ, there is no noise to be saved, and ψ would only add its lag.
         unexplained, whole = (whole_batch(sizes(part)).square().sum() for part in (surprise, own))
-        share = (unexplained / (2 * whole + 1e-30)).clamp(max=_MOST_HANDED_OVER)
+        share = (unexplained / (2 * whole + 1e-30)).clamp(max=_RULE.most)
         shares.append(float(share))
         return adjoint if trust is None else slopes[index] - trust * share * surprise
 
     for index, k in enumerate(cuts[:-1]):
         paths.x[k].register_hook(partial(hand_over, index))
     total = costs.sum() + (terminal.gradient * paths.x[-1]).sum()
-    # Clipping has no gradient, so a weak spring keeps a saturated control within reach.
     excess = (paths.excess / network.control_unit.to(costs)).square().mean(0).sum()
-    total = total + _SPRING * network.leverage * network.cost_unit.to(costs) * excess
+    total = total + _RULE.spring * network.leverage * network.cost_unit.to(costs) * excess
     inputs = [*network.parts[0], paths.x[0]]
     *gradients, _ = torch.autograd.grad(total, inputs, materialize_grads=True)
 
     # What the noise did to the cost has no mean, and taking it out leaves the returns far quieter.
     spent_fairly, returns = spent - (known[:-1] * kicks).sum(-1), [terminal.cost]
     for index in reversed(range(len(spent))):
-        memory = 1.0 if len(returns) == 1 else _VALUE_MEMORY
+        memory = 1.0 if len(returns) == 1 else _RULE.memory
         returns.insert(0, spent_fairly[index] + value[index + 1].detach().lerp(returns[0], memory))
     remaining = torch.cat([spent, spent[:1] * 0]).flip(0).cumsum(0).flip(0)
-    reliance = (trust or 0) * float(np.mean(shares)) / _MOST_HANDED_OVER
+    reliance = (trust or 0) * float(np.mean(shares)) / _RULE.most
     targets = torch.stack(returns), torch.stack(slopes)
     return Backward(gradients, t[cuts], x.detach(), value, *targets, remaining, reliance)
 
@@ -132,5 +152,5 @@ def _jump_gradient(jump: Tensor, kicks: Tensor, slopes: Tensor) -> Tensor:
     every, steep = (whole_batch(part.transpose(0, 1)).transpose(0, 1) for part in (kicks, slopes))
     ridge = whole_batch(jump).square().mean() / (steep.square().mean((1, 2)) + 1e-30)
     cov = every.mT @ every / every.shape[1]
-    cov.diagonal(dim1=1, dim2=2).add_(_SCORE_RIDGE * ridge[:, None] + 1e-6)
+    cov.diagonal(dim1=1, dim2=2).add_(_RULE.jump_ridge * ridge[:, None] + 1e-6)
     return torch.linalg.solve(cov, kicks.mT).mT * jump[:, None]

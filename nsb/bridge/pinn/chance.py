@@ -1,6 +1,7 @@
 """A multiplier for a constraint that a share of the paths must keep."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -8,16 +9,37 @@ from torch import Tensor, nn
 
 from nsb.training.module import register
 
-_RISE, _USUAL_STEPS = 0.02, 400
-_USUAL_MISSES = 0.05
-"""A share of misses, at most this, that is worth the whole cost. See `restrain`."""
-_MARGIN = 0.85
-"""The share of the allowed misses that is aimed for. The rest covers the noise of training."""
-_BAND, _UNWINDING, _PROPORTION, _FEW = (0.7, 1.0), 4.0, 0.5, 0.02
-_BIASES = 0.5, 3.0
-_LEAST_PRICE = 0.1
-"""As a share of the first. With little noise the last paths are nearly free to land, and at so low
-a price the policy slips off the box and then finds it cheaper to give up."""
+
+@dataclass(frozen=True)
+class Pricing:
+    """The PI controller of the price's logarithm.
+
+    Attributes:
+        aim: The share of the allowed misses that is aimed for. The rest covers training's noise.
+        integral: The gain for each step. A training of fewer than `usual_steps` gets more.
+        proportional: The gain on the log of the misses. Those that training removes by itself then
+            need no higher price. `few` is added to them, since the log of a few is mostly noise.
+        band: Of the misses, as shares of the aim. The policy answers a price late, so beyond the
+            band the price has overshot, and returns `unwinding` times faster.
+        least: The lowest price, as a share of the first. With little noise the last paths are
+            nearly free to land, and at so low a price the policy slips off and then gives up.
+        usual_misses: A share of misses, at most this, is worth the whole cost. See `restrain`.
+        biases: The range of the factor between a closed loop's misses and training's.
+    """
+
+    aim: float = 0.85
+    integral: float = 0.02
+    usual_steps: int = 400
+    proportional: float = 0.5
+    few: float = 0.02
+    band: tuple[float, float] = (0.7, 1.0)
+    unwinding: float = 4.0
+    least: float = 0.1
+    usual_misses: float = 0.05
+    biases: tuple[float, float] = (0.5, 3.0)
+
+
+_RULE = Pricing()
 
 
 class ChanceMultiplier(nn.Module):
@@ -65,17 +87,17 @@ class ChanceMultiplier(nn.Module):
     @torch.no_grad()
     def adapt(self, excess: Tensor, pace: float, steps: int) -> None:
         """`excess` (n, faces) is a whole batch's. A training of few `steps` adapts faster."""
-        share, before = (excess > 0).any(-1).double().mean(), self.outside + _FEW
+        share, before = (excess > 0).any(-1).double().mean(), self.outside + _RULE.few
         self.outside.lerp_(share, 0.05)
-        # The proportional term. Misses that training removes by itself need no higher price.
-        self.log_price += _PROPORTION * ((self.outside + _FEW) / before).log()
-        allowed, rise = self._allowed, _RISE * np.clip(_USUAL_STEPS / steps, 1, 4)
-        # The policy answers a price late, so one that has overshot either way must return quickly.
+        self.log_price += _RULE.proportional * ((self.outside + _RULE.few) / before).log()
+        allowed, rise = self._allowed, _RULE.integral * np.clip(_RULE.usual_steps / steps, 1, 4)
         error = (self.outside / allowed).clamp(min=1e-9).log()
-        beyond = (_UNWINDING * (error - error.clamp(*np.log(_BAND)))).clamp(min=-_UNWINDING)
+        beyond = (_RULE.unwinding * (error - error.clamp(*np.log(_RULE.band)))).clamp(
+            min=-_RULE.unwinding
+        )
         rise *= max(pace, 0.3) if pace else 0
         self.log_price += rise * (share / allowed - 1 + beyond).clamp(max=1.5)
-        self.log_price.clamp_(self.first + math.log(_LEAST_PRICE), self.first + 4)
+        self.log_price.clamp_(self.first + math.log(_RULE.least), self.first + 4)
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
 
@@ -85,7 +107,9 @@ class ChanceMultiplier(nn.Module):
         The last few may be out of reach. Their price would rise until effort no longer counted.
         """
         if self.outside < 0.5:
-            most = math.log(max(cost, 1e-300) / min(1 - self.probability + 1e-3, _USUAL_MISSES))
+            most = math.log(
+                max(cost, 1e-300) / min(1 - self.probability + 1e-3, _RULE.usual_misses)
+            )
             self.log_price.clamp_(max=max(most, float(self.first)))
 
     def calibrate(self, missed: float, paths: int) -> None:
@@ -96,14 +120,14 @@ class ChanceMultiplier(nn.Module):
         """
         few = max((1 - self.probability) / 10, 2e-3)
         shares = missed + few + np.array([0, 2 * (missed / paths) ** 0.5])
-        found = np.clip(1, *shares / (float(self.outside) + few)).clip(*_BIASES)
+        found = np.clip(1, *shares / (float(self.outside) + few)).clip(*_RULE.biases)
         # Steps become finer as training ends, so a bias below 1 must not outlast its evidence.
         self.bias.lerp_(self.bias.new_tensor(found), 0.4).clamp_(min=min(found, 1))
 
     @property
     def _allowed(self) -> float:
         """The share of training's paths that may miss."""
-        return max(_MARGIN * (1 - self.probability), 1e-3) / float(self.bias)
+        return max(_RULE.aim * (1 - self.probability), 1e-3) / float(self.bias)
 
 
 def limit_costs(multiplier: ChanceMultiplier, worst: Tensor, pace: float) -> Tensor:

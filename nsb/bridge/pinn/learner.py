@@ -26,9 +26,30 @@ from nsb.errors import DivergenceError
 from nsb.training.module import Budget, OptimizerFactory, register
 from nsb.training.ranks import own_rows, whole_batch
 
-_RESIDUAL_WEIGHT = 0.3
-_INFLATION, _FOLLOWING = 1.5, 0.2
-_VALUE_WARM_UP, _MOST_OVERFLOWS = 60, 20
+
+@dataclass(frozen=True)
+class Training:
+    """Attributes:
+    residual_weight: Of the optimality conditions, beside the losses along paths. They look only
+        one step ahead, so they inherit ψ's errors.
+    inflation: Half of the Sobol points are spread this much wider than ρ, to reach stray paths.
+    following: The share by which ρ's mean and covariance move to each batch's.
+    value_warm_up: Steps until ψ is believed. One that is still random would bend the policy in ways
+        that take long to undo.
+    held: Steps for which the policy waits if the start has no gains. ψ then starts from nothing,
+        and only ψ can tell what a rare failure costs.
+    most_overflows: Batches in a row whose gradient is dropped before training gives up.
+    """
+
+    residual_weight: float = 0.3
+    inflation: float = 1.5
+    following: float = 0.2
+    value_warm_up: int = 60
+    held: int = 30
+    most_overflows: int = 20
+
+
+_RULE = Training()
 
 
 @dataclass(frozen=True)
@@ -72,9 +93,8 @@ class PinnLearner(ClosedLoopLearner):
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
         self._overflows, self._peaked = 0, terminal_cost.peaked and ingredients.peaks
-        # Without gains ψ starts from nothing, and only ψ can tell what a rare failure costs.
         blind = not (network.tracker.gains.any() or course.begun)
-        self._held = blind * min(_VALUE_WARM_UP // 2, budget.total // 8)
+        self._held = blind * min(_RULE.held, budget.total // 8)
         register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
@@ -94,8 +114,7 @@ class PinnLearner(ClosedLoopLearner):
         draws = Draws(*(part.to(simulator.dtype) for part in draws))
         times = step_times(simulator, self.progress(step), step)
         t, start = network.frame.horizon.new_tensor(times), draws.start.clone().requires_grad_()
-        # A ψ that is still random would bend the policy in ways that take long to undo.
-        fitted = 1.0 if self.course.begun else min(step / _VALUE_WARM_UP, 1)
+        fitted = 1.0 if self.course.begun else min(step / _RULE.value_warm_up, 1)
         feedbacks = network.feedbacks(t, start, switched=fitted == 1)
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
@@ -107,7 +126,7 @@ class PinnLearner(ClosedLoopLearner):
             costs = costs + limit_costs(network.limits, worst, self._pace)
             network.limits.adapt(whole_batch(worst[-1]), self._pace, self._length)
         visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
-        network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _FOLLOWING))
+        network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _RULE.following))
         phase = step * (2**0.5 - 1) % 1
         trust = fitted**2 if self.ingredients.value else None
         found = backward(network, t, paths, costs, terminal, phase, trust)
@@ -123,14 +142,14 @@ class PinnLearner(ClosedLoopLearner):
         residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
         # Sobol points may fall where a step overflows, though no path goes there.
         residuals = residuals if all(map(torch.isfinite, residuals.values())) else {}
-        weights = dict.fromkeys([*residuals, "value_slope"], _RESIDUAL_WEIGHT)
+        weights = dict.fromkeys([*residuals, "value_slope"], _RULE.residual_weight)
         control = self.task.problem.control
         # The policy equation knows neither a rate limit nor levels.
         if control.rate is not None or control.levels is not None:
             found = found._replace(reliance=0.0)
         return self.total(
             losses | residuals,
-            weights | {"policy": _RESIDUAL_WEIGHT * found.reliance * network.leverage},
+            weights | {"policy": _RULE.residual_weight * found.reliance * network.leverage},
         )
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -170,7 +189,7 @@ class PinnLearner(ClosedLoopLearner):
         """Drop a batch's gradient if it overflowed, and stop if that goes on."""
         finite = torch.stack([gradient.norm() for gradient in gradients]).norm().isfinite()
         self._overflows = 0 if whole_batch(finite[None].float()).all() else self._overflows + 1
-        if self._overflows > _MOST_OVERFLOWS:
+        if self._overflows > _RULE.most_overflows:
             raise DivergenceError(
                 f"The dynamics' gradient is not finite at step {self.global_step}."
             )
@@ -232,7 +251,7 @@ class PinnLearner(ClosedLoopLearner):
         k = ((np.arange(TIMES) + rng.random()) / TIMES * (len(t) - 1)).astype(int)
         points, half = points.transpose(0, 1), len(points) // 2
         pick, place, white = points[..., 0], points[..., 1 : 1 + d].clone(), points[..., 1 + d :]
-        place[:, half:] *= _INFLATION
+        place[:, half:] *= _RULE.inflation
         with torch.no_grad():
             x = network.draw(t[k], pick, place).to(points)
         step = Lookahead(

@@ -1,5 +1,7 @@
 """An augmented Lagrangian on the mass, mean and covariance of each of the target's peaks."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -9,14 +11,38 @@ from nsb.bridge.pinn.planning.start import Scales
 from nsb.problem.endpoint import Endpoint
 from nsb.training.module import register
 
-_FIRST_BLUR, _SHARP_AT, _BLURRED_SAMPLES = 0.3, 0.6, 4096
-_MASS_WEIGHT, _MASS_RISE, _MEAN_RISE = 10.0, 0.2, 2.0
-_LAST_MASS_GRIP = 10.0
-"""Mass drifts between sharp peaks at almost no cost, and stays wherever training leaves it. A firm
-grip is noisy, so it tightens only as the steps shrink."""
-_RARE = 0.03
-"""A batch has so few paths on a peak of less mass that its moments are mostly noise."""
-_STIFFNESS, _MOST_STIFFENING = 0.5, 8.0
+_BLURRED_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class Grip:
+    """How firmly the moments are held.
+
+    Attributes:
+        first_blur: The share of the target's variance that is swapped for noise at first. It is
+            gone at the progress `sharp_at`, which leaves time to fit the sharp peaks.
+        stiffness: The penalty's weight, as a share of the multiplier's slope. It is at most
+            `most_stiffening` times the price of a move, beyond which training would ring.
+        mass_weight: On a peak's relative mass, since a small error there is a long way to carry.
+        last_mass_weight: A further factor at the end. Mass drifts between sharp peaks at almost no
+            cost, but a firm grip is noisy, so it tightens only as the steps shrink.
+        mass_rise: Slows the masses' multipliers, which the policy answers late.
+        mean_rise: Speeds up those of the means, which must take over from Sinkhorn's price too.
+        rare: A batch has so few paths on a peak of less mass that its moments are mostly noise.
+    """
+
+    first_blur: float = 0.3
+    sharp_at: float = 0.6
+    stiffness: float = 0.5
+    most_stiffening: float = 8.0
+    mass_weight: float = 10.0
+    last_mass_weight: float = 10.0
+    mass_rise: float = 0.2
+    mean_rise: float = 2.0
+    rare: float = 0.03
+
+
+_RULE = Grip()
 
 
 class MomentMultiplier(nn.Module):
@@ -55,11 +81,11 @@ class MomentMultiplier(nn.Module):
     @torch.enable_grad()
     def forward(self, ends: Tensor, rise: float, progress: float) -> tuple[Tensor, Tensor, Tensor]:
         """Return the cost at the ends (n, d), its gradient, and its `Terminal.jump`."""
-        blur = _FIRST_BLUR * max(1 - round(progress, 2) / _SHARP_AT, 0) ** 3
+        blur = _RULE.first_blur * max(1 - round(progress, 2) / _RULE.sharp_at, 0) ** 3
         self._focus(blur if len(self.multiplier) > 1 else 0.0)
-        d, most = ends.shape[1], _MOST_STIFFENING * max(self._scales.move, self._scales.noise)
+        d, most = ends.shape[1], _RULE.most_stiffening * max(self._scales.move, self._scales.noise)
         slope = ((self.multiplier[:, 1:].square() * self._masses).sum() / d).sqrt()
-        self.weight.copy_((_STIFFNESS * slope).clamp(self._least, most))
+        self.weight.copy_((_RULE.stiffness * slope).clamp(self._least, most))
 
         x = ends.detach().double().unflatten(0, (2, -1)).requires_grad_()
         shares, lifted = self._claims(x)
@@ -67,17 +93,16 @@ class MomentMultiplier(nn.Module):
         penalty = self.weight * self._mismatch(moments)
         # Each half is pulled by the other's mismatch. Its own would reward a narrow end.
         pull = penalty.flip(0)
-        pull[..., 0, 0] *= _LAST_MASS_GRIP ** (progress**3)
+        pull[..., 0, 0] *= _RULE.last_mass_weight ** (progress**3)
         form = self._tamed(self.multiplier + pull, moments.flip(0))
         level = form[..., 0, 0] - (form * self._wanted).sum((-2, -1))
         cost = (shares * (((lifted @ form) * lifted).sum(-1) + level[..., None])).sum(-2) / 2
         (gradient,) = torch.autograd.grad(cost.sum(), x)
         jump = (shares.detach() * form[..., 0, :1]).sum(-2) / 2
 
-        # Sinkhorn's price holds the means too, so their multipliers have more to take over.
-        penalty[..., 0, 1:] *= _MEAN_RISE
-        penalty[..., 1:, 0] *= _MEAN_RISE
-        penalty[..., 0, 0] *= _MASS_RISE
+        penalty[..., 0, 1:] *= _RULE.mean_rise
+        penalty[..., 1:, 0] *= _RULE.mean_rise
+        penalty[..., 0, 0] *= _RULE.mass_rise
         self.multiplier += rise * penalty.mean(0)
         return cost.detach().flatten(), gradient.flatten(0, 1), jump.flatten()
 
@@ -95,17 +120,19 @@ class MomentMultiplier(nn.Module):
         concave, kept = (-bends).relu(), (wanted / found.clamp(min=1e-30)).clamp(max=1)
         left, faded = (axes * (concave * part)[..., None, :] @ axes.mT for part in (kept, 1 - kept))
         offsets = moments[..., 1:, :1] - moments[..., :1, :1] * self._wanted[:, 1:, :1]
-        pull = pad(left @ offsets / self._masses.clamp(min=_RARE), (0, bends.shape[-1], 1, 0))
+        pull = pad(left @ offsets / self._masses.clamp(min=_RULE.rare), (0, bends.shape[-1], 1, 0))
         return form + pull + pull.mT + pad(faded, (1, 0, 1, 0))
 
     def _mismatch(self, moments: Tensor) -> Tensor:
         """With the wanted shape taken out, a wrong mass shows in the first entry alone."""
         mass = moments[..., :1, :1]
-        mismatch = (moments - mass * self._wanted) / self._masses.clamp(min=_RARE)
+        mismatch = (moments - mass * self._wanted) / self._masses.clamp(min=_RULE.rare)
         size = (mismatch.square() * self._masses).sum((1, 2, 3), keepdim=True)
         # An end that is far off would wind the multiplier up before the policy could answer.
         mismatch = mismatch / (size / (moments.shape[-1] - 1)).sqrt().clamp(min=1)
-        mismatch[..., :1, :1] = _MASS_WEIGHT * (mass - self._masses) / self._masses.clamp(min=_RARE)
+        mismatch[..., :1, :1] = (
+            _RULE.mass_weight * (mass - self._masses) / self._masses.clamp(min=_RULE.rare)
+        )
         return mismatch
 
     def _focus(self, blur: float) -> None:

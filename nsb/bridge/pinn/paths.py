@@ -69,7 +69,7 @@ class Simulator:
         of which the data says nothing.
         """
         task, stepper = self.task, coarse_stepper(self.task, "midpoint")
-        if not task.dynamics.learned:
+        if (fitted := task.dynamics.step) is None:
             return stepper
         idle = task.problem.control.idle
         free = task.simulate(lambda _, x: np.tile(idle, (len(x), 1)), 16, task.seed)
@@ -78,7 +78,7 @@ class Simulator:
         u = x.new_tensor(idle).repeat(len(x), 1)
         slopes = jacobian(task.dynamics, x.new_zeros(len(x)), x, u)
         turning = float(torch.linalg.eigvals(slopes).imag.amax(1).quantile(0.9))
-        longest = max(_TURN / max(turning, 1e-300), 2 * (task.dynamics.step or 0))
+        longest = max(_TURN / max(turning, 1e-300), 2 * fitted)
         return replace(stepper, longest=min(stepper.longest, longest))
 
     def times(self, steps: float, phase: float = 0.5) -> np.ndarray:

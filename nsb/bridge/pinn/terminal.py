@@ -4,6 +4,7 @@ Everything here takes the ends (n, d) of one batch, and then adapts to them. `pa
 slows that down along with the policy's own learning.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,29 @@ from nsb.training.module import register
 
 RISE = 0.04
 """The share of its penalty that a multiplier takes on in one step."""
-_SPLINE_KNOTS, _SPLINE_RIDGE, _SPLINE_REACH, _SPLINE_RISE = 32, 0.03, 6.0, 1.25
-_SPLINE_LEAK = 0.0025
-"""Early stragglers wind a tail up quickly, and a tail that is then empty could never unwind it."""
-_STRAYED = 1.5
-"""Ends have strayed once their mean square along some line is this many times the target's."""
+
+
+@dataclass(frozen=True)
+class Spline:
+    """Attributes:
+    knots: In all, on half as many lines.
+    ridge: Keeps a step finite along pieces that hardly differ on the target.
+    reach: A piece straightens after this many sds, so that no stray path rules it.
+    rise: As a multiple of the moments' own.
+    leak: For each step. Early stragglers wind a tail up quickly, and a tail that is then empty
+        could never unwind it.
+    strayed: Ends have strayed once their mean square on some line is this many times the target's.
+    """
+
+    knots: int = 32
+    ridge: float = 0.03
+    reach: float = 6.0
+    rise: float = 1.25
+    leak: float = 0.0025
+    strayed: float = 1.5
+
+
+_SPLINE = Spline()
 
 
 class Terminal(NamedTuple):
@@ -78,7 +97,7 @@ class TerminalCost(nn.Module):
             cost, gradient, jump = self.moments(ends, RISE * pace, progress)
             parts.append((cost, gradient))
             # Until the peaks are sharp, the ends are not meant to have the target's shape.
-            rise = 0.0 if self.moments.blur or not self._spline else _SPLINE_RISE * RISE * pace
+            rise = 0.0 if self.moments.blur or not self._spline else _SPLINE.rise * RISE * pace
             cost, gradient, near = self.spline(ends, rise * float(self.moments.weight), pace)
             parts.append((cost, gradient))
             # A batch's divergence is biased, so its price fades as the multipliers take over.
@@ -125,7 +144,7 @@ class _SplineMultiplier(nn.Module):
 
     def __init__(self, target: Endpoint) -> None:
         super().__init__()
-        lines = np.random.default_rng(0).normal(size=(len(target.mean), _SPLINE_KNOTS // 2))
+        lines = np.random.default_rng(0).normal(size=(len(target.mean), _SPLINE.knots // 2))
         knots = np.tile(np.linspace(0, 3, lines.shape[1]), 2)
         lines = np.hstack([lines, -lines]) / np.tile(np.linalg.norm(lines, axis=0), 2)
         register(
@@ -133,7 +152,7 @@ class _SplineMultiplier(nn.Module):
         )
         shadows = (torch.as_tensor(target.reference) - self.mean) @ self.lines
         pieces, slopes = (part.numpy() for part in self._pieces(shadows))
-        gram = slopes.T @ slopes / len(slopes) * (lines.T @ lines) + _SPLINE_RIDGE * np.eye(
+        gram = slopes.T @ slopes / len(slopes) * (lines.T @ lines) + _SPLINE.ridge * np.eye(
             len(knots)
         )
         register(self, wanted=pieces.mean(0), metric=np.linalg.inv(gram))
@@ -146,7 +165,9 @@ class _SplineMultiplier(nn.Module):
         up to 1, is how far it holds on.
         """
         shadows = (ends.detach() - self.mean) @ self.lines
-        near = float((_STRAYED / (shadows / self.widths).square().mean(0).max()).clamp(max=1))
+        near = float(
+            (_SPLINE.strayed / (shadows / self.widths).square().mean(0).max()).clamp(max=1)
+        )
         pieces, slopes = self._pieces(shadows)
         cost, gradient = pieces @ self.weights, (slopes * self.weights) @ self.lines.T
         # Mean and width are the moments' business. Here they would leave a shape to be unlearned.
@@ -154,11 +175,11 @@ class _SplineMultiplier(nn.Module):
         mismatch = self._pieces(shape)[0].mean(0) - self.wanted
         step = self.metric @ mismatch
         self.weights += near * rise * step / (step @ mismatch).sqrt().clamp(min=1)
-        self.weights *= 1 - _SPLINE_LEAK * pace
+        self.weights *= 1 - _SPLINE.leak * pace
         return near * cost, near * gradient, near
 
     def _pieces(self, shadows: Tensor) -> tuple[Tensor, Tensor]:
         """Return each piece, a parabola that straightens after some sds, and its slope."""
         ramps = (shadows - self.knots).relu()
-        stretch = (1 + (ramps / _SPLINE_REACH).square()).sqrt()
-        return _SPLINE_REACH**2 * (stretch - 1), ramps / stretch
+        stretch = (1 + (ramps / _SPLINE.reach).square()).sqrt()
+        return _SPLINE.reach**2 * (stretch - 1), ramps / stretch
