@@ -249,6 +249,32 @@ def mountain_car(x, u, lib):
     return [x[1], 1.5 * u[0] - 2.5 * lib.cos(3 * x[0])]
 
 
+def reaction_wheel(x, u, lib):
+    """The pendulum of Block, Åström and Spong (2007), whose wheel has a seventh of the torque."""
+    return [x[1], -78.4 * lib.sin(x[0]) - 1.08 * u[0], 198 * u[0]]
+
+
+def chen(x, u, lib):
+    """The chaotic system of Chen and Ueta (1999)."""
+    return [35 * (x[1] - x[0]), -7 * x[0] - x[0] * x[2] + 28 * x[1] + u[0], x[0] * x[1] - 3 * x[2]]
+
+
+def neuron(x, u, lib):
+    """FitzHugh and Nagumo's, with a voltage that is a hundred times faster than its recovery."""
+    return [100 * (x[0] - x[0] ** 3 / 3 - x[1]), x[0] + 0.7 - 0.8 * x[1] + u[0]]
+
+
+def rod(x, u, lib):
+    """Allen and Cahn's equation on eight cells, with a flux into the first."""
+    sides = [x[0] + u[0], *x, x[-1]]
+    return [10 * (sides[i] - 2 * x[i] + sides[i + 2]) + x[i] - x[i] ** 3 for i in range(8)]
+
+
+def zermelo(x, u, lib):
+    """Bryson and Ho's ship in a sheared current, steered by its rate of turn."""
+    return [lib.cos(x[2]) - x[1], lib.sin(x[2]), u[0]]
+
+
 # fmt: off
 FIRST = {
     "cart_pole": Classic(cart_pole, 2, [0] * 4, 0.02, [0, 0, 0.03, 0.06], [1, pi, 0, 0],
@@ -306,5 +332,17 @@ LATEST = {
     "mountain_car": Classic(mountain_car, 6, [-0.52, 0], 0.02, [0, 0.02], [0.52, 0], [0.05, 0.2],
                             ([-1], [1])),
 }
+UNSEEN = {
+    "reaction_wheel": Classic(reaction_wheel, 5, [0] * 3, 0.01, [0, 0.02, 0], [pi, 0, nan],
+                              [0.05, 0.3, 1], ([-10], [10]), updates=200),
+    "chen": Classic(chen, 1.5, [-3, 2, 20], 0.1, 0.1, [63**0.5, 63**0.5, 21], 0.5, ([-100], [100]),
+                    updates=150),
+    "neuron": Classic(neuron, 3, [-1.2, -0.625], 0.01, [0, 0.02], [1.5, nan], [0.1, 1], ([-3], [3]),
+                      substeps=20),
+    "rod": Classic(rod, 8, [-1] * 8, 0.02, 0.02, [1] * 8, 0.1, ([-3], [3]), substeps=4),
+    "zermelo": Classic(zermelo, 6, [3.66, -1.86, 1.83], 0.02, 0.01, [0, 0, nan], [0.1, 0.1, 1],
+                       ([-2], [2])),
+}
+"""Problems that were posed after the method's last change."""
 # fmt: on
-CLASSICS = FIRST | FURTHER | FRESH | LATEST
+CLASSICS = FIRST | FURTHER | FRESH | LATEST | UNSEEN

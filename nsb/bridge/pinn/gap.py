@@ -27,7 +27,8 @@ def improvement(network: Solution, task: Task, paths: int, seed: int) -> float |
     The policy equation says which way to move u. Its promise would count every error in ψ as a
     gain, so a share of that move is tried in closed loop on the same noise, and the true slope
     is taken from there. This is no bound: it cannot see a better route far from the paths.
-    There is none for another solver's policy, or with a rate limit, levels or hidden parameters.
+    There is none for another solver's policy, with a rate limit, levels or hidden parameters, or
+    if a step overflows.
     """
     rng, problem = np.random.default_rng(seed), task.problem
     smooth = problem.control.rate is None and problem.control.levels is None
@@ -58,6 +59,8 @@ def improvement(network: Solution, task: Task, paths: int, seed: int) -> float |
         saved = cost(found) - cost(simulator.run(times, start, laws, white))
         bend = (move / start.new_tensor(problem.control.scale)).square().sum(-1) * step.dt / 2
         gains.append((saved + float(bend.sum(0).mean())) / (2 * _SHARE))
+        if not np.isfinite(gains[-1]):
+            return None
         # Where a small move sends a few paths to another peak, the gains are far noisier.
         size = abs(float(simulator.costs(times, found).sum(0).mean()))
         if len(gains) >= _FEWEST_BATCHES and sem(gains) <= max(_PRECISION * size, -np.mean(gains)):
