@@ -36,8 +36,8 @@ class Training:
     following: The share by which ρ's mean and covariance move to each batch's.
     value_warm_up: Steps until ψ is believed. One that is still random would bend the policy in ways
         that take long to undo.
-    held: Steps for which the policy waits if the start has no gains. ψ then starts from nothing,
-        and only ψ can tell what a rare failure costs.
+    held: Steps for which the policy waits if the start has no gains, and so no ψ. Only ψ can
+        tell what a rare miss of a region or a limit costs.
     most_overflows: Batches in a row whose gradient is dropped before training gives up.
     """
 
@@ -93,7 +93,7 @@ class PinnLearner(ClosedLoopLearner):
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
         self._overflows, self._peaked = 0, terminal_cost.peaked and ingredients.peaks
-        blind = not (network.tracker.gains.any() or course.begun)
+        blind = bool(self._chances) and not (network.tracker.gains.any() or course.begun)
         self._held = blind * min(_RULE.held, budget.total // 8)
         register(self, gradient_sizes=[1.0] * len(network.parts))
 
