@@ -16,7 +16,7 @@ from nsb.dynamics.stepper import Stepper
 
 def trial(cost, shortfall=0.0):
     score = Score(cost, cost, shortfall)
-    return SimpleNamespace(**vars(score), advantage=score.advantage, noise=0.0)
+    return SimpleNamespace(**vars(score), advantage=score.advantage, usable=score.usable, noise=0.0)
 
 
 def follow(start, epochs, settled=False):
@@ -47,6 +47,10 @@ def test_training_that_misses_what_its_start_meets_at_no_lower_cost_ends_early()
     slowly_better = [trial(101, shortfall) for shortfall in np.linspace(0.9, 0.1, 30)]
     assert len(follow(trial(100), slowly_better)) < Stopping().most_epochs / 3
     assert len(follow(trial(100, 2.0), slowly_better)) == Stopping().most_epochs
+
+
+def test_a_policy_that_misses_never_displaces_one_that_lands_however_cheap_it_is():
+    assert follow(trial(1, 0.4), [trial(2, 0.3), trial(25), trial(2, 0.3)])[1:] == [True, False]
 
 
 def test_a_trial_epoch_is_the_last_unless_it_saves_cost_or_the_target_is_missed():

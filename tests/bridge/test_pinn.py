@@ -217,3 +217,10 @@ def test_a_closed_loop_gets_the_controls_of_single_queries(tmp_path):
     for k in 0, 1, 64, 65, 99:
         single = network.act(torch.tensor(paths.t[k : k + 1]), torch.as_tensor(paths.x[:, k]))
         assert paths.u[:, k] == pytest.approx(single.detach().numpy(), abs=1e-4)
+
+
+def test_a_gap_that_overflows_is_left_out(tmp_path):
+    task, network = known.solve(*known.rotated("wells", 1), tmp_path, steps(1), "solver.paths=64")
+    assert improvement(network, task, 64, 0) >= 0
+    network.tracker.curvatures.fill_(torch.inf)
+    assert improvement(network, task, 64, 0) is None

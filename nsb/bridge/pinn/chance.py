@@ -104,7 +104,8 @@ class ChanceMultiplier(nn.Module):
     def restrain(self, cost: float) -> None:
         """Once most paths land, pay no more than their mean `cost` for the allowed misses.
 
-        The last few may be out of reach. Their price would rise until effort no longer counted.
+        This is for a margin of caution, which may be unattainable where the box itself is not. A
+        box alone has no such ceiling, since its last misses may be worth more than the whole cost.
         """
         if self.outside < 0.5:
             most = math.log(
