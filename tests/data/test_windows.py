@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,5 +40,7 @@ def test_the_shipped_bcc_runs_are_enough_and_leave_the_evaluation_seeds_alone():
     assert len(table) >= 64
     assert min(map(len, table.t)) >= 100
     origins = [read_record(file).origin for file in (ROOT / "data" / "bcc").glob("*.npz")]
-    assert max(origin["seed"] for origin in origins) < 20000
+    firsts = 20000, *map(int, re.findall(r"first_seed=(\d+)", (ROOT / "Makefile").read_text()))
+    judged = {first + run for first in firsts for run in range(1000)}
+    assert judged.isdisjoint(origin["seed"] for origin in origins)
     assert all({"system", "protocol", "engine_version"} <= set(origin) for origin in origins)
