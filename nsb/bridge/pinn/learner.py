@@ -119,8 +119,10 @@ class PinnLearner(ClosedLoopLearner):
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
         costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
-        for chance in self._chances.values() if self.task.objective.caution.margin else ():
-            chance.restrain(float(whole_batch(costs.detach().sum(0)).abs().mean()))
+        if self.task.objective.caution.margin:
+            size = float(whole_batch(costs.detach().sum(0)).abs().mean())
+            for chance in self._chances.values():
+                chance.restrain(size)
         if network.limits is not None:
             worst = simulator.worst(times, paths)
             costs = costs + limit_costs(network.limits, worst, self._pace)
