@@ -17,6 +17,8 @@ Scheme = Literal["fitted", "midpoint", "runge_kutta", "exponential"]
 _WORK: dict[Scheme, int] = {"midpoint": 2, "runge_kutta": 4, "exponential": 20}
 """The cost of a step, in calls of the drift."""
 _STIFFEST = 1e9
+_ALIKE = 0.1
+"""Paths share one exponential while no path's hJ is further than this from their mean."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,9 @@ def _exponential(
     f: Drift, x: Tensor, h: float | Tensor, slope: Tensor, root: Tensor | None, white: Tensor | None
 ) -> Tensor:
     """With z = hJ: x + h φ₁(z) f + h φ₂(z) r, where r is what the linearisation leaves out."""
+    if not isinstance(h, Tensor) and _alike(slope * h, x.detach()):
+        slope = slope.mean(0, keepdim=True)
+        root = root[:1] if root is not None and root.stride(0) == 0 else root
     z = slope * (h[..., None] if isinstance(h, Tensor) else h)
     # Taylor series on a short step, which is then doubled. The batch's stiffest row sets how
     # often, and the others would lose all their digits in single precision or beside a runaway.
@@ -116,15 +121,21 @@ def _exponential(
             cov = (cov + flow @ cov @ flow.mT) / 2
         second, first = (second + flow @ second + first) / 4, (first + flow @ first) / 2
         flow = flow @ flow
-    start, first, second = f(0, x), first.to(x), second.to(x)
-    move = h * kick(first, start)
+    first, second, slope = (part.to(x).expand(len(x), -1, -1) for part in (first, second, slope))
+    move = h * kick(first, start := f(0, x))
     x = x + move + h * kick(second, f(1, x + move) - start - kick(slope, move))
     if cov is None or white is None:
         return x
     cov = cov.double()
     ridge = (1e-5 * cov.diagonal(dim1=1, dim2=2) + 1e-60).diag_embed()
-    root = torch.linalg.cholesky_ex(cov + ridge)[0].to(x)
+    root = torch.linalg.cholesky_ex(cov + ridge)[0].to(x).expand(len(x), -1, -1)
     return x + kick(root, white[:, : x.shape[1]] * (2 * h) ** 0.5)
+
+
+def _alike(z: Tensor, x: Tensor) -> bool:
+    """Compare the matrices z (n, d, d) in the sds of the paths x. A fast state forgets an error."""
+    sd, mean = x.std(0, correction=0), z.mean(0)
+    return bool(((z - mean).abs() @ sd <= _ALIKE * (1 - mean.diag().clamp(max=0)) * sd).all())
 
 
 @torch.enable_grad()

@@ -4,7 +4,9 @@ import torch
 import torchsde
 
 from nsb.control.model_plant import roll_out
+from nsb.dynamics.functions import as_dynamics
 from nsb.dynamics.learning.neural import Architecture, NeuralSde
+from nsb.dynamics.stepper import Stepper
 from nsb.dynamics.stepping import mean_step
 from support import experiment, relaxation
 
@@ -39,3 +41,22 @@ def test_the_drift_is_integrated_to_second_order():
 
     coarse, fine = ((end(steps) - end(1024)).norm() for steps in (32, 64))
     assert float(coarse / fine) == pytest.approx(4, rel=0.15)
+
+
+@pytest.mark.parametrize(("spread", "shared"), [(0.02, True), (1.0, False)])
+@pytest.mark.parametrize("unit", [1e-3, 1.0, 1e3])
+def test_paths_share_an_exponential_only_while_they_are_alike_in_any_units(spread, shared, unit):
+    """An interval that is given for each row keeps each row's own exponential."""
+
+    def drift(t, x, u):
+        slow, fast = x[:, 0], x[:, 1] / unit
+        return torch.stack([fast - slow**3, 500 * unit * (slow.sin() - fast)], 1)
+
+    generator, units = torch.Generator().manual_seed(0), torch.tensor([1.0, unit]).double()
+    offset, white = torch.randn(2, 200, 2, generator=generator).double()
+    x, t = (1 + spread * offset) * units, torch.zeros(200).double()
+    stepper = Stepper(as_dynamics(drift, (0.05 * units).tolist(), 2), "exponential", 0.05)
+    found, own = (stepper.hold(t, x, t[:, None], dt, white)[0] for dt in (0.05, t[:, None] + 0.05))
+    difference = float(((found - own).abs() / own.std(0)).max())
+    assert (difference > 1e-6) == shared
+    assert difference < 0.1

@@ -32,7 +32,7 @@ def coarse_stepper(task: Task, scheme: Scheme) -> Stepper:
     rate, horizon = max(task.survey.relaxation_rate, 1e-300), task.problem.horizon
     if (fitted := task.dynamics.step) is not None:
         return Stepper(task.dynamics, "fitted", max(1 / rate, 2 * fitted))
-    if rate * horizon > 3 * _FINEST:
+    if rate * horizon > 2 * _FINEST:
         return Stepper(task.dynamics, "exponential", horizon / 32)
     if rate * horizon > _FINEST / 2:
         scheme = "runge_kutta"
