@@ -275,6 +275,34 @@ def zermelo(x, u, lib):
     return [lib.cos(x[2]) - x[1], lib.sin(x[2]), u[0]]
 
 
+def tora(x, u, lib):
+    """A cart on a spring, which only an eccentric rotor can damp (Wan, Bernstein and Coppola)."""
+    coupling, pull = 0.2 * lib.cos(x[2]), x[0] - 0.2 * x[3] ** 2 * lib.sin(x[2])
+    volume = 1 - coupling**2
+    return [x[1], -(pull + coupling * u[0]) / volume, x[3], (coupling * pull + u[0]) / volume]
+
+
+def rikitake(x, u, lib):
+    """Two coupled disc dynamos, whose currents reverse chaotically. One torque is controlled."""
+    return [x[1] * x[2] - 2 * x[0], (x[2] - 5) * x[0] - 2 * x[1], 1 - x[0] * x[1] + u[0]]
+
+
+def fission(x, u, lib):
+    """A reactor's point kinetics: power, delayed precursors and reactivity, under a rod's speed."""
+    return [65 * ((x[2] - 1) * x[0] + x[1]), 0.08 * (x[0] - x[1]), u[0]]
+
+
+def cascade(x, u, lib):
+    """Eight tanks that drain into one another by Torricelli's law, fed at the top."""
+    flows = [1 + u[0], *(lib.sqrt(level) for level in x)]
+    return [above - below for above, below in pairwise(flows)]
+
+
+def fishing(x, u, lib):
+    """Lotka and Volterra's prey and predators, which one fleet fishes (Sager)."""
+    return [x[0] * (1 - x[1] - 0.4 * u[0]), x[1] * (x[0] - 1 - 0.2 * u[0])]
+
+
 # fmt: off
 FIRST = {
     "cart_pole": Classic(cart_pole, 2, [0] * 4, 0.02, [0, 0, 0.03, 0.06], [1, pi, 0, 0],
@@ -305,9 +333,6 @@ FURTHER = {
                              [1, 0, 0, 0], [0.05, 0.05, 0.1, 0.1], ([-3], [3])),
     "vertical_takeoff": Classic(vertical_takeoff, 8, [0] * 6, 0.02, [0] * 3 + [0.01] * 3,
                                 [5, 2, 0, 0, 0, 0], 0.1, ([-1, -1], [1, 1])),
-}
-"""Problems that were looked at while the method changed."""
-FRESH = {
     "pendubot": Classic(pendubot, 3, [0] * 4, 0.01, [0, 0, 0.01, 0.01], [pi, 0, 0, 0],
                         [0.15, 0.15, 0.4, 0.4], ([-25], [25])),
     "rossler": Classic(rossler, 12, [4, -4, 0.1], 0.05, [0.03, 0.03, 0.003], [0.007, -0.035, 0.035],
@@ -318,8 +343,6 @@ FRESH = {
                      [0.05] * 4 + [0.08] * 4, ([-1.5] * 2, [1.5] * 2)),
     "trailer": Classic(trailer, 40, [8, 0.5, 0], [0.1, 0.02, 0.02], [0.01, 0.002, 0.002], [0] * 3,
                        [0.2, 0.05, 0.1], ([-0.6], [0.6])),
-}
-LATEST = {
     "furuta": Classic(furuta, 2, [0] * 4, 0.01, [0, 0, 0.02, 0.05], [0, pi, 0, 0],
                       [0.2, 0.1, 0.5, 0.5], ([-80], [80])),
     "chua": Classic(chua, 6, [0.6, 0.1, -0.3], 0.01, 0.005, [0] * 3, 0.05, ([-2], [2])),
@@ -331,8 +354,6 @@ LATEST = {
                       [1, 0.5, 1], ([0], [3])),
     "mountain_car": Classic(mountain_car, 6, [-0.52, 0], 0.02, [0, 0.02], [0.52, 0], [0.05, 0.2],
                             ([-1], [1])),
-}
-UNSEEN = {
     "reaction_wheel": Classic(reaction_wheel, 5, [0] * 3, 0.01, [0, 0.02, 0], [pi, 0, nan],
                               [0.05, 0.3, 1], ([-10], [10]), updates=200),
     "chen": Classic(chen, 1.5, [-3, 2, 20], 0.1, 0.1, [63**0.5, 63**0.5, 21], 0.5, ([-100], [100]),
@@ -343,6 +364,17 @@ UNSEEN = {
     "zermelo": Classic(zermelo, 6, [3.66, -1.86, 1.83], 0.02, 0.01, [0, 0, nan], [0.1, 0.1, 1],
                        ([-2], [2])),
 }
+"""Problems that were looked at while the method changed."""
+UNSEEN = {
+    "tora": Classic(tora, 25, [0.5, 0, 0, 0], 0.02, [0, 0.003, 0, 0.003], [0] * 4,
+                    [0.08, 0.08, 0.2, 0.2], ([-1], [1])),
+    "rikitake": Classic(rikitake, 10, [-1.5, -0.8, 5], 0.02, 0.01, [1.688, 0.592, 5.702], 0.1,
+                        ([-3], [3])),
+    "fission": Classic(fission, 60, [1, 1, 0], 0.003, [0, 0.002, 0.0005], [2, nan, 0],
+                       [0.05, 1, 0.02], ([-0.05], [0.05]), substeps=40),
+    "cascade": Classic(cascade, 40, [1] * 8, 0.02, 0.01, [1.5] * 8, 0.08, ([-0.8], [1])),
+    "fishing": Classic(fishing, 12, [0.5, 0.7], 0.01, 0.005, [1, 1], 0.08, ([0], [1])),
+}
 """Problems that were posed after the method's last change."""
 # fmt: on
-CLASSICS = FIRST | FURTHER | FRESH | LATEST | UNSEEN
+CLASSICS = FIRST | FURTHER | UNSEEN
