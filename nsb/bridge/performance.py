@@ -8,20 +8,21 @@ import torch
 from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
 from nsb.problem.rollout import Rollout
-from nsb.problem.sets import Region
 
 _MISS_PRICE, _GOOD_MISS = 0.25, 0.2
 """A miss of one sd is worth this share of the cost, which is more than stopping short would save.
 Beyond a good miss, distance outweighs any cost."""
 _RISK_PRICE, _DISTANCE_PRICE = 0.5, 10.0
 """Shares of the cost, for twice the allowed misses, and for an e-fold distance from the target."""
+MARGIN_PRICE = 2.0
+"""The price of landing within a margin of caution is at most this many times the mean cost."""
 _NEARLY = 0.1
 
 
 @dataclass(frozen=True)
 class Score:
     """Attributes:
-    cost: The sum of the objective's terms, and `size` that of their sizes.
+    cost: The sum of the objective's terms and the margins' price. `size` sums the terms' sizes.
     shortfall: How far the constraints are from being met, as a share of the size.
     """
 
@@ -35,8 +36,13 @@ class Score:
         return self.shortfall <= _NEARLY
 
     def advantage(self, other: "Score") -> float:
-        """Return by how much this is better than the other, as a share of the cost."""
+        """Return by how much this is better than the other, as a share of the cost.
+
+        No saving lets a miss beat a success, though a policy that misses may be nearly free.
+        """
         saved = (other.cost - self.cost) / max(self.size, other.size, 1e-300)
+        if self.usable != other.usable:
+            saved = max(saved, 0) if self.usable else min(saved, 0)
         return saved + other.shortfall - self.shortfall
 
 
@@ -88,23 +94,20 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
             noise += _MISS_PRICE * chance
             shortfall += _MISS_PRICE * min(missed, 1)
             shortfall += _DISTANCE_PRICE * np.log1p(max(missed - _GOOD_MISS - chance, 0))
-    shares, risks = {}, {}
-    for name, region, when in (
-        ("in_region", objective.region, slice(-1, None)),
-        ("in_limits", objective.limits, slice(None)),
-    ):
-        if region is not None:
-            worst = _worst(objective, region, rollout, when)
-            allowed, shares[name] = 1 - region.probability, float((worst <= 0).mean())
+    shares, risks, grazing = {}, {}, 0.0
+    for name, when in ("region", slice(-1, None)), ("limits", slice(None)):
+        if (region := getattr(objective, name)) is not None:
+            narrowed, worst = _worst(objective, name, rollout, when)
+            allowed, outside = 1 - region.probability, float((worst > 0).mean())
+            shares[f"in_{name}"] = inside = float((narrowed <= 0).mean())
+            risks[name] = (1 - inside) / max(allowed, 1e-3)
+            grazing += max(1 - inside - max(outside, allowed), 0)
             # A share that only just passes on these paths would often fail on others.
             error = (allowed * region.probability / len(worst)) ** 0.5
-            risks[name] = (1 - shares[name]) / max(allowed, 1e-3)
-            shortfall += (
-                _RISK_PRICE * max(1 - shares[name] + error - allowed, 0) / max(allowed, 0.01)
-            )
+            shortfall += _RISK_PRICE * max(outside + error - allowed, 0) / max(allowed, 0.01)
             shortfall += _DISTANCE_PRICE * np.log1p(max(np.median(worst), 0))
     return Performance(
-        cost=sum(costs.values()),
+        cost=sum(costs.values()) + MARGIN_PRICE * grazing * size,
         size=size,
         noise=noise,
         shortfall=float(shortfall),
@@ -119,10 +122,14 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
 
 
 @torch.no_grad()
-def _worst(objective: Objective, region: Region, rollout: Rollout, when: slice) -> np.ndarray:
-    """Return each path's largest excess, in units of that excess's spread over the aim, (n,)."""
-    problem = objective.problem
+def _worst(objective: Objective, name: str, rollout: Rollout, when: slice) -> np.ndarray:
+    """Return each path's largest excess with the margin and without, (2, n).
+
+    Its unit is that excess's spread over the aim.
+    """
+    problem, region = objective.problem, getattr(objective, name)
     around = torch.as_tensor(problem.extended.aim.reference[:256])
     unit = region.excess(around, problem.horizon).std(0) + 1e-30
-    excess = region.excess(torch.as_tensor(rollout.inputs[:, when]), rollout.t[when])
-    return np.where(rollout.lost, 1e30, (excess.amax(1) / unit).amax(1).nan_to_num(1e30))
+    excess = region.excess(torch.as_tensor(rollout.inputs[:, when]), rollout.t[when]).amax(1)
+    both = torch.stack([excess, excess - objective.margins(name, excess)])
+    return np.where(rollout.lost, 1e30, (both / unit).amax(2).nan_to_num(1e30))

@@ -121,6 +121,11 @@ class Objective:
         """The problem's limits, less `caution.margin`."""
         return self._narrowed(self.problem.limits)
 
+    def margins(self, name: str, excess: Tensor) -> Tensor:
+        """Return what the margin adds to an `excess` (..., k) of the "region" or "limits", (k,)."""
+        widths = np.abs(getattr(self, name).faces[2] - getattr(self.problem, name).faces[2])
+        return excess.new_tensor(np.pad(widths, (0, excess.shape[-1] - len(widths))))
+
     @property
     def miss_price(self) -> float | None:
         """Of the distance to the target density. None makes that density a constraint."""

@@ -3,15 +3,20 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import torch
 
 import known
-from nsb.bridge.performance import Score
+from nsb.bridge.performance import Score, measure
 from nsb.bridge.pinn.course import Course, Stopping
 from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.tracker import Tracker
 from nsb.dynamics.integrator import Integrator
 from nsb.dynamics.stepper import Stepper
+from nsb.problem.caution import Caution
+from nsb.problem.objective import Objective
+from nsb.problem.rollout import Rollout
+from nsb.problem.sets import Region
 
 
 def trial(cost, shortfall=0.0):
@@ -92,3 +97,19 @@ def test_trainings_steps_follow_a_rotation_that_only_some_paths_have(tmp_path):
     exact = Stepper(task.dynamics, "fitted", 0.01)
     found, wanted = (each.hold(x[:, 1], x, 0 * x, 1.0)[0] for each in (stepper, exact))
     assert (found - wanted).norm() < 0.2
+
+
+def test_a_path_that_lands_within_the_margin_costs_more_but_is_no_miss():
+    region = Region(np.ones(1), np.full(1, np.inf), 0.95)
+    problem = known.pose(known.peaks([0.0], 0.1), None, 1.0, 1, 5.0, 2.0, region)
+    objective = Objective(problem, caution=Caution(margin=0.1))
+
+    def ending(at):
+        x = np.stack([np.zeros(1000), np.repeat([2.0, at], [750, 250])], 1)[..., None]
+        paths = Rollout(problem.times, x, np.ones((1000, 1, 1)), lost=np.zeros(1000, bool))
+        return measure(objective, paths, 0)
+
+    safe, grazing, missing = map(ending, (1.2, 1.05, 0.95))
+    assert grazing.cost == pytest.approx(safe.cost * (1 + 2 * (0.25 - 0.05)))
+    assert (grazing.usable, grazing.met, missing.usable) == (True, False, False)
+    assert safe.advantage(grazing) > 0 < grazing.advantage(missing)

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import known
-from nsb.bridge.pinn.chance import ChanceMultiplier
+from nsb.bridge.pinn.chance import ChanceMultiplier, Margin
 from nsb.bridge.pinn.planning.start import Scales
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.objective import Objective
@@ -22,12 +22,12 @@ def wound_up():
     """The ends have long been too narrow, and short of tails."""
     cost = TerminalCost(Objective(PROBLEM), Scales(cost=50, move=0.3, noise=0.1))
     for _ in range(150):
-        cost(0.3 * WHITE.sign(), WHITE, 1.0, 0.5, 400)
+        cost(0.3 * WHITE.sign(), WHITE, 1.0, 0.5)
     return cost
 
 
 def slope(cost, ends):
-    return copy.deepcopy(cost)(ends, WHITE, 0.1, 0.95, 400).gradient
+    return copy.deepcopy(cost)(ends, WHITE, 0.1, 0.95).gradient
 
 
 @pytest.mark.parametrize("offset", [0.5, 3.0, 10.0, 30.0])
@@ -50,7 +50,7 @@ def test_a_crowded_peak_is_dearer_and_far_more_so_late_in_training():
         cost = TerminalCost(
             Objective(problem), Scales(cost=50, move=0.3, noise=0.1), sinkhorn=False
         )
-        jump = cost(ends, WHITE, 0.1, progress, 400).jump
+        jump = cost(ends, WHITE, 0.1, progress).jump
         return jump[crowded].mean() - jump[~crowded].mean()
 
     assert 0 < 4 * surcharge(0.6) < surcharge(1.0)
@@ -74,14 +74,22 @@ def test_a_regions_price_keeps_a_tenth_of_its_first_value_however_easily_the_pat
     assert float(lost - landed) == pytest.approx(3.0 / 10)
 
 
-@pytest.mark.parametrize(("missing", "most"), [(0.1, 20 * 1.5), (0.9, 3.0 * np.exp(4))])
-def test_lasting_misses_are_worth_the_whole_cost_unless_most_paths_miss(missing, most):
-    multiplier = ChanceMultiplier(np.ones(1), price=3.0)
-    excess = torch.linspace(missing - 1, missing, 200)[:, None]
+@pytest.mark.parametrize(("width", "price"), [(0.5, 6.0), (0.05, 3.0 * np.exp(4))])
+def test_only_misses_of_the_box_itself_raise_the_price_above_the_margins(width, price):
+    multiplier, excess = ChanceMultiplier(np.ones(1), 3.0), torch.linspace(-0.7, 0.3, 200)[:, None]
     for _ in range(400):
-        multiplier.adapt(excess, 1.0, 400)
-        multiplier.restrain(1.5)
-    assert float(multiplier.log_price.exp()) == pytest.approx(most)
+        multiplier.adapt(excess, 0.3, 100, Margin(torch.tensor([width]), 6.0))
+    assert float(multiplier.log_price.exp()) == pytest.approx(price, rel=0.1)
+
+
+def test_the_price_rises_slowly_while_no_path_lands():
+    def rise(missing):
+        multiplier = ChanceMultiplier(np.ones(1), 1.0)
+        multiplier.outside.fill_(missing)
+        multiplier.adapt(torch.linspace(missing - 0.999, missing + 0.001, 1000)[:, None], 1.0, 400)
+        return float(multiplier.log_price)
+
+    assert 0 < 4 * rise(1.0) < rise(0.3)
 
 
 def test_a_closed_loop_that_misses_about_as_often_as_training_ends_any_allowance_at_once():

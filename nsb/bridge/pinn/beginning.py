@@ -110,7 +110,4 @@ def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultipl
     spread = np.maximum((high - low) / 2, 1e-3 * np.abs(high) + 1e-12)
     multiplier = ChanceMultiplier(spread, price, region.probability)
     multiplier.outside.fill_(1 - inside)
-    if inside < 0.5:
-        # These paths are far wider than those that will land, and would keep the faces too soft.
-        multiplier.least_unit /= 10
     return multiplier

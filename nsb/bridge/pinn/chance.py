@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -21,9 +22,10 @@ class Pricing:
             need no higher price. `few` is added to them, since the log of a few is mostly noise.
         band: Of the misses, as shares of the aim. The policy answers a price late, so beyond the
             band the price has overshot, and returns `unwinding` times faster.
+        least_rise: The price's rise, in gains, while no path lands. The policy then needs training
+            more than a higher price, which would teach it an effort that is slow to unlearn.
         least: The lowest price, as a share of the first. With little noise the last paths are
             nearly free to land, and at so low a price the policy slips off and then gives up.
-        usual_misses: A share of misses, at most this, is worth the whole cost. See `restrain`.
         biases: The range of the factor between a closed loop's misses and training's.
     """
 
@@ -34,12 +36,24 @@ class Pricing:
     few: float = 0.02
     band: tuple[float, float] = (0.7, 1.0)
     unwinding: float = 4.0
+    least_rise: float = 0.3
     least: float = 0.1
-    usual_misses: float = 0.05
     biases: tuple[float, float] = (0.5, 3.0)
 
 
 _RULE = Pricing()
+
+
+class Margin(NamedTuple):
+    """A margin of caution may be unattainable where the box itself is not.
+
+    Attributes:
+        widths: How far each face has been moved inward, (faces,).
+        price: Above this, only the misses of the box itself raise the price.
+    """
+
+    widths: Tensor
+    price: float
 
 
 class ChanceMultiplier(nn.Module):
@@ -72,7 +86,7 @@ class ChanceMultiplier(nn.Module):
             outside=0.0,
             bias=1.0,
             unit=spread,
-            least_unit=spread / 10,
+            least_unit=spread / 100,
         )
 
     def cost(self, excess: Tensor, pace: float) -> Tensor:
@@ -85,33 +99,24 @@ class ChanceMultiplier(nn.Module):
         )
 
     @torch.no_grad()
-    def adapt(self, excess: Tensor, pace: float, steps: int) -> None:
+    def adapt(self, excess: Tensor, pace: float, steps: int, margin: Margin | None = None) -> None:
         """`excess` (n, faces) is a whole batch's. A training of few `steps` adapts faster."""
-        share, before = (excess > 0).any(-1).double().mean(), self.outside + _RULE.few
+        share, before = _missed(excess), self.outside + _RULE.few
         self.outside.lerp_(share, 0.05)
         self.log_price += _RULE.proportional * ((self.outside + _RULE.few) / before).log()
         allowed, rise = self._allowed, _RULE.integral * np.clip(_RULE.usual_steps / steps, 1, 4)
         error = (self.outside / allowed).clamp(min=1e-9).log()
+        if margin is not None and margin.widths.any() and self.log_price.exp() > margin.price:
+            share, error = _missed(excess - margin.widths), error.clamp(max=0)
         beyond = (_RULE.unwinding * (error - error.clamp(*np.log(_RULE.band)))).clamp(
             min=-_RULE.unwinding
         )
+        most = min(_RULE.least_rise + 2 * (1 - float(self.outside)), 1.5)
         rise *= max(pace, 0.3) if pace else 0
-        self.log_price += rise * (share / allowed - 1 + beyond).clamp(max=1.5)
+        self.log_price += rise * (share / allowed - 1 + beyond).clamp(max=most)
         self.log_price.clamp_(self.first + math.log(_RULE.least), self.first + 4)
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)
         self.unit.lerp_(((high - low) / 2).maximum(self.least_unit), 0.05)
-
-    def restrain(self, cost: float) -> None:
-        """Once most paths land, pay no more than their mean `cost` for the allowed misses.
-
-        This is for a margin of caution, which may be unattainable where the box itself is not. A
-        box alone has no such ceiling, since its last misses may be worth more than the whole cost.
-        """
-        if self.outside < 0.5:
-            most = math.log(
-                max(cost, 1e-300) / min(1 - self.probability + 1e-3, _RULE.usual_misses)
-            )
-            self.log_price.clamp_(max=max(most, float(self.first)))
 
     def calibrate(self, missed: float, paths: int) -> None:
         """Take in the share of a closed loop's `paths` that `missed` with the present policy.
@@ -129,6 +134,10 @@ class ChanceMultiplier(nn.Module):
     def _allowed(self) -> float:
         """The share of training's paths that may miss."""
         return max(_RULE.aim * (1 - self.probability), 1e-3) / float(self.bias)
+
+
+def _missed(excess: Tensor) -> Tensor:
+    return (excess > 0).any(-1).double().mean()
 
 
 def limit_costs(multiplier: ChanceMultiplier, worst: Tensor, pace: float) -> Tensor:

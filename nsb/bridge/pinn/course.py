@@ -107,7 +107,7 @@ class Course(nn.Module):
         few paths cannot tell from chance.
         """
         rule, (record, first) = self.rule, self._scores
-        over_record, over_start = _advantage(trial, record), _advantage(trial, first)
+        over_record, over_start = trial.advantage(record), trial.advantage(first)
         if over_record > 0 and not blurred:
             self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain))
@@ -135,14 +135,6 @@ class Course(nn.Module):
     @property
     def _scores(self) -> tuple[Score, Score]:
         return Score(*self.record.tolist()), Score(*self.first.tolist())
-
-
-def _advantage(trial: Score, other: Score) -> float:
-    """No saving lets a miss beat a success, though a policy that misses may be nearly free."""
-    found, nearer = trial.advantage(other), other.shortfall - trial.shortfall
-    if trial.usable == other.usable:
-        return found
-    return max(found, nearer) if trial.usable else min(found, nearer)
 
 
 def _numbers(score: Score) -> list[float]:

@@ -10,9 +10,9 @@ from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge import conditions
 from nsb.bridge.learner import ClosedLoopLearner
-from nsb.bridge.performance import Performance
+from nsb.bridge.performance import MARGIN_PRICE, Performance
 from nsb.bridge.pinn.adjoint import Backward, backward
-from nsb.bridge.pinn.chance import ChanceMultiplier, limit_costs
+from nsb.bridge.pinn.chance import ChanceMultiplier, Margin, limit_costs
 from nsb.bridge.pinn.course import Course
 from nsb.bridge.pinn.draws import TIMES, Draws, path_noise, step_times
 from nsb.bridge.pinn.lookahead import Lookahead
@@ -119,14 +119,14 @@ class PinnLearner(ClosedLoopLearner):
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
         costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
-        if self.task.objective.caution.margin:
-            size = float(whole_batch(costs.detach().sum(0)).abs().mean())
-            for chance in self._chances.values():
-                chance.restrain(size)
+        own, excesses = costs, {}
+        if (region := self.task.objective.region) is not None:
+            excesses["region"] = region.excess(paths.x[-1].detach(), self.task.problem.horizon)
         if network.limits is not None:
             worst = simulator.worst(times, paths)
             costs = costs + limit_costs(network.limits, worst, self._pace)
-            network.limits.adapt(whole_batch(worst[-1]), self._pace, self._length)
+            excesses["limits"] = worst[-1]
+        self._move_prices(excesses, own)
         visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
         network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _RULE.following))
         phase = step * (2**0.5 - 1) % 1
@@ -172,14 +172,14 @@ class PinnLearner(ClosedLoopLearner):
         if self.trainer.sanity_checking:
             return 1.0, 0.0
         for name, chance in self._chances.items():
-            chance.calibrate(1 - trial.shares[name], self.paths)
+            chance.calibrate(1 - trial.shares[f"in_{name}"], self.paths)
         kept = self.course.advance(trial, self.terminal_cost.blurred)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 
     @property
     def _chances(self) -> dict[str, ChanceMultiplier]:
-        named = {"in_region": self.terminal_cost.region, "in_limits": self.network.limits}
+        named = {"region": self.terminal_cost.region, "limits": self.network.limits}
         return {name: chance for name, chance in named.items() if chance is not None}
 
     @property
@@ -203,10 +203,18 @@ class PinnLearner(ClosedLoopLearner):
         """How fast the policy learns, from 0 to 1. The multipliers keep in step with it."""
         return float(self.rate(self.global_step) ** 0.5) * (self.global_step >= self._held)
 
+    @torch.no_grad()
+    def _move_prices(self, excesses: dict[str, Tensor], costs: Tensor) -> None:
+        """Answer each chance constraint's excess, (n, faces), given the steps' costs (k, n)."""
+        for name, chance in self._chances.items():
+            excess, size = whole_batch(excesses[name]), whole_batch(costs.sum(0)).abs().mean()
+            margin = Margin(self.task.objective.margins(name, excess), MARGIN_PRICE * float(size))
+            chance.adapt(excess, self._pace, self._length, margin)
+
     def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
         progress = self.progress(self.global_step)
         *rows, divergence = self.terminal_cost(
-            whole_batch(ends), whole_batch(wanted), self._pace, progress, self._length
+            whole_batch(ends), whole_batch(wanted), self._pace, progress
         )
         cost, gradient, jump = map(own_rows, rows)
         return Terminal(cost, gradient, jump, divergence)

@@ -86,10 +86,8 @@ class TerminalCost(nn.Module):
         """Whether its peaks are still blurred into one another."""
         return self.moments is not None and self.moments.blur > 0
 
-    def forward(
-        self, ends: Tensor, wanted: Tensor, pace: float, progress: float, steps: int
-    ) -> Terminal:
-        """`wanted` (n, d) is drawn from the aim. `progress` runs from 0 to 1 over the `steps`."""
+    def forward(self, ends: Tensor, wanted: Tensor, pace: float, progress: float) -> Terminal:
+        """`wanted` (n, d) is drawn from the aim. Training's `progress` runs from 0 to 1."""
         whole, ends = ends, self._objective.problem.near_aim(ends)
         parts, jump, divergence = [], torch.zeros_like(ends[:, 0]), ends.new_zeros(())
         price = self._objective.miss_price
@@ -107,24 +105,21 @@ class TerminalCost(nn.Module):
             found = self._objective.sinkhorn(*(x.unflatten(0, (2, -1)) for x in (ends, wanted)))
             divergence = found[0].mean()
             parts.append((price * found[1].flatten(), price * found[2].flatten(0, 1)))
-        cost, gradient = self._direct_costs(whole, pace, steps)
+        cost, gradient = self._direct_costs(whole, pace)
         for part, slope in parts:
             cost += part.to(cost)
             gradient[:, : ends.shape[1]] += slope.to(cost)
         return Terminal(cost - cost.mean(), gradient, (jump - jump.mean()).to(ends), divergence)
 
     @torch.enable_grad()
-    def _direct_costs(self, ends: Tensor, pace: float, steps: int) -> tuple[Tensor, Tensor]:
+    def _direct_costs(self, ends: Tensor, pace: float) -> tuple[Tensor, Tensor]:
         """Return the user's terminal cost plus the region's price, and its gradient."""
         objective, x = self._objective, ends.detach().requires_grad_()
         cost = objective.final(x) + 0 * x[:, 0]
-        if self.region is None or objective.region is None:
-            return cost.detach(), torch.autograd.grad(cost.sum(), x)[0]
-        excess = objective.region.excess(x, objective.problem.horizon)
-        cost = cost + self.region.cost(excess, pace)
-        (gradient,) = torch.autograd.grad(cost.sum(), x)
-        self.region.adapt(excess.detach(), pace, steps)
-        return cost.detach(), gradient
+        if self.region is not None and objective.region is not None:
+            excess = objective.region.excess(x, objective.problem.horizon)
+            cost = cost + self.region.cost(excess, pace)
+        return cost.detach(), torch.autograd.grad(cost.sum(), x)[0]
 
 
 class _SplineMultiplier(nn.Module):

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -127,7 +128,7 @@ class Planner:
         saturated = findings["saturated"] > self.much_saturation
         bare, tried = self._attempts(task, paths, Steering(shooting, self.margins), saturated)
         first, alone = tried[0].trial, bare.trial
-        plan, trial, prices = max(tried, key=lambda each: each.trial.advantage(first))
+        plan, trial, prices = reduce(_better, tried)
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
         if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
             plan, trial, prices = bare.plan, alone, {}
@@ -139,6 +140,10 @@ class Planner:
                 if found.shortfall < self.searched_miss * trial.shortfall:
                     break
             plan, trial = smooth, found
+        if trial.constrained and trial.usable and trial is not first:
+            # A mean and a covariance have enough entries to be fitted to one closed loop's luck.
+            fresh = replace(task, seed=task.seed + 1).try_out(plan.policy(task.problem), paths)
+            trial = replace(trial, miss=fresh.miss, shortfall=fresh.shortfall)
         scales = _scales(task.problem, guesses, trial, alone)
         return Start(plan, trial, scales, prices, findings, self._settled(task, plan, trial, first))
 
@@ -186,10 +191,10 @@ class Planner:
         """Return the best plan without feedback. Its own wide spread sets its margins."""
         steering, tried = Steering(self._best_plan(task)[1], self.margins), []
         for _ in range(self.simulations):
-            policy = steering.fit().without_feedback().policy(task.problem)
-            tried.append((policy, task.try_out(policy, paths)))
-            steering.calibrate(tried[-1][1])
-        return max(tried, key=lambda each: each[1].advantage(tried[0][1]))[0]
+            plan = steering.fit().without_feedback()
+            tried.append(_Attempt(plan, task.try_out(plan.policy(task.problem), paths), {}))
+            steering.calibrate(tried[-1].trial)
+        return reduce(_better, tried).plan.policy(task.problem)
 
     def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
         """Return the best local optimum on the fine nodes, and what it says of the problem."""
@@ -266,6 +271,10 @@ class Planner:
 def open_loop(task: Task) -> Policy:
     """Return the schedule that does best without feedback, as a baseline for a policy."""
     return Planner().schedule_for(replace(task, dynamics=posed(task.dynamics, task.problem)))
+
+
+def _better(one: _Attempt, other: _Attempt) -> _Attempt:
+    return other if other.trial.advantage(one.trial) > 0 else one
 
 
 def _scales(problem: Problem, guesses: Guesses, trial: Performance, alone: Performance) -> Scales:
