@@ -11,7 +11,7 @@ from nsb.report.plants import plant_entries
 
 DENSITY_LIMIT = 0.25
 """The largest `density_gap` at which the solver's density is said to agree with the paths."""
-GAP_LIMITS = {"bound": 0.05, "estimate": 0.03}
+GAP_LIMITS = {"bound": 0.05, "estimate": 0.02}
 """The largest gap that counts as converged. An estimate tends to be low."""
 
 

@@ -14,7 +14,10 @@ from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Paths, Simulator
 
-_STEPS, _BATCH, _FEWEST_BATCHES, _MOST_BATCHES = 64, 256, 6, 32
+_BATCH, _FEWEST_BATCHES, _MOST_BATCHES = 256, 6, 32
+_STEPS, _SLIGHT = (64, 400), 0.02
+"""A policy that suits the plant's updates may not suit longer steps, as in a chaotic system. So a
+gain above this share of the running cost is estimated again, on the second number of steps."""
 _PRECISION = 0.004
 """The standard error, as a share of the running cost, at which there have been enough paths."""
 _SHARE = 0.25
@@ -30,12 +33,28 @@ def improvement(network: Solution, task: Task, paths: int, seed: int) -> float |
     There is none for another solver's policy, with a rate limit, levels or hidden parameters, or
     if a step overflows.
     """
-    rng, problem = np.random.default_rng(seed), task.problem
+    problem = task.problem
     smooth = problem.control.rate is None and problem.control.levels is None
     if not (isinstance(network, BridgeNetwork) and smooth and problem.told.all()):
         return None
     simulator = Simulator(task, network.tracker)
-    times = simulator.times(_STEPS)
+    for steps in _STEPS:
+        times = simulator.times(steps)
+        gain, size = _gain(network, simulator, times, paths, np.random.default_rng(seed))
+        if not gain > _SLIGHT * size or len(times) == len(problem.times):
+            break
+    return max(gain, 0.0) if np.isfinite(gain) else None
+
+
+def _gain(
+    network: BridgeNetwork,
+    simulator: Simulator,
+    times: np.ndarray,
+    paths: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """Return the gain on paths that step at these times, and the size of their running cost."""
+    problem = simulator.task.problem
     t, gains = network.frame.horizon.new_tensor(times), []
 
     def cost(paths: Paths) -> float:
@@ -59,13 +78,13 @@ def improvement(network: Solution, task: Task, paths: int, seed: int) -> float |
         saved = cost(found) - cost(simulator.run(times, start, laws, white))
         bend = (move / start.new_tensor(problem.control.scale)).square().sum(-1) * step.dt / 2
         gains.append((saved + float(bend.sum(0).mean())) / (2 * _SHARE))
-        if not np.isfinite(gains[-1]):
-            return None
-        # Where a small move sends a few paths to another peak, the gains are far noisier.
         size = abs(float(simulator.costs(times, found).sum(0).mean()))
+        if not np.isfinite(gains[-1]):
+            return np.nan, size
+        # Where a small move sends a few paths to another peak, the gains are far noisier.
         if len(gains) >= _FEWEST_BATCHES and sem(gains) <= max(_PRECISION * size, -np.mean(gains)):
             break
-    return max(float(np.mean(gains)), 0.0)
+    return float(np.mean(gains)), size
 
 
 def _moved(step: Lookahead, law: Callable[[Tensor], Tensor], move: Tensor, x: Tensor) -> Tensor:
