@@ -81,7 +81,7 @@ def _cause(
         return "data"
     if plans.get("miss") and plans["converged"]:
         return "bounds" if plans["saturated"] > _SATURATED else "deadline"
-    if loop.saturated > _SATURATED:
+    if max(loop.saturated, plans["saturated"] if plans.get("converged") else 0) > _SATURATED:
         return "saturation"
     settled = verdict["gap"] and verdict["gap"]["converged"] and plans.get("converged")
     return "noise" if settled else "training"

@@ -20,8 +20,9 @@ _CAUSES = {
     "time.",
     "deadline": "Even without noise, the best of {guesses} plans misses, and not for the bounds. "
     "Check the deadline, any limits or rate limit, and that the controls can move every state.",
-    "saturation": "A control is at its bound {at_bound:.0%} of the time, which leaves little to "
-    "correct the noise with. Widen the bounds or the target, or lengthen the deadline.",
+    "saturation": "The policy or its plan has a control at a bound {at_bound:.0%} of the time, "
+    "which leaves little to correct the noise with. Widen the bounds or the target, or lengthen "
+    "the deadline.",
     "noise": "A plan without noise succeeds, and training has converged. So the noise, the initial "
     "spread or a parameter's range is probably too large for what is asked.",
     "training": "Training has not converged. A larger solver.budget.epochs may help.",
@@ -87,7 +88,8 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
         )
     if cause := verdict.get("cause"):
         plans = metrics["bridge"].get("findings") or {}
-        yield _CAUSES[cause].format(at_bound=loop["saturated"], **plans)
+        at_bound = max(loop["saturated"], plans.get("saturated", 0))
+        yield _CAUSES[cause].format(at_bound=at_bound, **plans)
 
 
 def _effort(metrics: Metrics) -> str:

@@ -65,6 +65,7 @@ def test_a_region_decides_the_verdict_and_the_density_is_still_reported(share, m
         ({"miss": 0.5}, {}, "deadline"),
         ({"miss": 0.5, "converged": False}, {}, "training"),
         ({}, {"saturated": 0.5}, "saturation"),
+        ({"saturated": 0.5}, {}, "saturation"),
         ({}, {"improvement": 0.0}, "noise"),
         ({}, {"improvement": 5.0}, "training"),
     ],
@@ -73,6 +74,7 @@ def test_a_miss_names_its_cause_and_reports_no_estimated_gap(plans, figures, cau
     verdict, words = verdict_on(None, plans=PLANS | plans, miss=2.0, **figures)
     assert (verdict["cause"], verdict["gap"]) == (cause, None)
     assert ("out of reach" in words) == (cause == "bounds")
+    assert ("a bound 50% of the time" in words) == (cause == "saturation")
     assert "gap" not in words
 
 
