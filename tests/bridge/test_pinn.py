@@ -13,6 +13,7 @@ import on_the_way
 from gaussian_bridge import GaussianBridge
 from nsb.bridge.pinn import open_loop
 from nsb.bridge.pinn.gap import improvement
+from nsb.bridge.pinn.learner import PinnLearner
 from nsb.bridge.pinn.planning import Planner
 from nsb.bridge.pinn.planning.search import Search
 from nsb.problem.distance import miss
@@ -224,3 +225,18 @@ def test_a_gap_that_overflows_is_left_out(tmp_path):
     assert improvement(network, task, 64, 0) >= 0
     network.tracker.curvatures.fill_(torch.inf)
     assert improvement(network, task, 64, 0) is None
+
+
+def test_a_ruinous_epoch_is_undone_and_training_goes_on_from_the_best(tmp_path, monkeypatch):
+    ordinary = PinnLearner.on_train_batch_end
+
+    def saturate_the_policy(self, *args):
+        ordinary(self, *args)
+        if self.global_step == 12:
+            self.network.control.biases.weight.data[0, -1] = -1e3
+
+    monkeypatch.setattr(PinnLearner, "on_train_batch_end", saturate_the_policy)
+    solver = known.default_solver("solver.budget={epochs:3,steps:8}", "solver.paths=256")
+    outcome = solver.solve(known.task(*known.rotated("wells", 1), tmp_path))
+    before, ruined, after = (row["closed_loop/miss"] for row in outcome.histories["pinn"])
+    assert max(before, after) < 1 < 5 < ruined

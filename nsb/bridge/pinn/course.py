@@ -28,7 +28,7 @@ class Stopping:
         patience: Epochs without a gain, after which a missed target no longer slows the pace.
         peaked: The epochs, and the steps in each, for a target with several peaks. A closed loop
             has too few paths to weigh those, so it cannot tell when to stop.
-        ruin: An epoch this much worse than a usable record ends training.
+        ruin: An epoch this much worse than the record is undone.
         warm_up: Steps over which the learning rate rises.
         held_rate: The progress up to which the learning rate stays at its peak.
     """
@@ -99,6 +99,10 @@ class Course(nn.Module):
         left = min(max(1 - self.progress(within), 0) / (1 - rule.held_rate), 1)
         return float(rising * left**1.3)
 
+    def ruins(self, trial: Performance) -> bool:
+        """Tell whether an epoch has lost so much that training would not find its way back."""
+        return trial.advantage(self._scores[0]) < -self.rule.ruin
+
     def advance(self, trial: Performance, blurred: bool = False) -> bool:
         """End an epoch, and tell whether its weights are to be kept.
 
@@ -114,17 +118,17 @@ class Course(nn.Module):
         if self.fixed:
             self.done += self.pace
         else:
-            self._adapt(trial, ruined=record.usable and over_record < -rule.ruin)
+            self._adapt(trial)
         return over_start > rule.gain / 4 and over_record > -max(trial.noise, rule.gain / 2)
 
-    def _adapt(self, trial: Performance, ruined: bool) -> None:
+    def _adapt(self, trial: Performance) -> None:
         """Move on by the epoch's progress, and set the next epoch's pace."""
         rule, (record, first) = self.rule, self._scores
         cheaper = (first.cost - trial.cost) / max(first.size, 1e-300) >= rule.gain
         start_met, met = (score.shortfall < rule.shortfall for score in (first, trial))
         gained = cheaper and trial.advantage(first) >= rule.gain
         needless = not self.pace and (start_met or met) and not gained
-        self.done += self.pace + (needless or ruined)
+        self.done += self.pace + needless
         patient = record.shortfall > rule.shortfall and self.waited < rule.patience
         # An epoch that misses what the start meets, and saves nothing by it, is no progress.
         busy = (patient or not self.waited) and (met or cheaper or not start_met)

@@ -1,5 +1,6 @@
 """The LightningModule that solves the bridge on frozen dynamics."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -173,9 +174,25 @@ class PinnLearner(ClosedLoopLearner):
             return 1.0, 0.0
         for name, chance in self._chances.items():
             chance.calibrate(1 - trial.shares[f"in_{name}"], self.paths)
+        if self.course.ruins(trial):
+            self.network.load_state_dict(self.best)
+            self.terminal_cost.load_state_dict(self._best_multipliers)
+            self.trainer.optimizers[0].state.clear()
         kept = self.course.advance(trial, self.terminal_cost.blurred)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
+
+    def keep(self, score: float) -> None:
+        super().keep(score)
+        self._best_multipliers = copy.deepcopy(self.terminal_cost.state_dict())
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["best_multipliers"] = self._best_multipliers
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self._best_multipliers = checkpoint.get("best_multipliers", self._best_multipliers)
 
     @property
     def _chances(self) -> dict[str, ChanceMultiplier]:
