@@ -61,6 +61,7 @@ def test_a_policy_that_misses_never_displaces_one_that_lands_however_cheap_it_is
 def test_a_trial_epoch_is_the_last_unless_it_saves_cost_or_the_target_is_missed():
     assert follow(trial(100, 0.05), [trial(99.9)] * 30, settled=True) == [True]
     assert len(follow(trial(100), [trial(95)] * 30, settled=True)) > 1
+    assert len(follow(trial(100), [trial(94, 0.13)] * 30, settled=True)) > 1
     assert len(follow(trial(100, 0.09), [trial(100, 0.09)] * 30, settled=True)) > 1
 
 

@@ -126,8 +126,7 @@ class Course(nn.Module):
         rule, (record, first) = self.rule, self._scores
         cheaper = (first.cost - trial.cost) / max(first.size, 1e-300) >= rule.gain
         start_met, met = (score.shortfall < rule.shortfall for score in (first, trial))
-        gained = cheaper and trial.advantage(first) >= rule.gain
-        needless = not self.pace and (start_met or met) and not gained
+        needless = not self.pace and (start_met or met) and not cheaper
         self.done += self.pace + needless
         patient = record.shortfall > rule.shortfall and self.waited < rule.patience
         # An epoch that misses what the start meets, and saves nothing by it, is no progress.
