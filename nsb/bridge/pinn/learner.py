@@ -127,7 +127,8 @@ class PinnLearner(ClosedLoopLearner):
             worst = simulator.worst(times, paths)
             costs = costs + limit_costs(network.limits, worst, self._pace)
             excesses["limits"] = worst[-1]
-        self._move_prices(excesses, own)
+        if excesses:
+            self._move_prices(excesses, own)
         visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
         network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _RULE.following))
         phase = step * (2**0.5 - 1) % 1
@@ -223,9 +224,10 @@ class PinnLearner(ClosedLoopLearner):
     @torch.no_grad()
     def _move_prices(self, excesses: dict[str, Tensor], costs: Tensor) -> None:
         """Answer each chance constraint's excess, (n, faces), given the steps' costs (k, n)."""
+        price = MARGIN_PRICE * float(whole_batch(costs.sum(0)).abs().mean())
         for name, chance in self._chances.items():
-            excess, size = whole_batch(excesses[name]), whole_batch(costs.sum(0)).abs().mean()
-            margin = Margin(self.task.objective.margins(name, excess), MARGIN_PRICE * float(size))
+            excess = whole_batch(excesses[name])
+            margin = Margin(self.task.objective.margins(name, excess), price)
             chance.adapt(excess, self._pace, self._length, margin)
 
     def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
