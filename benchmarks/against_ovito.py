@@ -10,7 +10,7 @@ import numpy as np
 from ovito.io import import_file
 from ovito.modifiers import PolyhedralTemplateMatchingModifier as Templates
 
-from nsb.md.readers import read_frames
+from nsb.md.io.readers import read_frames
 from nsb.md.structure import STRUCTURES, identify
 
 if __name__ == "__main__":

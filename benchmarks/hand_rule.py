@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nsb.control.model_plant import roll_out
+from nsb.dynamics.closed_loop import roll_out
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 

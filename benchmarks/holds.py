@@ -11,11 +11,11 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from nsb.control.exploration import Hold
-from nsb.control.plant import Series
 from nsb.jobs.evaluate import evaluate
 from nsb.jobs.plants import as_plant
-from nsb.report.plant_wording import on_plants
+from nsb.plants.base import Series
+from nsb.plants.exploration import Hold
+from nsb.report.plant_text import on_plants
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 

@@ -19,8 +19,8 @@ from nsb.bridge.survey import survey
 from nsb.cli.compose import plain_settings
 from nsb.compat.retired import current_solver
 from nsb.config.build import instantiate
-from nsb.control.model_plant import roll_out
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.closed_loop import roll_out
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective

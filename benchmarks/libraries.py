@@ -25,12 +25,12 @@ from omegaconf import OmegaConf
 
 from harness import train
 from nsb.config import build
-from nsb.control.model_plant import ModelPlant
 from nsb.deploy.onnx_file import onnx_bytes
 from nsb.deploy.portable import make_portable
-from nsb.dynamics.learning.neural import Architecture, NeuralSde
+from nsb.dynamics.closed_loop import ModelPlant
 from nsb.dynamics.oscillator import Oscillator
 from nsb.errors import ConfigError
+from nsb.learning.neural import Architecture, NeuralSde
 from nsb.md.frame import Frame
 from nsb.md.order import OrderParameters
 from nsb.problem import distance

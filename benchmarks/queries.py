@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nsb.api.run import load_run
-from nsb.control.model_plant import roll_out
 from nsb.deploy.portable import make_portable
 from nsb.deploy.python_file import python_source
+from nsb.dynamics.closed_loop import roll_out
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 

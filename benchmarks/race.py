@@ -21,8 +21,8 @@ from lightning.pytorch.callbacks import LambdaCallback
 import known
 import paper_on_deepxde
 import reinforcement
+from nsb.evaluation.verdict import enough
 from nsb.problem.distance import miss
-from nsb.report.verdict import enough
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 from nsb.training.fit import Workspace

@@ -11,13 +11,13 @@ import nbformat
 from nbclient import NotebookClient
 
 import nsb
+from nsb.report.figures.style import plain_text
 from nsb.report.page import particle_section
 from nsb.report.plants import plant_entries, policy_files
-from nsb.report.style import plain_text
 from nsb.runs.folder import RunFolder
 
 DOCS = Path(__file__).parent
-NOTEBOOKS = DOCS.parent / "notebooks"
+NOTEBOOKS = DOCS / "notebooks"
 
 
 def notebooks(*names: str) -> None:

@@ -3,6 +3,6 @@
 from nsb.bridge.pinn.draws import BridgeData
 from nsb.bridge.pinn.learner import PinnLearner
 from nsb.data.windows import TrajectoryData
-from nsb.dynamics.learning.learner import DynamicsLearner
+from nsb.learning.learner import DynamicsLearner
 
 __all__ = ["BridgeData", "DynamicsLearner", "PinnLearner", "TrajectoryData"]

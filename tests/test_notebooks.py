@@ -17,13 +17,15 @@ support.shrink_library(pytest.MonkeyPatch())
 
 def test_each_notebook_runs_and_shows_a_verdict_and_a_picture(tmp_path):
     (tmp_path / "data").mkdir()
-    (tmp_path / "notebooks").mkdir()
+    (here := tmp_path / "docs" / "notebooks").mkdir(parents=True)
     shutil.copy(ROOT / "data" / "heaters.csv", tmp_path / "data")
-    books = {file.name: nbformat.read(file, 4) for file in sorted(ROOT.glob("notebooks/*.ipynb"))}
+    books = {
+        file.name: nbformat.read(file, 4) for file in sorted(ROOT.glob("docs/notebooks/*.ipynb"))
+    }
     whole = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(SHRINK)])
     for book in books.values():
         whole.cells += [nbformat.v4.new_code_cell("%reset -f"), *book.cells]
-    NotebookClient(whole, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
+    NotebookClient(whole, resources={"metadata": {"path": here}}).execute()
 
     assert len(books) == 3
     for name, book in books.items():

@@ -5,15 +5,19 @@ import subprocess
 import sys
 
 import pytest
-from hydra.utils import get_class
+from hydra.utils import get_object
 
 import nsb
 from support import ROOT, SMOKE
 
 LAYERS = [
-    *("errors", "storage", "problem", "md", "training", "data", "dynamics", "bridge", "control"),
-    *("compat", "config", "runs", "deploy", "report", "jobs", "cli", "api", "modules"),
-    *("train", "simulate", "evaluate", "improve", "featurize", "export", "__init__"),
+    *("errors", "storage", "problem", "md", "training", "data", "dynamics", "learning", "bridge"),
+    *("plants", "evaluation", "compat", "config", "runs", "deploy", "report", "jobs", "cli", "api"),
+    *("modules", "train", "simulate", "evaluate", "improve", "featurize", "export", "__init__"),
+]
+MOVED = [
+    *("nsb.sweep.Comparison", "nsb.bridge.direct.Grid", "nsb.report.live.LiveFigures"),
+    *("nsb.control.gymnasium_plant.make", "nsb.control.plant.Plant"),
 ]
 
 
@@ -33,9 +37,9 @@ def test_imports_never_point_downstream():
                 assert name.split(".")[1] in LAYERS[: own + 1], (file, name)
 
 
-@pytest.mark.parametrize("name", ["nsb.sweep.Comparison", "nsb.bridge.direct.Grid"])
-def test_hydra_still_finds_a_class_that_has_moved(name):
-    assert get_class(name).__name__ == name.rpartition(".")[2]
+@pytest.mark.parametrize("name", MOVED)
+def test_hydra_still_finds_a_target_that_has_moved(name):
+    assert get_object(name).__name__ == name.rpartition(".")[2]
 
 
 def test_the_wheel_runs_the_main_job_away_from_the_checkout(tmp_path):

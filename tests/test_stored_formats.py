@@ -19,7 +19,7 @@ from hypothesis.extra.numpy import arrays
 import nsb
 from nsb.data.record import Record, read_record, write_record
 from nsb.errors import ConfigError, DataError, StorageError
-from nsb.report.wording import sentences
+from nsb.report.text import sentences
 from nsb.runs.folder import STAGES, RunFolder
 from nsb.storage import read_archive, read_json, write_archive
 from support import SMOKE, STORED, run_job, settings

@@ -1,4 +1,4 @@
 # A registered environment whose observations are a Box. +plant.KEY= goes to gymnasium.make.
-_target_: nsb.control.gymnasium_plant.make
+_target_: nsb.plants.gymnasium.make
 id: null
 dt: null

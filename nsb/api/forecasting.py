@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from nsb.dynamics.learning.periodic import unwrapped
-from nsb.dynamics.learning.stored import load_network
 from nsb.dynamics.posed import posed
-from nsb.dynamics.replay import forecast
 from nsb.dynamics.stepper import fastest_rate
+from nsb.learning.periodic import unwrapped
+from nsb.learning.replay import forecast
+from nsb.learning.stored import load_network
 from nsb.runs.solved import Solved
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def forecast_run(
 
 def model_figure(solved: Solved) -> "Figure":
     """Draw a forecast of the data's longest run, and the errors of the held-out forecasts."""
-    from nsb.report.forecasts import replay_figure  # Slow to import.
+    from nsb.report.figures.forecasts import replay_figure  # Slow to import.
 
     dynamics, table = solved.dynamics, solved.table
     assert table is not None

@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike
 from nsb.api.copies import Files, pack, unpack
 from nsb.api.forecasting import forecast_run, model_figure
 from nsb.api.isolation import isolated
-from nsb.control.controller import Controller
-from nsb.control.model_plant import roll_out
-from nsb.control.outcomes import as_rollout
 from nsb.data.record import read_record
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.closed_loop import roll_out
+from nsb.dynamics.controller import Controller
 from nsb.dynamics.posed import posed
 from nsb.errors import DataError
+from nsb.evaluation.on_plant import as_rollout
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.report.plants import plant_entries, policy_files
@@ -189,8 +189,8 @@ class Run:
         A learned model with no policy draws its forecasts instead. The figure does not belong to
         pyplot, so use its own `savefig`.
         """
-        from nsb.report.paths import paths_figure  # Slow to import.
-        from nsb.report.style import plain_text
+        from nsb.report.figures.paths import paths_figure  # Slow to import.
+        from nsb.report.figures.style import plain_text
 
         with plain_text():
             if self.metrics["dynamics"] and not self._solved.folder.done("bridge"):

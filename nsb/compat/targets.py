@@ -7,7 +7,14 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_MOVED = {"nsb.bridge.direct": "nsb.bridge.grid.direct", "nsb.sweep": "nsb.cli.sweep"}
+_MOVED = {
+    "nsb.bridge.direct": "nsb.bridge.grid.direct",
+    "nsb.control": "nsb.plants",
+    "nsb.control.gymnasium_plant": "nsb.plants.gymnasium",
+    "nsb.control.plant": "nsb.plants.base",
+    "nsb.report.live": "nsb.report.figures.live",
+    "nsb.sweep": "nsb.cli.sweep",
+}
 
 
 def current_names(settings: Any) -> Any:

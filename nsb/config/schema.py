@@ -9,7 +9,7 @@ from nsb.bridge.resolution import Resolution
 from nsb.config.data import DataKeys
 from nsb.config.kinds import Finite, Node, Positive, Seed
 from nsb.config.plants import PlantKeys
-from nsb.dynamics.learning.learner import Learning
+from nsb.learning.learner import Learning
 from nsb.problem.caution import Caution
 from nsb.training.fit import Hardware
 

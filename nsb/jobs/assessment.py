@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from nsb.control.lookup import tabulate
-from nsb.control.metrics import assess
-from nsb.report.model_wording import on_forecasts
-from nsb.report.verdict import headline, judge
-from nsb.report.wording import sentences
+from nsb.evaluation.lookup import tabulate
+from nsb.evaluation.on_model import assess
+from nsb.evaluation.verdict import judge
+from nsb.report.headline import headline
+from nsb.report.model_text import on_forecasts
+from nsb.report.text import sentences
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 

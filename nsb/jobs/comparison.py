@@ -11,14 +11,14 @@ import numpy as np
 import torch
 
 from nsb.bridge.pinn import open_loop
-from nsb.control.campaign import Campaign, Episode
-from nsb.control.feedback import Feedback
-from nsb.control.model_plant import roll_out
-from nsb.control.outcomes import Outcomes, as_rollout, shortfalls, summarise
-from nsb.control.plant import Plant, Series
-from nsb.control.run_conditions import RunConditions
 from nsb.data.record import Record
+from nsb.dynamics.closed_loop import roll_out
+from nsb.evaluation.on_plant import Outcomes, as_rollout, shortfalls, summarise
 from nsb.md.protocols.base import SetPointProtocol
+from nsb.plants.base import Plant, Series
+from nsb.plants.campaign import Campaign, Episode
+from nsb.plants.feedback import Feedback
+from nsb.plants.run_conditions import RunConditions
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.runs.solved import Solved

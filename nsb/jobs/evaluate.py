@@ -10,11 +10,11 @@ from pydantic import Field
 from nsb.config.build import validate
 from nsb.config.kinds import Count, Node, Seed
 from nsb.config.plants import Workers
-from nsb.control.plant import Plant
 from nsb.errors import ConfigError
 from nsb.jobs.assessment import FRESH, announce, judge_on_model
 from nsb.jobs.comparison import Trial, compare_on_model, compare_on_plant
 from nsb.jobs.plants import SCRIPT, as_plant, build_plant, with_stored_script
+from nsb.plants.base import Plant
 from nsb.report.page import write_report
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved

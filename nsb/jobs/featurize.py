@@ -10,9 +10,9 @@ from tqdm import tqdm
 from nsb.config.build import validate
 from nsb.errors import DataError, StorageError
 from nsb.md.frame import Frame
+from nsb.md.io.readers import read_frames
 from nsb.md.measures import order_parameters, structure_shares
 from nsb.md.order import OrderParameters
-from nsb.md.readers import read_frames
 from nsb.storage import atomic_path
 
 

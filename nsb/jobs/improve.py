@@ -7,11 +7,10 @@ from typing import Any
 from nsb.config.build import validate
 from nsb.config.problem import has_target
 from nsb.config.schema import Config
-from nsb.control.outcomes import as_rollout, stalled
-from nsb.control.plant import Plant
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.record import read_record
 from nsb.errors import ConfigError
+from nsb.evaluation.on_plant import as_rollout, stalled
 from nsb.jobs import train
 from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.comparison import Trial, compare_on_plant
@@ -19,9 +18,10 @@ from nsb.jobs.plants import chosen_plant, complete
 from nsb.jobs.search import Search
 from nsb.jobs.simulate import excite
 from nsb.jobs.starts import sample_starts, scattered
+from nsb.plants.base import Plant
 from nsb.problem.problem import Problem
 from nsb.report.page import write_report
-from nsb.report.plant_wording import on_plants
+from nsb.report.plant_text import on_plants
 from nsb.runs.folder import RunFolder
 from nsb.runs.given import Given
 from nsb.runs.solved import Solved, read_data

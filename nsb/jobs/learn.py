@@ -11,14 +11,14 @@ from nsb.config.schema import Config
 from nsb.data.checks import level_warnings, timing_warnings, wrap_warnings
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.table import Table
-from nsb.dynamics.learning.diagnostics import memory
-from nsb.dynamics.learning.excitation import table_support
-from nsb.dynamics.learning.filters import with_memory
-from nsb.dynamics.learning.forecast import assess_forecasts
-from nsb.dynamics.learning.learner import NAME, learn_dynamics
-from nsb.dynamics.learning.periodic import unwrapped
-from nsb.dynamics.learning.stored import load_network
 from nsb.errors import ConfigError
+from nsb.learning.diagnostics import memory
+from nsb.learning.excitation import table_support
+from nsb.learning.filters import with_memory
+from nsb.learning.forecast import assess_forecasts
+from nsb.learning.learner import NAME, learn_dynamics
+from nsb.learning.periodic import unwrapped
+from nsb.learning.stored import load_network
 from nsb.training.fit import Workspace
 
 log = logging.getLogger(__name__)

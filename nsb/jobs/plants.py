@@ -11,13 +11,13 @@ from nsb.config.build import instantiate, validate
 from nsb.config.plants import Crystal, Particles
 from nsb.config.problem import control_set
 from nsb.config.schema import ControlKeys
-from nsb.control.particle_plant import ParticlePlant
-from nsb.control.plant import Plant, Series, blame, numbered
-from nsb.control.user_plant import INTERFACE, UserPlant
 from nsb.errors import ConfigError
 from nsb.md.engines.hoomd import Hoomd
 from nsb.md.engines.lammps import Lammps
 from nsb.md.source import BuiltIn
+from nsb.plants.base import Plant, Series, blame, numbered
+from nsb.plants.particles import ParticlePlant
+from nsb.plants.user import INTERFACE, UserPlant
 
 _ENGINES = {"lammps": Lammps, "hoomd": Hoomd}
 SCRIPT = "nsb.md.script.Script"

@@ -10,13 +10,13 @@ import numpy as np
 
 from nsb.config.problem import given_domain
 from nsb.config.schema import Config, DomainKeys
-from nsb.control.campaign import Episode
-from nsb.control.exploration import Frontier, propose
-from nsb.control.plant import Plant
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.table import Table
 from nsb.errors import DataError
 from nsb.jobs.simulate import campaign_of, has_limits, random_steps
+from nsb.plants.base import Plant
+from nsb.plants.campaign import Episode
+from nsb.plants.exploration import Frontier, propose
 from nsb.runs.solved import read_data
 
 log = logging.getLogger(__name__)

@@ -11,13 +11,13 @@ from nsb.config.build import validate
 from nsb.config.options import build_parameters, restrict
 from nsb.config.problem import control_set
 from nsb.config.schema import Config
-from nsb.control.campaign import Campaign, Episode
-from nsb.control.plant import Plant, Series
-from nsb.control.run_conditions import RunConditions
-from nsb.control.steps import RandomSteps
 from nsb.data.record import Record
 from nsb.errors import ConfigError
 from nsb.jobs.plants import chosen_plant, complete
+from nsb.plants.base import Plant, Series
+from nsb.plants.campaign import Campaign, Episode
+from nsb.plants.run_conditions import RunConditions
+from nsb.plants.steps import RandomSteps
 from nsb.problem.problem import update_times
 
 _MAX_UPDATES = 10**7

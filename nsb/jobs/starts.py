@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nsb.control.plant import Plant
 from nsb.data.table import Table
+from nsb.plants.base import Plant
 from nsb.storage import atomic_path
 
 log = logging.getLogger(__name__)

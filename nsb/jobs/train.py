@@ -26,14 +26,14 @@ from nsb.config.lightning import check_lightning, trainer_arguments
 from nsb.config.probes import FAILURES, check_dynamics
 from nsb.config.problem import build_problem, close_domain, given_domain, has_target
 from nsb.config.schema import Config
-from nsb.control.lookup import check_lookup
 from nsb.data.stored import write_table
 from nsb.data.table import Table
-from nsb.dynamics.learning.diagnostics import coverage_warnings
-from nsb.dynamics.learning.stored import load_network
 from nsb.errors import ConfigError
+from nsb.evaluation.lookup import check_lookup
 from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.learn import check_table, learn_stage
+from nsb.learning.diagnostics import coverage_warnings
+from nsb.learning.stored import load_network
 from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
 from nsb.problem.stored import read_problem, write_problem

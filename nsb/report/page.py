@@ -11,23 +11,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nsb.bridge.pinn import residuals
-from nsb.control.model_plant import roll_out
-from nsb.control.outcomes import as_rollout
 from nsb.data.record import read_record
+from nsb.dynamics.closed_loop import roll_out
 from nsb.errors import NsbError
-from nsb.md.readers import read_frames
+from nsb.evaluation.on_plant import as_rollout
+from nsb.md.io.readers import read_frames
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
-from nsb.report.constraints import plane_figure
-from nsb.report.crystal import crystal_figure
-from nsb.report.fields import field_figure
-from nsb.report.forecasts import forecast_figure
-from nsb.report.paths import SHOWN_PATHS, arrival_figure, marginals_figure, paths_figure
+from nsb.report.figures.constraints import plane_figure
+from nsb.report.figures.crystal import crystal_figure
+from nsb.report.figures.fields import field_figure
+from nsb.report.figures.forecasts import forecast_figure
+from nsb.report.figures.paths import SHOWN_PATHS, arrival_figure, marginals_figure, paths_figure
+from nsb.report.figures.quality import residual_figure, yield_figure
+from nsb.report.figures.style import data_url, label, plain_text
+from nsb.report.figures.training import loss_figure
 from nsb.report.plants import plant_entries, policy_files
-from nsb.report.quality import residual_figure, yield_figure
-from nsb.report.style import data_url, label, plain_text
-from nsb.report.training import loss_figure
-from nsb.report.wording import details, sentences
+from nsb.report.text import details, sentences
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 from nsb.storage import write_text

@@ -13,14 +13,14 @@ from nsb.bridge.survey import survey
 from nsb.config.build import instantiate, validate
 from nsb.config.functions import SIGNATURES, Function, build_function, function_nodes, timed
 from nsb.config.objective import build_objective
-from nsb.control.model_plant import roll_out
 from nsb.data.readers.read import read_trajectories
 from nsb.data.stored import read_table
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics, Supplied
-from nsb.dynamics.learning.stored import load_dynamics
+from nsb.dynamics.closed_loop import roll_out
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DataError
+from nsb.learning.stored import load_dynamics
 from nsb.problem.problem import Problem
 from nsb.problem.stored import read_problem
 from nsb.runs.folder import RunFolder

@@ -8,7 +8,7 @@ import nsb
 from gaussian_bridge import GaussianBridge
 from nsb.bridge.grid.solver import Resolution, solve_on_grid
 from nsb.bridge.survey import survey
-from nsb.control.model_plant import roll_out
+from nsb.dynamics.closed_loop import roll_out
 from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
 from support import experiment, run_job

@@ -11,9 +11,9 @@ from nsb.bridge.collocation import Collocation, CollocationData
 from nsb.bridge.paper import coefficients
 from nsb.bridge.paper.solver import Paper, PaperLearner, PaperNetwork
 from nsb.bridge.survey import survey
-from nsb.control.model_plant import roll_out
+from nsb.dynamics.closed_loop import roll_out
 from nsb.dynamics.integrator import Integrator
-from nsb.dynamics.learning.neural import Architecture, NeuralSde
+from nsb.learning.neural import Architecture, NeuralSde
 from nsb.problem.mixture import sobol
 from nsb.problem.objective import Objective
 from nsb.problem.sets import ControlSet, Domain

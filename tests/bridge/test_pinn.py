@@ -14,13 +14,13 @@ from gaussian_bridge import GaussianBridge
 from nsb.bridge.pinn import open_loop
 from nsb.bridge.pinn.gap import improvement
 from nsb.bridge.pinn.learner import PinnLearner
-from nsb.bridge.pinn.planning import Planner
-from nsb.bridge.pinn.planning.search import Search
+from nsb.bridge.pinn.plan import Planner
+from nsb.bridge.pinn.plan.search import Search
+from nsb.evaluation.verdict import GAP_LIMITS
 from nsb.problem.distance import miss
 from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective
 from nsb.problem.sets import Region
-from nsb.report.verdict import GAP_LIMITS
 from nsb.training.fit import Workspace
 from support import SMOKE, experiment, run_job
 

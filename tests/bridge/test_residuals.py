@@ -11,7 +11,7 @@ from gaussian_bridge import GaussianBridge
 from nsb.bridge.jet import Jet
 from nsb.bridge.paper.residuals import Equations
 from nsb.bridge.paper.solver import PaperNetwork
-from nsb.dynamics.learning.neural import Architecture, NeuralSde
+from nsb.learning.neural import Architecture, NeuralSde
 from nsb.problem.caution import Caution
 from nsb.problem.objective import Objective
 from nsb.problem.sets import ControlSet

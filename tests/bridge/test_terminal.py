@@ -8,7 +8,7 @@ import torch
 
 import known
 from nsb.bridge.pinn.chance import ChanceMultiplier, Margin
-from nsb.bridge.pinn.planning.start import Scales
+from nsb.bridge.pinn.plan.start import Scales
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.objective import Objective
 

@@ -32,7 +32,7 @@ CASES = {
 @cache
 def model():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nsb.dynamics.learning.learner.choose_memory", lambda *_: MEMORY)
+        patch.setattr("nsb.learning.learner.choose_memory", lambda *_: MEMORY)
         return nsb.learn(relaxation(10, 30), memory=True, config={"debug": "smoke"})
 
 

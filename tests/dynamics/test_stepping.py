@@ -3,11 +3,11 @@ import pytest
 import torch
 import torchsde
 
-from nsb.control.model_plant import roll_out
+from nsb.dynamics.closed_loop import roll_out
 from nsb.dynamics.functions import as_dynamics
-from nsb.dynamics.learning.neural import Architecture, NeuralSde
 from nsb.dynamics.stepper import Stepper
 from nsb.dynamics.stepping import mean_step
+from nsb.learning.neural import Architecture, NeuralSde
 from support import experiment, relaxation
 
 

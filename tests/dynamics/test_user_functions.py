@@ -12,7 +12,7 @@ from torch import nn
 
 import known
 import nsb
-from nsb.control.model_plant import roll_out
+from nsb.dynamics.closed_loop import roll_out
 from nsb.dynamics.functions import Functions
 from nsb.errors import ConfigError
 from support import QUICK

@@ -1,6 +1,6 @@
 import pytest
 
-from nsb.bridge.pinn.planning import Planner
+from nsb.bridge.pinn.plan import Planner
 
 
 @pytest.fixture(autouse=True)

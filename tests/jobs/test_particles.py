@@ -8,7 +8,7 @@ import pytest
 import nsb
 from nsb.data.record import read_record
 from nsb.errors import ConfigError, StorageError
-from nsb.md.readers import read_frames
+from nsb.md.io.readers import read_frames
 from nsb.problem.stored import read_problem
 from support import ROOT, SMOKE, kill_once, run_job
 

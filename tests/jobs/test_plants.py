@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import nsb
-from nsb.control.plant import PlantError
 from nsb.data.record import read_record
 from nsb.errors import ConfigError, StorageError
 from nsb.jobs.evaluate import evaluate
+from nsb.plants.base import PlantError
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 from support import QUICK, SMOKE, run_job

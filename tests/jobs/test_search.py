@@ -7,12 +7,12 @@ import pytest
 
 from nsb.config.build import validate
 from nsb.config.schema import Config
-from nsb.control.user_plant import UserPlant
 from nsb.data.record import read_record
 from nsb.jobs.plants import complete
 from nsb.jobs.search import Search
 from nsb.jobs.simulate import excite
 from nsb.jobs.starts import sample_starts
+from nsb.plants.user import UserPlant
 from support import relaxation, settings
 
 

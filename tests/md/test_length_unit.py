@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from damage import check_damage
 from nsb.jobs.featurize import measure
 from nsb.md.frame import Frame, write_gsd
+from nsb.md.io.readers import read_frames
 from nsb.md.order import OrderParameters
-from nsb.md.readers import read_frames
 
 FRAMES = Path(__file__).parent / "frames"
 CASES = {

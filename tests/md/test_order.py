@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from nsb.errors import ConfigError
 from nsb.md.frame import Frame
+from nsb.md.io.readers import read_frames
 from nsb.md.order import OrderParameters
-from nsb.md.readers import read_frames
 from nsb.md.voronoi import weighted_steinhardt
 from support import sample_file
 

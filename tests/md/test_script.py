@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import nsb
-from nsb.control.plant import PlantError
 from nsb.data.record import read_record
 from nsb.errors import ConfigError, StorageError
-from nsb.md.readers import read_frames
+from nsb.md.io.readers import read_frames
+from nsb.plants.base import PlantError
 from support import ROOT, SMOKE, run_job
 
 LAMMPS = '''

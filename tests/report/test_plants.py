@@ -1,8 +1,8 @@
 import json
 import shutil
 
-from nsb.report.verdict import headline
-from nsb.report.wording import sentences
+from nsb.report.headline import headline
+from nsb.report.text import sentences
 from nsb.runs.folder import RunFolder
 from support import STORED
 

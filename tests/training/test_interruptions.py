@@ -10,8 +10,8 @@ import torch
 
 import nsb
 from nsb.dynamics.integrator import Integrator
-from nsb.dynamics.learning.learner import DynamicsLearner
 from nsb.errors import DivergenceError, StorageError
+from nsb.learning.learner import DynamicsLearner
 from nsb.runs.folder import RunFolder
 from nsb.training.checkpoint import read_checkpoint
 from support import SMOKE, custom, relaxation, run_job

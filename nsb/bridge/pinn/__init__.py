@@ -4,7 +4,7 @@ from nsb.bridge.pinn.draws import BridgeData
 from nsb.bridge.pinn.gap import improvement
 from nsb.bridge.pinn.learner import PinnLearner
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.planning import open_loop
+from nsb.bridge.pinn.plan import open_loop
 from nsb.bridge.pinn.residuals import Residuals, residuals
 from nsb.bridge.pinn.solver import Pinn
 

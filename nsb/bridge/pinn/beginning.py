@@ -8,7 +8,7 @@ from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.frame import interpolate
 from nsb.bridge.pinn.learner import Ingredients
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.planning import Start
+from nsb.bridge.pinn.plan import Start
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.sets import Region
 

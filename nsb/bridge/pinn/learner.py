@@ -19,7 +19,7 @@ from nsb.bridge.pinn.draws import TIMES, Draws, path_noise, step_times
 from nsb.bridge.pinn.lookahead import Lookahead
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Simulator
-from nsb.bridge.pinn.planning.start import Scales
+from nsb.bridge.pinn.plan.start import Scales
 from nsb.bridge.pinn.switches import regret
 from nsb.bridge.pinn.terminal import Terminal, TerminalCost
 from nsb.dynamics.stepping import reflect, walls

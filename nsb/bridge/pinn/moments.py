@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from nsb.bridge.pinn.planning.start import Scales
+from nsb.bridge.pinn.plan.start import Scales
 from nsb.problem.endpoint import Endpoint
 from nsb.training.module import register
 

@@ -13,7 +13,7 @@ from nsb.bridge.pinn.course import Course, Stopping
 from nsb.bridge.pinn.draws import TIMES, BridgeData
 from nsb.bridge.pinn.learner import Ingredients, PinnLearner
 from nsb.bridge.pinn.paths import Simulator
-from nsb.bridge.pinn.planning import Planner
+from nsb.bridge.pinn.plan import Planner
 from nsb.bridge.pinn.warm import BEGUN, CHECKPOINT, warm_start
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DivergenceError

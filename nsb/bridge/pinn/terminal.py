@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.moments import MomentMultiplier
-from nsb.bridge.pinn.planning.start import Scales
+from nsb.bridge.pinn.plan.start import Scales
 from nsb.problem.endpoint import Endpoint
 from nsb.problem.objective import Objective
 from nsb.training.module import register

@@ -1,0 +1,297 @@
+"""The best plan from several first guesses, with the feedback that does best in closed loop."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.linalg import LinAlgError
+
+from nsb.bridge.base import Task
+from nsb.bridge.performance import Performance
+from nsb.bridge.pinn.frame import interpolate
+from nsb.bridge.pinn.paths import coarse_stepper
+from nsb.bridge.pinn.plan.guesses import Guesses
+from nsb.bridge.pinn.plan.penalties import Lagrangian, Penalty
+from nsb.bridge.pinn.plan.search import Search
+from nsb.bridge.pinn.plan.shooting import Schedule, Shooting
+from nsb.bridge.pinn.plan.steering import Margins, Steering
+from nsb.bridge.pinn.plan.transcription import Transcription
+from nsb.bridge.pinn.tracker import Plan
+from nsb.dynamics.posed import posed
+from nsb.dynamics.stepper import ErrorControl
+from nsb.errors import DivergenceError
+from nsb.problem.problem import Problem
+from nsb.problem.rollout import Policy
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Three sizes in units of cost, which stand in for weights that would need tuning.
+
+    Attributes:
+        cost: A typical cost of the whole trip.
+        move: What it costs, about, to move the terminal state by one of the aim's sds.
+        noise: The same for a move as large as the terminal spread without feedback.
+    """
+
+    cost: float
+    move: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class Start:
+    """Attributes:
+    trial: The closed loop of the plan and its gains.
+    prices: Of a miss of the "region" and of the "limits".
+    findings: What the noise-free plans say of the problem, for the verdict.
+    settled: Whether training is unlikely to improve on it.
+    """
+
+    plan: Plan
+    trial: Performance
+    scales: Scales
+    prices: dict[str, float]
+    findings: dict[str, float]
+    settled: bool
+
+
+class _Attempt(NamedTuple):
+    plan: Plan
+    trial: Performance
+    prices: dict[str, float]
+
+
+class _Optimum(NamedTuple):
+    """Optima rank by their first three fields, in this order."""
+
+    inconsistent: bool
+    miss: float
+    cost: float
+    shooting: Shooting
+
+    def agrees(self, other: "_Optimum") -> bool:
+        near = np.isclose(other.cost, self.cost, 5e-3, 1e-6 * self.shooting.cost_unit)
+        return bool(near) and not other.inconsistent and not other.miss
+
+
+@dataclass(frozen=True)
+class Planner:
+    """Attributes:
+    guesses: The most first guesses. The search ends once `agreements` of them give the best plan.
+    first_weights: Of the augmented Lagrangian, in turn. A low one lets a plan leave its guess, and
+        a high one keeps it near.
+    coarse_nodes: On which the guesses are compared.
+    fine_nodes: The most on which the best is finished.
+    simulations: The most closed loops that correct the margins.
+    least_help: The share of the open loop's shortfall that the gains must remove to be used.
+    much_saturation: The share of the time at a bound above which a miss is put down to that.
+    searched_miss: The share of a plan's shortfall below which a `search` must get to be used.
+        Otherwise the plan is only smoothed.
+    slight_feedback: If the gains cost less than this share, a better feedback would save little.
+    """
+
+    guesses: int = 8
+    agreements: int = 3
+    first_weights: tuple[float, ...] = (1.0, 30.0, 30.0, 1.0)
+    coarse_nodes: int = 40
+    fine_nodes: int = 500
+    simulations: int = 6
+    least_help: float = 0.2
+    much_saturation: float = 0.1
+    searched_miss: float = 0.25
+    slight_feedback: float = 0.15
+    schedule: Schedule = field(default_factory=Schedule)
+    margins: Margins = field(default_factory=Margins)
+    search: Search = field(default_factory=Search)
+
+    def within(self, steps: int) -> "Planner":
+        """A budget of a few training steps asks for a quick look, so planning is cut short."""
+        if steps >= 20:
+            return self
+        return replace(
+            self,
+            guesses=1,
+            simulations=1,
+            schedule=replace(self.schedule, iterations=8, inner_iterations=4),
+            margins=replace(self.margins, iterations=3),
+            search=replace(self.search, generations=1),
+        )
+
+    def start(self, task: Task, paths: int) -> Start:
+        """Return the plan and gains that do best on `paths` paths of the model."""
+        guesses, shooting, findings = self._best_plan(task)
+        saturated = findings["saturated"] > self.much_saturation
+        bare, tried = self._attempts(task, paths, Steering(shooting, self.margins), saturated)
+        first, alone = tried[0].trial, bare.trial
+        plan, trial, prices = reduce(_better, tried)
+        # Where the noise does the work, the linearisation is no guide and its gains only fight it.
+        if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
+            plan, trial, prices = bare.plan, alone, {}
+        if not (trial.usable or plan.gains.any()):
+            # A schedule that leaves most of the miss only spends effort that training must undo.
+            for search in self.search, replace(self.search, generations=0):
+                smooth = search.improve(plan, guesses)
+                found = task.try_out(smooth.policy(task.problem), paths)
+                if found.shortfall < self.searched_miss * trial.shortfall:
+                    break
+            plan, trial = smooth, found
+        if trial.constrained and trial.usable and trial is not first:
+            # A mean and a covariance have enough entries to be fitted to one closed loop's luck.
+            fresh = replace(task, seed=task.seed + 1).try_out(plan.policy(task.problem), paths)
+            trial = replace(trial, miss=fresh.miss, shortfall=fresh.shortfall)
+        scales = _scales(task.problem, guesses, trial, alone)
+        return Start(plan, trial, scales, prices, findings, self._settled(task, plan, trial, first))
+
+    def _attempts(
+        self, task: Task, paths: int, steering: Steering, saturated: bool
+    ) -> tuple[_Attempt, list[_Attempt]]:
+        """Try the plan without feedback, and with it. Each closed loop corrects the margins."""
+
+        def attempt(plan: Plan) -> _Attempt:
+            return _Attempt(plan, task.try_out(plan.policy(task.problem), paths), steering.prices())
+
+        tried = [bare := attempt(steering.fit())]
+        with suppress(DivergenceError):
+            bare = attempt(bare.plan.without_feedback())
+        if saturated and not tried[0].trial.met:
+            steering.reserving = True
+            with suppress(DivergenceError, LinAlgError):
+                tried.append(attempt(steering.fit()))
+        helpful = any(each.trial.advantage(bare.trial) >= 0 for each in tried)
+        while helpful and len(tried) < self.simulations:
+            *earlier, trial = (each.trial for each in tried)
+            small = 1e-3 + 0.02 * trial.shortfall
+            level = any(abs(trial.advantage(other)) < small for other in earlier)
+            if level or trial.on_target(self.margins.risk_share):
+                break
+            steering.calibrate(trial)
+            try:
+                tried.append(attempt(steering.fit()))
+            except (DivergenceError, LinAlgError):
+                break
+        return bare, tried
+
+    def _settled(self, task: Task, plan: Plan, trial: Performance, first: Performance) -> bool:
+        """Tell whether linear feedback is about the best there is.
+
+        A density that the `first` gains missed has a shape that such feedback lacks. So has the
+        best feedback for a region, which leaves alone the paths that are safe or lost.
+        """
+        planned = task.problem.control.effort_rate(plan.controls[:-1]) @ np.diff(plan.times)
+        slight = trial.effort - planned < self.slight_feedback * trial.size
+        linear = (first.met or not trial.constrained) and (slight or not trial.risks)
+        return bool((trial.met or (slight and trial.usable)) and plan.gains.any() and linear)
+
+    def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
+        """Return the best plan without feedback. Its own wide spread sets its margins."""
+        steering, tried = Steering(self._best_plan(task)[1], self.margins), []
+        for _ in range(self.simulations):
+            plan = steering.fit().without_feedback()
+            tried.append(_Attempt(plan, task.try_out(plan.policy(task.problem), paths), {}))
+            steering.calibrate(tried[-1].trial)
+        return reduce(_better, tried).plan.policy(task.problem)
+
+    def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
+        """Return the best local optimum on the fine nodes, and what it says of the problem."""
+        problem, stepper = task.problem, coarse_stepper(task, "runge_kutta")
+        times, unit = (
+            _nodes(task, self.coarse_nodes),
+            np.ones(problem.extended.states + problem.controls),
+        )
+        coarse = Transcription(task, times, stepper, unit, problem.aim.mean)
+        guesses, found = Guesses(coarse, np.random.default_rng([task.seed, 5])), []
+        for z, weight in islice(zip(guesses, cycle(self.first_weights)), self.guesses):
+            found.append(self._solved(self._shooting(guesses, guesses.problem, z, weight)))
+            found.sort(key=lambda each: each[:3])
+            if sum(found[0].agrees(each) for each in found) >= self.agreements:
+                break
+        best = self._solved(self._refined(guesses, found[0].shooting))
+        # The coarse nodes may flatter a plan, which then falls behind the next.
+        for other in found[1 : self.agreements]:
+            if other[:3] < best._replace(cost=best.cost - 0.02 * abs(best.cost))[:3]:
+                rival = self._solved(self._refined(guesses, other.shooting))
+                best = min(best, rival, key=lambda each: each[:3])
+        u, near = best.shooting.z[:-1, coarse.d :], 1e-2 * guesses.problem.unit[coarse.d :]
+        bounds = np.stack([problem.control.low, problem.control.high])
+        pushed = (np.abs(u[:, None] - bounds) < near) & (bounds != problem.control.idle)
+        findings = {"guesses": len(found), "converged": not best.inconsistent, "miss": best.miss}
+        findings["saturated"] = float(pushed.any((1, 2)).mean())
+        return guesses, best.shooting, findings
+
+    def _solved(self, shooting: Shooting) -> _Optimum:
+        consistent, miss, problem = shooting.solve(), 0.0, shooting.problem
+        for constraint, penalty in zip(problem.constraints, shooting.penalties, strict=True):
+            assert isinstance(penalty, Lagrangian)
+            miss = max(miss, penalty.violation(problem.rows(constraint, shooting.z)))
+        miss = miss if miss > 10 * self.schedule.tolerance else 0.0
+        return _Optimum(not consistent, miss, shooting.cost, shooting)
+
+    def _shooting(
+        self, guesses: Guesses, problem: Transcription, z: np.ndarray, weight: float
+    ) -> Shooting:
+        penalties: list[Penalty] = [
+            Lagrangian(weight, scale, constraint.equality, elastic=True)
+            for constraint, scale in zip(problem.constraints, guesses.row_scales, strict=True)
+        ]
+        return Shooting(problem, z, guesses.cost_unit, weight, penalties, self.schedule)
+
+    def _refined(self, guesses: Guesses, coarse: Shooting) -> Shooting:
+        """Move a plan to the control updates, with the integration error under control."""
+        before, task, d = coarse.problem, coarse.problem.task, coarse.problem.d
+        times, control = _nodes(task, self.fine_nodes), ErrorControl()
+        z = interpolate(times, before.times, coarse.z.clip(*before.bounds))
+        z[:, d:] = coarse.z[np.searchsorted(before.times[:-1], times, "right") - 1, d:]
+        z = z.clip(*before.bounds)
+        spread = task.problem.extended.initial.reference[:8] - coarse.z[0, :d]
+        tube = (coarse.z[:-1, None] + np.pad(spread, ((0, 0), (0, z.shape[1] - d)))).clip(
+            *before.bounds
+        )
+        points = map(torch.as_tensor, (before.times[:-1], tube[..., :d], tube[..., d:]))
+        stepper = control.refine(control.first(task.dynamics, task.problem), task.problem, *points)
+        weight = float(np.clip(coarse.dynamics.weight, 1e2, 1e4))
+        fine = self._shooting(guesses, replace(before, times=times, stepper=stepper), z, weight)
+        costates = interpolate(times[1:], before.times[1:], coarse.costates)
+        fine.dynamics.multiplier = costates * fine.dynamics.scale
+        parts = before.constraints, coarse.penalties, fine.penalties
+        for constraint, old, new in zip(*parts, strict=True):
+            assert isinstance(old, Lagrangian)
+            assert isinstance(new, Lagrangian)
+            new.weight, new.multiplier = min(max(old.weight, weight), 1e5), old.multiplier
+            if constraint.name == "limits":
+                spread = interpolate(times[1:], before.times[1:], np.asarray(old.multiplier))
+                new.multiplier = spread * len(before.times) / len(times)
+        return fine
+
+
+def open_loop(task: Task) -> Policy:
+    """Return the schedule that does best without feedback, as a baseline for a policy."""
+    return Planner().schedule_for(replace(task, dynamics=posed(task.dynamics, task.problem)))
+
+
+def _better(one: _Attempt, other: _Attempt) -> _Attempt:
+    return other if other.trial.advantage(one.trial) > 0 else one
+
+
+def _scales(problem: Problem, guesses: Guesses, trial: Performance, alone: Performance) -> Scales:
+    """`trial` is the start's closed loop, and `alone` that of its plan without feedback."""
+    low, high = np.quantile(alone.rollout.x[:, -1], [0.16, 0.84], 0)
+    noise = guesses.move_price * float(np.mean(((high - low) / 2 / problem.aim.sd) ** 2))
+    move = max(alone.size / (1 + guesses.free_miss) ** 0.5, guesses.move_price)
+    if problem.target is None and problem.region is None:
+        move = trial.size / problem.states
+    cost = max(trial.effort, move * problem.states)
+    # Where the plan is nearly free, the effort goes into fighting the noise.
+    if trial.effort < cost / 10 and not trial.met:
+        cost = max(cost, min(noise, guesses.cost_unit))
+    return Scales(cost, move, min(noise, cost))
+
+
+def _nodes(task: Task, most: int) -> np.ndarray:
+    """Return evenly spread control updates, and the horizon."""
+    every = task.problem.times
+    return np.asarray(np.append(every[: -1 : -(-(len(every) - 1) // most)], every[-1]))

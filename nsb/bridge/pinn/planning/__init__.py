@@ -1,5 +1,0 @@
-"""The solver's start: a noise-free plan, its feedback gains, and ψ's quadratic term."""
-
-from nsb.bridge.pinn.planning.start import Planner, Start, open_loop
-
-__all__ = ["Planner", "Start", "open_loop"]

@@ -1,0 +1,1 @@
+"""How a policy does on its model and on a plant, and the verdict."""

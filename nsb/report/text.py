@@ -1,0 +1,145 @@
+"""A run's metrics in plain words. Those of earlier versions lack some entries."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from nsb.report.model_text import cautions, on_memory
+from nsb.report.plant_text import on_plants
+
+Metrics = Mapping[str, Any]
+
+_CAUSES = {
+    "narrow": "The terminal distribution is centred, but narrower than asked. If a narrow one will "
+    "do, ask for a region.",
+    "price": "At problem.miss_price, coming nearer costs more than it saves. Raise or remove it.",
+    "grid": "It is out of reach within these bounds and this deadline: the grid solver misses it "
+    "too.",
+    "data": "The way there leads outside the data, where the policy is charged for going.",
+    "bounds": "It appears to be out of reach within these bounds and this deadline: even without "
+    "noise, the best of {guesses} plans misses, with a control at its bound {saturated:.0%} of the "
+    "time.",
+    "deadline": "Even without noise, the best of {guesses} plans misses, and not for the bounds. "
+    "Check the deadline, any limits or rate limit, and that the controls can move every state.",
+    "saturation": "The policy or its plan has a control at a bound {at_bound:.0%} of the time, "
+    "which leaves little to correct the noise with. Widen the bounds or the target, or lengthen "
+    "the deadline.",
+    "noise": "A plan without noise succeeds, and training has converged. So the noise, the initial "
+    "spread or a parameter's range is probably too large for what is asked.",
+    "training": "Training has not converged. A larger solver.budget.epochs may help.",
+}
+_CORNER_SLACK = 0.1
+"""A part of the parameters' ranges is named once its yield is this far below the asked share."""
+
+
+def sentences(metrics: Metrics) -> list[str]:
+    """Return the verdict: reached or not, at what effort, and then what needs attention."""
+    lines = []
+    if "verdict" in metrics:
+        lines += [*_arrival(metrics), _effort(metrics), *_attention(metrics)]
+    else:
+        lines += on_memory(metrics)
+    lines += on_plants(metrics)
+    return lines + [f"Warning: {note}" for note in cautions(metrics)]
+
+
+def details(metrics: Metrics) -> list[str]:
+    """Return what the report adds to the verdict."""
+    loop, verdict, lines = metrics["closed_loop"], metrics["verdict"], []
+    if len(costs := loop.get("costs", {})) > 1:
+        terms = " + ".join(f"{name.replace('_', ' ')} {cost:.3g}" for name, cost in costs.items())
+        lines.append(f"Cost: {sum(costs.values()):.4g} = {terms}.")
+    if verdict.get("probability") and verdict["has_density"]:
+        lines.append(f"The terminal distribution is {loop['miss']:.2f} sd from the target density.")
+    if verdict["goal"] and verdict["goal"]["met"]:
+        lines.append(_goal(verdict["goal"]))
+    lines.append(
+        f"The solver's density ρ differs from the paths by at most {max(loop['density_gap']):.2f} "
+        "of their spread."
+    )
+    return lines + on_memory(metrics)
+
+
+def _arrival(metrics: Metrics) -> Iterator[str]:
+    loop, verdict = metrics["closed_loop"], metrics["verdict"]
+    supported = verdict.get("supported", True)
+    outcome = f"{'reached' if verdict['reached'] else 'MISSED'} on the model"
+    outcome += "" if supported else ", but NOT SUPPORTED by the data"
+    if asked := verdict.get("probability"):
+        share = loop["in_region"]
+        yield f"Region {outcome}: {share:.1%} of the paths end in it (asked: {asked:.1%})."
+    elif verdict.get("has_density", True):
+        yield (
+            f"Target {outcome}: the terminal distribution is {loop['miss']:.2f} sd from it "
+            f"(tolerance {verdict['tolerance']:g})."
+        )
+    else:
+        cost = f"{sum(loop['costs'].values()):.5g}"
+        yield f"Free end{outcome.removeprefix('reached')}: the mean cost is {cost}."
+    if not supported:
+        yield (
+            f"{loop['unsupported']:.0%} of the paths rely on states or controls of which the data "
+            "says nothing, so the real system may do otherwise."
+        )
+    if limits := verdict.get("limits"):
+        yield (
+            f"Limits {'kept' if limits['kept'] else 'BROKEN'} on the model: "
+            f"{loop['in_limits']:.1%} of the paths never leave them "
+            f"(asked: {limits['probability']:.1%})."
+        )
+    if cause := verdict.get("cause"):
+        plans = metrics["bridge"].get("findings") or {}
+        at_bound = max(loop["saturated"], plans.get("saturated", 0))
+        yield _CAUSES[cause].format(at_bound=at_bound, **plans)
+
+
+def _effort(metrics: Metrics) -> str:
+    loop, gap = metrics["closed_loop"], metrics["verdict"]["gap"]
+    line = f"Effort: {loop['effort']:.4g} ± {loop['effort_error']:.2g}, over {loop['paths']} paths."
+    if not gap:
+        return line
+    size = f"{gap['relative']:.1%}" if gap["relative"] < 1 else "over 100%"
+    if gap.get("kind", "bound") == "bound":
+        line += (
+            f" The cost is {size} above the grid's lower bound of {gap['bound']:.4g}, give or "
+            f"take {gap['grid_error']:.1%}."
+        )
+    else:
+        line += f" The estimated gap to a local optimum is {size}, which may be too low."
+    return line
+
+
+def _attention(metrics: Metrics) -> Iterator[str]:
+    loop, verdict, grid = metrics["closed_loop"], metrics["verdict"], metrics["bridge"]["grid"]
+    if not (verdict["gap"] or {}).get("converged", True) and verdict.get("cause") != "training":
+        yield "The solver may NOT have converged. A larger solver.budget.epochs may help."
+    if lost := loop.get("lost"):
+        yield (
+            f"The dynamics cease to be finite on {lost:.2%} of the paths, which count as misses. "
+            "If they are not defined everywhere, set problem.domain."
+        )
+    if verdict["goal"] and not verdict["goal"]["met"]:
+        yield _goal(verdict["goal"])
+    if yields := loop.get("yields"):
+        spans = [f"{min(row):.0%} to {max(row):.0%} across {name}" for name, row in yields.items()]
+        worst = min(
+            *map(min, yields.values()), 1 if (corner := loop["worst_corner"]) is None else corner
+        )
+        if len(yields) > 1 and corner is not None:
+            spans.append(f"{corner:.0%} in the worst corner")
+        asked = verdict["probability"] or verdict["limits"]["probability"]
+        uneven = " Part of the range FAILS." * (worst < asked - _CORNER_SLACK)
+        yield f"Yield: {', '.join(spans)}.{uneven}"
+    if grid and not grid["converged"]:
+        yield "The grid did not converge, so no conclusion is drawn from it."
+    if not verdict["density_agrees"]:
+        yield (
+            f"The solver's density ρ differs from the paths by {max(loop['density_gap']):.2f} of "
+            "their spread. That concerns run.density, and not the policy."
+        )
+
+
+def _goal(goal: Metrics) -> str:
+    return (
+        f"Goal {'met' if goal['met'] else 'MISSED'}: the mean of ({', '.join(goal['states'])}) "
+        f"ends {goal['achieved']:.3g} from the target's (allowed: {goal['distance']:g})."
+    )
