@@ -78,17 +78,25 @@ def _outliers(moves: torch.Tensor) -> torch.Tensor:
 
 
 def roll_out(
-    problem: Problem, dynamics: Dynamics, policy: Policy, paths: int, seed: int
+    problem: Problem,
+    dynamics: Dynamics,
+    policy: Policy,
+    paths: int,
+    seed: int,
+    start: np.ndarray | None = None,
 ) -> Rollout:
     """Run the policy on the model, from the initial distribution. The true states are returned.
 
+    Given `start`, (n, d) or (n, d + p), there is one path from each row, and `paths` is unused.
     The policy reads (x, p, h), of which a `Controller` keeps h for it. Known dynamics are
     integrated again with a finer step until the error along the paths is small.
     """
     rng, d, columns = np.random.default_rng(seed), problem.states, problem.columns
-    start = problem.initial.sample(paths, rng)
-    if problem.parameters is not None:
-        start = np.hstack([start, problem.parameters.sample(paths, rng)])
+    start = problem.initial.sample(paths, rng) if start is None else np.array(start, float)
+    if start.ndim != 2 or start.shape[1] not in (d, columns):
+        raise ValueError(f"The starts must be (n, {d}) or (n, {columns}), not {start.shape}.")
+    if problem.parameters is not None and start.shape[1] == d:
+        start = np.hstack([start, problem.parameters.sample(len(start), rng)])
     if problem.memory is not None:
         start = np.hstack([start, problem.memory.start(start)])
     control = ErrorControl()

@@ -7,7 +7,6 @@ where S is the Sinkhorn divergence. The region, the limits and a density without
 constraints, not terms: solvers find multipliers for them.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -72,34 +71,39 @@ class Objective:
             return x.new_zeros(len(x))
         return self.terminal_cost(x[:, : self.problem.columns]).to(x)
 
-    @torch.no_grad()
     def costs(self, rollout: Rollout, few: int = 1024) -> dict[str, float]:
-        """Return the mean of each term of the cost, by its name.
+        """Return the mean of each term of the cost, by its name."""
+        return {name: float(each.mean()) for name, each in self.path_costs(rollout, few).items()}
 
-        A learned model's terms and a priced miss are slow, so only a `few` paths give them.
+    @torch.no_grad()
+    def path_costs(self, rollout: Rollout, few: int = 1024) -> dict[str, np.ndarray]:
+        """Return each term of the cost for each path, (n,), by its name.
+
+        A learned model's terms are slow, so only the first `few` paths give them. A priced miss
+        belongs to the whole cloud, and is one value, (1,).
         """
         problem, dt = self.problem, torch.as_tensor(np.diff(rollout.t))
         states = rollout.inputs if rollout.extended is None else rollout.extended
         count = few if self.uncertainty else len(states)
         x, u = (torch.as_tensor(a[:count]).transpose(0, 1) for a in (states, rollout.u))
-        costs: dict[str, float] = defaultdict(float)
+        costs: dict[str, np.ndarray] = {}
         for k in torch.arange(len(dt)).split(max(_ROWS // x.shape[1], 1)):
             t = torch.as_tensor(rollout.t)[k].repeat_interleave(x.shape[1])
             rates = self.rates(t, x[k].flatten(0, 1).double(), u[k].flatten(0, 1).double())
             for name, rate in rates.items():
-                costs[name] += float(rate.view(len(k), -1).mean(1) @ dt[k])
-        costs["effort"] = float(problem.effort(rollout.t, rollout.u).mean())
-        if not costs.get("extrapolation"):
+                costs[name] = costs.get(name, 0) + (dt[k] @ rate.view(len(k), -1)).numpy()
+        costs["effort"] = problem.effort(rollout.t, rollout.u)
+        if not np.any(costs.get("extrapolation", 0)):
             costs.pop("extrapolation", None)
         if self.caution.chatter:
-            costs["chatter"] = float(self.chatter(u).sum(0).mean())
+            costs["chatter"] = self.chatter(u).sum(0).double().numpy()
         if self.terminal_cost is not None:
-            costs["terminal_cost"] = float(self.final(x[-1].double()).mean())
+            costs["terminal_cost"] = self.final(torch.as_tensor(states[:, -1]).double()).numpy()
         if self.miss_price:
             ends = problem.near_aim(x[-1:, :few].double())
             wanted = torch.as_tensor(problem.aim.reference[None, : ends.shape[1]])
-            costs["priced_miss"] = self.miss_price * float(self.sinkhorn(ends, wanted)[0])
-        return dict(costs)
+            costs["priced_miss"] = self.miss_price * self.sinkhorn(ends, wanted)[0].detach().numpy()
+        return costs
 
     def chatter(self, u: Tensor) -> Tensor:
         """Return the cost of each change among the controls u (k, n, m) of paths, (k − 1, n)."""

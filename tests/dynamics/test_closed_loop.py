@@ -5,6 +5,7 @@ from gaussian_bridge import GaussianBridge
 from nsb.dynamics.closed_loop import roll_out
 from nsb.evaluation.lookup import tabulate
 from nsb.evaluation.on_plant import summarise
+from nsb.problem.objective import Objective
 from nsb.problem.rollout import Rollout
 from support import experiment
 
@@ -42,3 +43,12 @@ def test_outcomes_carry_textbook_intervals(bridge):
     assert outcomes.successes == 8
     assert outcomes.success_interval == pytest.approx([0.490, 0.943], abs=1e-3)
     assert outcomes.effort_interval == pytest.approx([3.334, 7.666], abs=1e-3)
+
+
+def test_each_given_start_has_its_own_path_and_cost(bridge):
+    problem, dynamics, _ = bridge
+    start = np.array([[0.2, 0.3], [0.6, 0.5]])
+    paths = roll_out(problem, dynamics, lambda t, x: 0.1 * start, 100, 0, start)
+    assert paths.x[:, 0] == pytest.approx(start)
+    effort = 0.5 * problem.horizon * ((0.1 * start / problem.control.scale) ** 2).sum(1)
+    assert Objective(problem).path_costs(paths)["effort"] == pytest.approx(effort, rel=1e-5)
