@@ -11,8 +11,8 @@ import nbformat
 from nbclient import NotebookClient
 
 import nsb
+from nsb.report.figures.gallery import median_run, particle_figure
 from nsb.report.figures.style import plain_text
-from nsb.report.page import particle_section
 from nsb.report.plants import plant_entries, policy_files
 from nsb.runs.folder import RunFolder
 
@@ -40,9 +40,9 @@ def pictures(path: str) -> None:
     entry = plant_entries(run.metrics).get("lammps")
     files = policy_files(folder, "lammps", entry) if entry else []
     with plain_text():
-        if not files or not (section := particle_section("lammps", entry, files)):
+        if not files or not (frames := files[median_run(entry)].with_suffix(".gsd")).exists():
             sys.exit(f"{path} holds no runs on LAMMPS. Run `make crystal` first.")
-        section[2].savefig(DOCS / "crystal.png", dpi=110)
+        particle_figure(frames).savefig(DOCS / "crystal.png", dpi=110)
         run.plot().savefig(DOCS / "policy.png", dpi=80)
     print(f"Wrote crystal.png and policy.png in {DOCS}, from {len(files)} runs.")
 

@@ -1,5 +1,6 @@
-"""The few figures by which runs are compared."""
+"""The few figures by which runs are compared, in a sweep's table and in TensorBoard alike."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,25 +8,66 @@ import numpy as np
 
 from nsb.report.plants import plant_entries
 
+Metrics = Mapping[str, Any]
 
-def headline(metrics: Mapping[str, Any]) -> dict[str, float]:
-    """Return the few figures by which runs are compared, as far as this run has them."""
-    learned, figures = metrics.get("dynamics", {}), {}
-    if learned:
-        figures["validation_loss"] = learned["validation_loss"]
-        figures["forecast_error"] = learned["forecasts"]["model"][-1]
-        figures["coverage"] = float(np.mean(learned["forecasts"]["coverage"]))
-    if loop := metrics.get("closed_loop"):
-        figures |= {name: loop[name] for name in ("effort", "miss")}
-        if loop.get("in_region") is not None:
-            figures["in_region"] = loop["in_region"]
-        if not metrics["verdict"].get("has_density", True):
-            del figures["miss"]
-        if loop.get("in_limits") is not None:
-            figures["in_limits"] = loop["in_limits"]
+
+def headline(metrics: Metrics) -> dict[str, float]:
+    """Return the figures that this run has so far. `NAME_se` is the standard error of `NAME`."""
+    learned, bridge = metrics.get("dynamics", {}), metrics.get("bridge", {})
+    figures: dict[str, Any] = _on_the_model(metrics) if "closed_loop" in metrics else {}
     for name, plant in plant_entries(metrics).items():
         result = plant["results"]["policy"]
         if result["successes"] is not None:
-            figures[f"{name}_success"] = result["successes"] / result["runs"]
+            figures |= _share(
+                f"{name}_success", result["successes"] / result["runs"], result["runs"]
+            )
         figures[f"{name}_effort"] = result["effort"]
+    if learned:
+        last = learned.get("last_epoch", {})
+        figures["validation_loss"] = learned["validation_loss"]
+        figures["training_loss"] = last.get("mse", last.get("likelihood"))
+        figures["forecast_error"] = learned["forecasts"]["model"][-1]
+        figures["coverage"] = np.mean(learned["forecasts"]["coverage"])
+    times = learned.get("seconds"), bridge.get("solver_seconds"), bridge.get("grid_seconds")
+    figures["seconds"] = sum(filter(None, times)) or None
+    return {name: float(value) for name, value in figures.items() if value is not None}
+
+
+def faults(metrics: Metrics) -> list[str]:
+    """Name what is wrong with a judged policy."""
+    verdict = metrics["verdict"]
+    found = {
+        "missed": not verdict["reached"],
+        "limits broken": verdict.get("limits") and not verdict["limits"]["kept"],
+        "unsupported": not verdict.get("supported", True),
+        "missed on a plant": any(entry["missed"] for entry in plant_entries(metrics).values()),
+    }
+    return [name for name, present in found.items() if present]
+
+
+def succeeded(metrics: Metrics) -> bool:
+    """Tell whether the target is reached and the limits kept, within the data and on plants."""
+    return not faults(metrics)
+
+
+def _on_the_model(metrics: Metrics) -> dict[str, Any]:
+    loop = metrics["closed_loop"]
+    # Earlier releases stored the cost's terms, or only the effort.
+    terms = loop.get("costs") or {"effort": loop["effort"]}
+    only_effort = not any(value for name, value in terms.items() if name != "effort")
+    figures = {
+        "reached": succeeded(metrics),
+        "cost": loop.get("cost", sum(terms.values())),
+        "cost_se": loop.get("cost_se", loop["effort_error"] if only_effort else None),
+        "effort": loop["effort"],
+        "effort_se": loop["effort_error"],
+        "miss": loop["miss"] if metrics["verdict"].get("has_density", True) else None,
+    }
+    for name in "in_region", "in_limits":
+        if loop.get(name) is not None:
+            figures |= _share(name, loop[name], loop["paths"])
     return figures
+
+
+def _share(name: str, share: float, count: int) -> dict[str, float]:
+    return {name: share, f"{name}_se": math.sqrt(share * (1 - share) / count)}

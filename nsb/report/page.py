@@ -1,78 +1,73 @@
-"""The self-contained HTML report."""
+"""The self-contained HTML report, and its figures as PDF files."""
 
-import logging
-from collections.abc import Iterator, Mapping
-from importlib import resources
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from nsb.bridge.pinn import residuals
-from nsb.data.record import read_record
-from nsb.dynamics.closed_loop import roll_out
-from nsb.errors import NsbError
-from nsb.evaluation.on_plant import as_rollout
-from nsb.md.io.readers import read_frames
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
-from nsb.report.figures.constraints import plane_figure
-from nsb.report.figures.crystal import crystal_figure
-from nsb.report.figures.fields import field_figure
-from nsb.report.figures.forecasts import forecast_figure
-from nsb.report.figures.paths import SHOWN_PATHS, arrival_figure, marginals_figure, paths_figure
-from nsb.report.figures.quality import residual_figure, yield_figure
-from nsb.report.figures.style import data_url, label, plain_text
-from nsb.report.figures.training import loss_figure
-from nsb.report.plants import plant_entries, policy_files
+from nsb.report.figures.gallery import (
+    median_run,
+    model_figures,
+    on_plant,
+    plant_figures,
+    sample_paths,
+)
+from nsb.report.figures.paths import SHOWN_PATHS
+from nsb.report.figures.style import label, publish
+from nsb.report.headline import succeeded
+from nsb.report.html import write_page
+from nsb.report.plants import plant_entries
 from nsb.report.text import details, sentences
-from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
-from nsb.storage import write_text
-from nsb.training.checkpoint import read_checkpoint
 
-log = logging.getLogger(__name__)
-
-_PATHS = 2048
 _END = "terminal_mean", "terminal_mean_error", "terminal_sd"
-_Section = tuple[str, str, Figure]
 _RESIDUALS = (
     "The mean absolute residual of each equation at points drawn from ρ, by automatic "
     "differentiation of the finished networks. The HJB and Fokker-Planck residuals are shares of "
     "the summed sizes of their terms, so 0 is exact and 1 is no agreement. The policy's is a share "
-    "of the mean control. Training does not minimise these directly: ψ's level is fitted to the "
-    "paths' costs, ρ's mean and covariance to their states, and the control is held between "
-    "updates. So a policy can be good while they are large. The verdict rests on the closed "
-    "loop."
+    "of the mean control."
 )
+_BY_SOLVER = {
+    "paper": " The losses under Training are absolute, so they also fall if ρ vanishes or ψ "
+    "flattens. These shares do not.",
+    "pinn": " Training meets the conditions over one step, with the control held between updates. "
+    "So a policy can be good while these are large. The verdict rests on the closed loop.",
+}
 _UNPRICED = " The HJB equation here leaves out the price of the limits."
 
 
+class _Section(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
 def write_report(run: Solved, asked: bool = False) -> None:
-    """Write report.html. In a scratch folder that waits until it is `asked` for."""
+    """Write report.html and figures/. In a scratch folder that waits until it is `asked` for."""
     folder = run.folder
     if folder.scratch and not asked:
         (folder / "report.html").unlink(missing_ok=True)
         return
-    problem, metrics, config = run.problem, folder.metrics(), run.config
-    paths = min(_PATHS, max(metrics["closed_loop"]["paths"], SHOWN_PATHS))
-    model = roll_out(problem, run.dynamics, run.solution.policy, paths, config["seed"])
-    with plain_text():
-        parts = (*_plant_sections(folder, run, model), *_model_sections(folder, run, model))
-        sections = [(title, caption, data_url(figure)) for title, caption, figure in parts]
+    problem, metrics, model = run.problem, folder.metrics(), sample_paths(run)
+    sections = [*_plant_sections(run, model), *_model_sections(run, model)]
+    # An earlier policy may have had figures that this one lacks.
+    for name in *_captions(run), "particles_on_*", "paths_on_*":
+        for outdated in folder.path.glob(f"figures/{name}.pdf"):
+            outdated.unlink()
+    pictures = {s.name: publish(s.figure, folder / f"figures/{s.name}.pdf") for s in sections}
     loop = metrics["closed_loop"]
     states = [
         (label(problem, name), _asked(problem, i), *(loop[key][name] for key in _END))
         for i, name in enumerate(problem.state_names)
     ]
-    source = resources.files("nsb.report").joinpath("page.html").read_text("utf-8")
-    template: Any = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined
-    ).from_string(source)
-    page = template.render(
-        name=config["name"],
+    write_page(
+        folder / "report.html",
+        "page.html",
+        name=run.config["name"],
         metrics=metrics,
         lines=sentences(metrics),
         details=details(metrics),
@@ -80,17 +75,8 @@ def write_report(run: Solved, asked: bool = False) -> None:
         plants=plant_entries(metrics),
         names=problem.state_names,
         arrived=succeeded(metrics),
-        sections=sections,
+        sections=[(s.title, s.caption, pictures[s.name]) for s in sections],
     )
-    write_text(folder / "report.html", page)
-
-
-def succeeded(metrics: Mapping[str, Any]) -> bool:
-    """Tell whether the target is reached and the limits kept, within the data and on plants."""
-    verdict = metrics["verdict"]
-    kept = not verdict.get("limits") or verdict["limits"]["kept"]
-    missed = any(entry["missed"] for entry in plant_entries(metrics).values())
-    return bool(verdict["reached"] and kept and verdict.get("supported", True) and not missed)
 
 
 def _asked(problem: Problem, state: int) -> str:
@@ -104,109 +90,82 @@ def _asked(problem: Problem, state: int) -> str:
     return "; ".join(parts) or "free"
 
 
-def particle_section(name: str, entry: Mapping[str, Any], files: list[Path]) -> _Section | None:
-    """Draw the first and last frames of a plant's median run, if it stored any."""
-    result = entry["results"]["policy"]
-    median = int(np.argsort(result.get("fractions", result["efforts"]))[(len(files) - 1) // 2])
-    if not (frames := files[median].with_suffix(".gsd")).exists():
-        return None
-    first, last = (frame for _, frame in read_frames(frames))
-    return (
-        f"The particles on {name}",
-        f"The run with the median outcome (seed {result['seeds'][median]}), "
-        "with each particle coloured by its structure.",
-        crystal_figure({"Start": first, "Deadline": last}),
-    )
-
-
-def _plant_sections(folder: RunFolder, run: Solved, model: Rollout) -> Iterator[_Section]:
-    for name, entry in plant_entries(folder.metrics()).items():
-        if not (files := policy_files(folder, name, entry)):
-            continue
-        if section := particle_section(name, entry, files):
-            yield section
-        rollout = as_rollout(run.problem, list(map(read_record, files)))
-        yield (
-            f"Paths on {name}",
-            "Every run of the policy on the plant, over the band that the model predicts.",
-            paths_figure(run.problem, model, rollout),
-        )
-
-
-def _model_sections(folder: RunFolder, run: Solved, model: Rollout) -> Iterator[_Section]:
-    yield from _loop_sections(run.problem, folder.metrics()["closed_loop"], model)
-    yield from _solution_sections(run, model)
-    histories = dict(run.outcome.histories)
-    if forecasts := folder.metrics()["dynamics"].get("forecasts"):
-        histories = {"dynamics": read_checkpoint(folder / "dynamics.ckpt")["history"], **histories}
-        yield (
-            "The learned model",
-            "Forecasts of held-out trajectories under their recorded controls.",
-            forecast_figure(forecasts),
-        )
-    if histories := {phase: rows for phase, rows in histories.items() if len(rows) > 1}:
-        yield (
-            "Training",
-            "Each point is an epoch. Validation is on held-out data, or in closed loop.",
-            loss_figure(histories),
-        )
-
-
-def _loop_sections(problem: Problem, loop: Mapping[str, Any], model: Rollout) -> Iterator[_Section]:
-    yield (
-        "Terminal distribution",
-        "Each state at the deadline, in closed loop on the model.",
-        arrival_figure(problem, model),
-    )
-    yield (
-        "Closed-loop paths",
-        f"{SHOWN_PATHS} paths on the model, with their controls below.",
-        paths_figure(problem, model),
-    )
-    if problem.states > 1:
-        caption = f"Paths on the model, projected on two of the {problem.states} states."
-        if problem.states == 2:
-            caption = "Paths on the model."
-        if problem.region or problem.limits:
-            caption += (
-                " Where a shaded set depends on time, other states or parameters, it is drawn as"
-                " the mean path meets it."
+def _plant_sections(run: Solved, model: Rollout) -> Iterator[_Section]:
+    figures = plant_figures(run, model)
+    for plant, entry in plant_entries(run.folder.metrics()).items():
+        if (name := on_plant("particles", plant)) in figures:
+            seed = entry["results"]["policy"]["seeds"][median_run(entry)]
+            caption = (
+                f"The run with the median outcome (seed {seed}), with each particle coloured by "
+                "its structure."
             )
-        yield "Paths in the plane", caption, plane_figure(problem, model)
-    if loop.get("yields"):
-        yield (
+            yield _Section(name, f"The particles on {plant}", caption, figures[name])
+        if (name := on_plant("paths", plant)) in figures:
+            caption = "Every run of the policy on the plant, over the band that the model predicts."
+            yield _Section(name, f"Paths on {plant}", caption, figures[name])
+
+
+def _model_sections(run: Solved, model: Rollout) -> Iterator[_Section]:
+    captions = _captions(run)
+    for name, figure in model_figures(run, model).items():
+        yield _Section(name, *captions[name], figure)
+
+
+def _captions(run: Solved) -> dict[str, tuple[str, str]]:
+    """Return the title and the caption of each figure that a run on a model may have."""
+    problem, solver = run.problem, run.outcome.stored["kind"]
+    return {
+        "terminal_distribution": (
+            "Terminal distribution",
+            "Each state at the deadline, in closed loop on the model.",
+        ),
+        "paths": (
+            "Closed-loop paths",
+            f"{SHOWN_PATHS} paths on the model, with their controls below.",
+        ),
+        "plane": ("Paths in the plane", _on_the_plane(problem)),
+        "yield": (
             "Yield across the parameters",
             "The share of runs that meet the region and the limits, in each fifth of each range.",
-            yield_figure(problem, loop),
-        )
-
-
-def _solution_sections(run: Solved, model: Rollout) -> Iterator[_Section]:
-    problem = run.problem
-    if problem.states > 2 or problem.memory:
-        yield (
+        ),
+        "marginals": (
             "Marginals over time",
             "Each state's histogram on the model, under the quantiles of the solver's density ρ.",
-            marginals_figure(problem, run.solution, model),
+        ),
+        "fields": ("Density, policy and value", _on_the_fields(problem)),
+        "residuals": (
+            "Residuals of the optimality conditions",
+            _RESIDUALS + _BY_SOLVER.get(solver, "") + _UNPRICED * (problem.limits is not None),
+        ),
+        "forecasts": (
+            "The learned model",
+            "Forecasts of held-out trajectories under their recorded controls.",
+        ),
+        "training": (
+            "Training",
+            "Each point is an epoch. Validation is on held-out data, or in closed loop.",
+        ),
+    }
+
+
+def _on_the_plane(problem: Problem) -> str:
+    caption = f"Paths on the model, projected on two of the {problem.states} states."
+    if problem.states == 2:
+        caption = "Paths on the model."
+    if problem.region or problem.limits:
+        caption += (
+            " Where a shaded set depends on time, other states or parameters, it is drawn as"
+            " the mean path meets it."
         )
-    if problem.states <= 3 and not problem.memory:
-        caption = (
-            "The solver's density ρ, policy and value ψ, with the closed loop drawn over them."
-        )
-        if len(problem.input_names) > 1:
-            caption += " Each column is framed on the paths at its time, which are the dots."
-        if problem.columns > min(len(problem.input_names), 2):
-            caption += " What is not on an axis follows its regression on the axes, over the paths."
-        if problem.control.rate is not None:
-            caption += " The policy is shown before the rate limit."
-        caption += " Far from the paths, the policy and the value mean little."
-        yield "Density, policy and value", caption, field_figure(problem, run.solution, model)
-    try:
-        found = residuals(run.solution, run.task())
-    except (NsbError, RuntimeError) as error:
-        # A user's function may be lost with its process, or have no second derivative.
-        log.warning("The report leaves out the residuals: %s", error)
-        return
-    if found is not None:
-        caption = _RESIDUALS + _UNPRICED * (problem.limits is not None)
-        yield "Residuals of the optimality conditions", caption, residual_figure(problem, found)
+    return caption
+
+
+def _on_the_fields(problem: Problem) -> str:
+    caption = "The solver's density ρ, policy and value ψ, with the closed loop drawn over them."
+    if len(problem.input_names) > 1:
+        caption += " Each column is framed on the paths at its time, which are the dots."
+    if problem.columns > min(len(problem.input_names), 2):
+        caption += " What is not on an axis follows its regression on the axes, over the paths."
+    if problem.control.rate is not None:
+        caption += " The policy is shown before the rate limit."
+    return caption + " Far from the paths, the policy and the value mean little."

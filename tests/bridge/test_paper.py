@@ -8,7 +8,7 @@ import torch
 
 from nsb.bridge.base import Task
 from nsb.bridge.collocation import Collocation, CollocationData
-from nsb.bridge.paper import coefficients
+from nsb.bridge.paper import accuracy, coefficients
 from nsb.bridge.paper.solver import Paper, PaperLearner, PaperNetwork
 from nsb.bridge.survey import survey
 from nsb.dynamics.closed_loop import roll_out
@@ -168,3 +168,27 @@ def test_no_series_is_offered_for_a_jump_or_an_open_box():
     assert coefficients.expand(Integrator(0.1), t, x, box(1, np.inf), 1000) is None
     for times in t, t.flip(0):
         assert coefficients.expand(JumpingLate(0.1), times, x, box(1), 1000) is None
+
+
+def test_the_reported_residuals_are_shares_of_the_terms_by_finite_differences(tmp_path):
+    problem, _ = experiment("wide_gaussian")
+    dynamics = Integrator(0.1)
+    shape = survey(problem, dynamics)
+    task = Task(Objective(problem), dynamics, shape, roll_out, Workspace(tmp_path), 0)
+    torch.manual_seed(0)
+    network = PaperNetwork(problem, (8, 8)).double()
+    for weight in network.parameters():
+        weight.data += 0.5 * torch.randn_like(weight)
+    found = accuracy(network, task, times=1, count=20000)
+    t, x, dt = found.t[0], np.linspace(-2.5, 2.5, 2001)[:, None], 1e-6
+    (psi, rho, u), (psi_later, rho_later, _) = network._at(t, x), network._at(t + dt, x)
+
+    def slope(values):
+        return np.gradient(values, x[:, 0], edge_order=2)
+
+    u = u[:, 0]
+    flow = (rho_later - rho) / dt, slope(rho * u), -0.1 * slope(slope(rho))
+    hjb = rho * [(psi_later - psi) / dt, -(u**2) / 2, u * slope(psi), 0.1 * slope(slope(psi))]
+    for terms, share in (flow, found.fokker_planck), (hjb, found.hjb):
+        assert share[0] == pytest.approx(np.abs(sum(terms)).sum() / np.abs(terms).sum(), rel=0.03)
+    assert found.policy[0] == pytest.approx(rho @ abs(u - slope(psi)) / (rho @ abs(u)), rel=0.03)

@@ -7,7 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import nsb
 from nsb.bridge.pinn import residuals
-from nsb.report.page import succeeded
+from nsb.report.headline import succeeded
 from support import QUICK, SMOKE, custom, relaxation, run_job
 
 NAME = '<b>"x"</b> $\\oops$'
@@ -20,6 +20,10 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_r
     assert "&lt;b&gt;&#34;x&#34;&lt;/b&gt;" in page
     assert "<b>" not in page
     assert re.findall(r'(?:src|href)="(.{15})', page) == ["data:image/png;"] * 6
+    files = sorted(tmp_path.glob("figures/*"))
+    names = "fields", "forecasts", "paths", "residuals", "terminal_distribution", "training"
+    assert [file.name for file in files] == [f"{name}.pdf" for name in names]
+    assert all(b"/FontFile2" in file.read_bytes() for file in files)  # Text stays text.
     run_job("export", tmp_path, f"run={tmp_path}")
     assert runpy.run_path(str(tmp_path / "export/policy.py"))["policy"].info["state_names"] == [
         NAME
@@ -33,7 +37,7 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_r
 
 def test_a_task_with_every_option_is_drawn_within_the_range_of_its_paths(monkeypatch):
     figures = []
-    monkeypatch.setattr("nsb.report.page.data_url", figures.append)
+    monkeypatch.setattr("nsb.report.page.publish", lambda figure, _: figures.append(figure) or b"")
     run = nsb.solve(
         lambda t, x, u: u * x[:, 3:],
         0.05,

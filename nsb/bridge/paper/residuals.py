@@ -8,7 +8,7 @@ from torch import Tensor
 
 from nsb.bridge import conditions
 from nsb.bridge.jet import Jet
-from nsb.bridge.paper.coefficients import ControlSeries, differentiate, gradient
+from nsb.bridge.paper.coefficients import Coefficients, ControlSeries, differentiate, gradient
 from nsb.dynamics.base import Dynamics
 from nsb.problem.objective import Objective
 
@@ -35,6 +35,12 @@ class Equations:
 
     def residuals(self, t: Tensor, x: Tensor, psi: Jet, rho: Jet, u: Jet) -> Residuals:
         """Evaluate at t (n,) and x (n, d). `u` is the policy before it is clipped to its box."""
+        return self.evaluate(t, x, psi, rho, u)[2]
+
+    def evaluate(
+        self, t: Tensor, x: Tensor, psi: Jet, rho: Jet, u: Jet
+    ) -> tuple[Coefficients, Tensor, Residuals]:
+        """Return the coefficients and the running cost under the policy, and the residuals."""
         low, high, scale = (
             x.new_tensor(getattr(self.objective.problem.control, k))
             for k in ("low", "high", "scale")
@@ -53,8 +59,9 @@ class Equations:
         policy = conditions.policy_equation(applied, slope, scale, low, high)
         # Clipping has no gradient, so a policy that is wrongly saturated would stay there.
         stuck = u.value - applied
-        return Residuals(
+        found = Residuals(
             hjb=conditions.hjb(psi, hamiltonian),
             fokker_planck=conditions.fokker_planck(rho, *model),
             policy=policy + (stuck - stuck.detach()),
         )
+        return model, cost, found

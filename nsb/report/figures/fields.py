@@ -10,11 +10,25 @@ from scipy.ndimage import gaussian_filter
 from nsb.bridge.base import Solution
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
-from nsb.report.figures.style import COLUMNS, PLANT, label, legend_above, panels, span
+from nsb.report.figures.style import (
+    COLUMNS,
+    PLANT,
+    draw_contours,
+    label,
+    legend_above,
+    moment,
+    panels,
+    span,
+)
 
 _SHARES = (0, 0.25, 0.5, 0.75, 1)
 _PIXELS, _DOTS = 60, 120
 _DENSITY, _VALUE = "ρ / its peak", "ψ − its mean"
+
+
+def has_fields(problem: Problem) -> bool:
+    """With more states, a slice through two of them says little."""
+    return problem.states <= 3 and not problem.memory
 
 
 def field_figure(problem: Problem, solution: Solution, model: Rollout) -> Figure:
@@ -124,8 +138,7 @@ def _snapshots(problem: Problem, solution: Solution, model: Rollout, shown: np.n
             options = {"origin": "lower", "aspect": "auto", "interpolation": "bilinear"}
             image = axis.imshow(values, extent=extent, **options, **style)
             if title != _DENSITY and np.ptp(values) > 1e-6 * np.ptp(image.get_clim()):
-                contours = axis.contour(*line, values, 4, colors=PLANT, linewidths=0.4)
-                axis.clabel(contours, fontsize=6, fmt="%.3g")
+                draw_contours(axis, *line, values)
             axis.plot(*cloud[:_DOTS, shown].T, ".", color=PLANT, ms=1.5, alpha=0.5, label="paths")
             axis.set(xlim=extent[:2], ylim=extent[2:])
             axis.locator_params(nbins=3)
@@ -134,7 +147,7 @@ def _snapshots(problem: Problem, solution: Solution, model: Rollout, shown: np.n
         figure.colorbar(image, ax=row, label=title, pad=0.01, aspect=12, extend=extend)
         row[0].set_ylabel(label(problem, names[shown[1]]))
     for top, bottom, index in zip(axes[0], axes[-1], indices, strict=True):
-        top.set_title(f"t = {model.t[index]:.4g}")
+        top.set_title(moment(problem, model.t[index]))
         bottom.set_xlabel(label(problem, names[shown[0]]))
     return figure
 

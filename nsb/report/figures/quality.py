@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from nsb.bridge.paper.finished import Accuracy
 from nsb.bridge.pinn import Residuals
 from nsb.problem.problem import Problem
 from nsb.report.figures.style import (
@@ -19,7 +20,7 @@ from nsb.report.figures.style import (
 )
 
 
-def residual_figure(problem: Problem, found: Residuals) -> Figure:
+def residual_figure(problem: Problem, found: Residuals | Accuracy) -> Figure:
     curves = {"HJB": found.hjb, "Fokker-Planck": found.fokker_planck, "Policy": found.policy}
     shown = {name: values for name, values in curves.items() if values is not None}
     figure, (axes,) = panels(1, len(shown), sharey=True)
@@ -55,7 +56,8 @@ def yield_figure(problem: Problem, loop: Mapping[str, Any]) -> Figure:
             (edges[1:] + edges[:-1]) / 2, 100 * shares, 100 * errors, np.diff(edges) / 2, **style
         )
         axis.axhline(100 * asked, color=TARGET, ls="--", lw=1, label="asked, over the whole range")
-        axis.set(xlabel=name + " (hidden)" * bool(parameters.hidden[i]), ylabel="yield [%]")
+        across = label(problem, name) + " (hidden)" * bool(parameters.hidden[i])
+        axis.set(xlabel=across, ylabel="yield [%]")
         axis.locator_params(nbins=5)
         axis.set(xlim=edges[[0, -1]], ylim=(max(100 * lowest - 10, -1), 101))
     legend_above(figure)

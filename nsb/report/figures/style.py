@@ -1,10 +1,10 @@
 """What all figures share."""
 
-import base64
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -12,7 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from numpy.typing import ArrayLike
 
-from nsb.problem.problem import Problem
+from nsb.storage import write_bytes
+
+if TYPE_CHECKING:  # A sweep's own process draws without waiting for PyTorch.
+    from nsb.problem.problem import Problem
 
 MODEL, TARGET, PLANT, MUTED = "#2a6fb0", "#c8402f", "#1a1a1a", "#8a8a8a"
 LIMIT = "#d98a00"
@@ -81,12 +84,30 @@ def span(*clouds: ArrayLike, margin: float) -> tuple[float, float]:
     return low - extra, high + extra
 
 
-def label(problem: Problem, name: str) -> str:
+def label(problem: "Problem", name: str) -> str:
     unit = problem.units.get(name)
     return f"{name} [{unit}]" if unit else name
 
 
-def data_url(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+def moment(problem: "Problem", t: float) -> str:
+    return f"t = {t:.4g} {problem.units.get('time', '')}".rstrip()
+
+
+def draw_contours(axis: Any, across: np.ndarray, up: np.ndarray, values: np.ndarray) -> None:
+    """Each label lies on white, so that it can be read over any colour."""
+    contours = axis.contour(across, up, values, 4, colors=PLANT, linewidths=0.4)
+    backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "lw": 0, "alpha": 0.9}
+    for text in axis.clabel(contours, fontsize=7, fmt="%.4g", zorder=5):
+        text.set_bbox(backing)
+
+
+def publish(figure: Figure, path: Path) -> bytes:
+    """Write the figure as a PDF file, and return it as a PNG for a page."""
+    picture, vectors = io.BytesIO(), io.BytesIO()
+    # Journals refuse the default, Type 3 fonts.
+    with plain_text(), matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
+        figure.set_layout_engine("none")  # The layout is found, and that is half of the time.
+        figure.savefig(vectors, format="pdf", dpi=200, metadata={"CreationDate": None})
+    write_bytes(path, vectors.getvalue())
+    return picture.getvalue()
