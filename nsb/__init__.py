@@ -12,13 +12,15 @@ if TYPE_CHECKING:
     from nsb.api.run import Run, load_run
     from nsb.api.solving import solve
     from nsb.data.readers.read import read_trajectories
+    from nsb.report.sweep_table import load_sweep
 
-__all__ = ["NsbError", "Run", "learn", "load_run", "read_trajectories", "solve"]
+__all__ = ["NsbError", "Run", "learn", "load_run", "load_sweep", "read_trajectories", "solve"]
 
 _HOMES = {
     "Run": "nsb.api.run",
     "learn": "nsb.api.learning",
     "load_run": "nsb.api.run",
+    "load_sweep": "nsb.report.sweep_table",
     "read_trajectories": "nsb.data.readers.read",
     "solve": "nsb.api.solving",
 }

@@ -1,6 +1,6 @@
 # {folder} stands for the run folder, and {training} for `dynamics` or `bridge_SOLVER`.
 tensorboard:
-  _target_: lightning.pytorch.loggers.TensorBoardLogger
+  _target_: nsb.report.logger.TensorBoard
   save_dir: "{folder}"
   name: tensorboard
   version: "{training}"

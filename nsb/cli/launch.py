@@ -4,6 +4,7 @@ import errno
 import logging
 import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,6 @@ from omegaconf import DictConfig
 
 from nsb.cli.compose import plain_settings
 from nsb.cli.overrides import quote_overrides
-from nsb.cli.sweep import note_job
 from nsb.errors import ConfigError, NsbError, StorageError
 
 log = logging.getLogger("nsb")
@@ -37,33 +37,33 @@ def launch(job: str) -> None:
         sys.exit("Interrupted. Repeat the command with the same folder to resume.")
 
 
-def _run(config: DictConfig) -> None:
+def _run(config: DictConfig) -> Any:
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     log.handlers, log.propagate = [logging.StreamHandler()], False
     log.setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
     if context.mode == RunMode.MULTIRUN:
-        figures, failure = None, ""
-        try:
-            figures = _run_job(config, folder)
-        except Exception as error:  # The other jobs go on, and the sweep's table names this one.
-            failure = str(error) if isinstance(error, NsbError) else repr(error)
-            log.error("Error: %s", failure, exc_info=not isinstance(error, NsbError))
-        note_job(folder, context.job.num, context.overrides.task, figures or {}, failure)
-        return
+        from nsb.cli.sweep import run_noted  # Slow to import.
+
+        return run_noted(Path(context.sweep.dir), folder, partial(_run_job, config, folder))
     try:
-        _run_job(config, folder)
+        return _run_job(config, folder)
     except NsbError as error:
         if folder != Path.cwd() and not any(folder.iterdir()):
             folder.rmdir()
         sys.exit(f"Error: {error}")
 
 
-def _run_job(config: DictConfig, folder: Path) -> Any:
+def _run_job(config: DictConfig, folder: Path, label: str | None = None) -> Any:
+    """The `label` of a sweep's job names it in TensorBoard's legend."""
     context = HydraConfig.get()
     settings = plain_settings(config, context.overrides.task)
     try:
+        if label is not None:
+            from nsb.report.board import name_logs  # A single run need not wait for this.
+
+            name_logs(settings, folder, label)
         # Imported late, so that `--help` and a misspelt key do not wait for PyTorch.
         return import_module(f"nsb.jobs.{context.job.config_name}").run(settings, folder)
     except OSError as error:

@@ -23,7 +23,7 @@ def _quote(argument: str, sweep: bool) -> str:
     marks = {"[": r"[][,]", "{": r"[][,{}:]"}.get(value[:1], "," if sweep else "$^")
     # What the user has put in quotes, between two marks, stays whole.
     pieces = re.split(rf"""((?:(?:^|\s*{marks})\s*(?:'[^']*'|"[^"]*")|\s*{marks}\s*)+)""", value)
-    pieces[::2] = [part if _parses(f"key={part}") else _quoted(part) for part in pieces[::2]]
+    pieces[::2] = [part if _parses(f"key={part}") else quoted(part) for part in pieces[::2]]
     if not _parses(mended := f"{key}={''.join(pieces)}"):
         raise ConfigError(
             f"Cannot read {argument}. Brackets and quotes must match. Text with special "
@@ -32,7 +32,7 @@ def _quote(argument: str, sweep: bool) -> str:
     return mended
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 

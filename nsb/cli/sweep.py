@@ -1,82 +1,231 @@
-"""Multiruns: each job notes how it ended, and the sweep ends in one table."""
+"""Multiruns: what happens before and after Hydra's launcher, and around each job."""
 
-import csv
-import io
-import shutil
+import logging
+import math
+import multiprocessing
+import signal
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf, open_dict
 
-from nsb.storage import read_json, write_json, write_text
+from nsb.cli.compose import plain_settings
+from nsb.cli.overrides import quoted
+from nsb.errors import ConfigError, DataError, NsbError
+from nsb.report.headline import objective
+from nsb.report.sweep_table import printed, write_table
+from nsb.runs.sweep import Job, Sweep, find_folders, job_label, locked
 
-FORMAT = "nsb-sweep-job"
-VERSION = 1
-_NOTE = "job.json"
+log = logging.getLogger(__name__)
 
-
-def note_job(
-    folder: Path, number: int, overrides: Sequence[str], figures: Mapping[str, Any], error: str
-) -> None:
-    pairs = (override.lstrip("+").partition("=") for override in overrides)
-    content = {"number": number, "overrides": {key: value for key, _, value in pairs}}
-    content |= {"figures": dict(figures), "error": error, "format": FORMAT, "version": VERSION}
-    write_json(folder / _NOTE, content)
+_RESUME = "Repeat the command to resume it."
+_TERMINATED = 128 + signal.SIGTERM
 
 
 class Comparison(Callback):
-    """Writes sweep.csv and TensorBoard's hyperparameters, and fails if any job did."""
+    """Ends a sweep in sweep.csv and sweep.html, and fails if any job did."""
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        # No callback sees the jobs before they are launched, or a launcher's failure. And Hydra
+        # takes launchers only from its own namespace, so this one goes around whichever is chosen.
+        plugins: Any = Plugins.instance()
+
+        def instantiate_launcher(hydra_context: HydraContext, **arguments: Any) -> _Supervisor:
+            launcher = Plugins.instantiate_launcher(plugins, hydra_context, **arguments)
+            return _Supervisor(launcher, hydra_context, config)
+
+        plugins.instantiate_launcher = instantiate_launcher
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
-        root = Path(config.hydra.sweep.dir)
-        notes = {path.parent: read_json(path, FORMAT, VERSION) for path in root.rglob(_NOTE)}
-        jobs = dict(sorted(notes.items(), key=lambda item: item[1]["number"]))
-        keys = dict.fromkeys(key for job in jobs.values() for key in job["overrides"])
-        swept = [k for k in keys if len({job["overrides"].get(k) for job in jobs.values()}) > 1]
-        figures = dict.fromkeys(name for job in jobs.values() for name in job["figures"])
+        del Plugins.instance().instantiate_launcher
+        sweep = Sweep.read(Path(config.hydra.sweep.dir))
+        print("", printed(sweep), f"Table: {sweep.root / 'sweep.csv'}", sep="\n")
+        if others := sweep.left_out():
+            print(f"Left out, and kept in the folder: {others} more from earlier commands.")
+        from nsb.report.sweep_page import write_sweep_page  # Slow to import.
 
-        rows = [["job", *swept, *figures, "status"]]
-        for folder, job in jobs.items():
-            chosen = {key: job["overrides"].get(key, "") for key in swept or keys}
-            _log_hyperparameters(folder / "tensorboard" / "summary", chosen, job["figures"])
-            values = [f"{job['figures'][k]:.5g}" if k in job["figures"] else "" for k in figures]
-            status = f"failed: {job['error'].splitlines()[0]}" if job["error"] else "done"
-            rows.append([folder.name, *(chosen[key] for key in swept), *values, status])
-
-        text = io.StringIO()
-        csv.writer(text).writerows([map(_as_text, row) for row in rows])
-        write_text(root / "sweep.csv", text.getvalue())
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        print("", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), sep="\n")
-        print(f"Table: {root / 'sweep.csv'}")
-        if failed := sum(bool(job["error"]) for job in jobs.values()):
-            sys.exit(f"Error: {failed} of {len(jobs)} jobs failed.")
+        try:
+            write_sweep_page(sweep)
+            print(f"Plots: {sweep.root / 'sweep.html'}")
+        except NsbError as error:
+            sys.exit(f"Error: {error}")
+        finally:
+            if failed := sum(job.state != "done" for job in sweep.jobs.values()):
+                sys.exit(f"Error: {failed} of {len(sweep.jobs)} jobs failed.")
 
 
-def _log_hyperparameters(
-    folder: Path, chosen: Mapping[str, str], figures: Mapping[str, float]
-) -> None:
-    from torch.utils.tensorboard import SummaryWriter  # Slow to import.
+def run_noted(root: Path, folder: Path, work: Callable[[str], Any]) -> Job:
+    """Do a job's `work`, given its label, and keep its row of the table up to date."""
+    job = Job({})
+    with suppress(DataError):
+        job = replace(Job.read(folder), figures={}, error="")
 
-    if not figures:
-        return
-    shutil.rmtree(folder, ignore_errors=True)
-    settings = {key: float(value) if _is_number(value) else value for key, value in chosen.items()}
-    with SummaryWriter(str(folder)) as writer:
-        writer.add_hparams(settings, dict(figures), run_name=".")
+    def note(**changes: Any) -> Job:
+        (noted := replace(job, **changes)).write(folder)
+        with locked(root), suppress(DataError):
+            write_table(Sweep.read(root))
+        return noted
 
-
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from taking a cell for a formula."""
-    return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") and not _is_number(cell) else cell
-
-
-def _is_number(text: str) -> bool:
+    note(state="unfinished")
     try:
-        float(text)
-    except ValueError:
-        return False
-    return True
+        result = work(job.label)
+    except Exception as error:  # The other jobs go on, and the table names this one.
+        failure = str(error) if isinstance(error, NsbError) else repr(error)
+        log.error("Error: %s", failure, exc_info=not isinstance(error, NsbError))
+        return note(state="failed", error=failure)
+    except (SystemExit, KeyboardInterrupt) as stop:
+        cause = "Terminated" if getattr(stop, "code", None) == _TERMINATED else "Interrupted"
+        stopped = note(state="failed", error=f"{cause}. {_RESUME}")
+        # Joblib would end its other jobs too. A scheduler must see the exit, to requeue the job.
+        if multiprocessing.current_process().name == "MainProcess":
+            raise
+        return stopped
+    figures = result if isinstance(result, Mapping) else {}
+    return note(state="done", figures={k: v for k, v in figures.items() if math.isfinite(v)})
+
+
+class _Supervisor:
+    """Stands between any sweeper and any launcher. It picks folders, and outlives lost jobs."""
+
+    def __init__(self, launcher: Any, context: HydraContext, config: DictConfig) -> None:
+        self._launcher, self._context, self._config = launcher, context, config
+        self._root = Path(config.hydra.sweep.dir)
+        self._folders: dict[tuple[str, ...], str] = {}
+
+    def launch(self, batch: Sequence[Sequence[str]], initial_job_idx: int) -> list[JobReturn]:
+        jobs = list(dict.fromkeys(map(tuple, batch)))
+        try:
+            self._enter([job for job in jobs if job not in self._folders], initial_job_idx)
+            while jobs:
+                jobs = self._attempt(jobs, initial_job_idx)
+            with locked(self._root):
+                write_table(Sweep.read(self._root))
+            ends = [Job.read(self._root / self._folders[tuple(job)]) for job in batch]
+        except NsbError as error:
+            sys.exit(f"Error: {error}")
+        values = [objective(end.figures) if end.state == "done" else math.inf for end in ends]
+        return [
+            JobReturn(list(job), status=JobStatus.COMPLETED, _return_value=value)
+            for job, value in zip(batch, values, strict=True)
+        ]
+
+    def _enter(self, batch: list[tuple[str, ...]], first: int) -> None:
+        """Give each job a folder and a row, before any of them starts."""
+        configs = [self._compose(overrides, first + i) for i, overrides in enumerate(batch)]
+        jobs = [Job.asked(*pair) for pair in zip(batch, map(_settings, configs), strict=True)]
+        typed: Any = OmegaConf.to_container(self._config.hydra.sweep, resolve=False)
+        with locked(self._root):
+            if typed["subdir"] == "${hydra.job.num}":
+                names = find_folders(self._root, jobs, list(self._folders.values()))
+            else:
+                names = [str(config.hydra.sweep.subdir) for config in configs]
+            self._folders |= dict(zip(batch, names, strict=True))
+            keys = self._swept_keys()
+            for name, job in zip(names, jobs, strict=True):
+                _unless_done(job, self._root / name, job_label(job, keys)).write(self._root / name)
+            listed = {name: Job.read(self._root / name) for name in self._folders.values()}
+            sweep = Sweep(self._root, keys, listed)
+            sweep.write_list()
+            write_table(sweep)
+
+    def _attempt(self, batch: list[tuple[str, ...]], first: int) -> list[tuple[str, ...]]:
+        """Launch the jobs, and return those that a killed one has kept from starting."""
+        folders = {job: self._root / self._folders[job] for job in batch}
+        placed = [[*job, *_placement(self._root, self._folders[job])] for job in batch]
+        try:
+            with _waiting_for_all(self._launcher) as queued:
+                returns = self._launcher.launch(placed, initial_job_idx=first)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]
+            notes = {job: Job.read(folder) for job, folder in folders.items()}
+            lost = [job for job in batch if notes[job].state == "unfinished"]
+            waiting = [job for job in batch if notes[job].state == "not started"]
+            # What a scheduler has not started was cancelled there.
+            again = waiting if lost and not queued else []
+            reasons = dict.fromkeys(lost, f"Killed. {_RESUME}\n{cause}")
+            reasons |= dict.fromkeys([] if again else waiting, f"Never started. {cause}")
+            for job, reason in reasons.items():
+                replace(notes[job], state="failed", error=reason).write(folders[job])
+            print(f"The launcher reports {cause}", file=sys.stderr)
+            return again
+        for folder, returned in zip(folders.values(), returns, strict=True):
+            # A file that another machine has just written may not show here yet.
+            if returned.status == JobStatus.COMPLETED:
+                returned.return_value.write(folder)
+            else:
+                failure = repr(returned._return_value)
+                replace(Job.read(folder), state="failed", error=failure).write(folder)
+        return []
+
+    def _compose(self, overrides: Sequence[str], number: int) -> DictConfig:
+        config = self._context.config_loader.load_sweep_config(self._config, list(overrides))
+        with open_dict(config):
+            config.hydra.job.id = config.hydra.job.num = number
+        return config
+
+    def _swept_keys(self) -> list[str]:
+        """Return the keys that vary, and those that are still to, as under an optimiser."""
+        hydra = self._config.hydra
+        spaces = [f"{key}={values}" for key, values in (hydra.sweeper.get("params") or {}).items()]
+        typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)
+        parsed = OverridesParser.create().parse_overrides([*spaces, *typed])
+        named = {each.get_key_element().lstrip("+") for each in parsed if each.is_sweep_override()}
+        jobs = [Job.asked(job, None).overrides for job in self._folders]
+        keys = dict.fromkeys(key for job in jobs for key in job)
+        return [key for key in keys if key in named or len({job.get(key) for job in jobs}) > 1]
+
+
+def _settings(config: DictConfig) -> dict[str, Any] | None:
+    """A job whose settings do not resolve is to say so itself."""
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    OmegaConf.copy_cache(config, own)
+    typed: Any = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
+    with suppress(ConfigError):
+        return dict(plain_settings(own, typed))
+    return None
+
+
+def _unless_done(job: Job, folder: Path, label: str) -> Job:
+    """A finished job keeps its row while it waits to be checked again."""
+    with suppress(DataError):
+        earlier = Job.read(folder)
+        redone = not job.settings or job.settings.get("overwrite")
+        if earlier.state == "done" and earlier.settings == job.settings and not redone:
+            job = replace(job, state="done", figures=earlier.figures)
+    return replace(job, label=label)
+
+
+def _placement(root: Path, name: str) -> list[str]:
+    return [
+        f"hydra.sweep.{key}={quoted(text)}" for key, text in (("dir", str(root)), ("subdir", name))
+    ]
+
+
+@contextmanager
+def _waiting_for_all(launcher: Any) -> Iterator[bool]:
+    """Tell whether the jobs go to submitit, whose launcher gives up at the first lost one."""
+    if "submitit" not in type(launcher).__module__:
+        yield False
+        return
+    from submitit import Executor
+
+    submit = Executor.map_array
+
+    def submit_and_wait(*arguments: Any) -> Any:
+        jobs = submit(*arguments)
+        for job in jobs:
+            job.wait()
+        return jobs
+
+    with patch.object(Executor, "map_array", submit_and_wait):
+        yield True

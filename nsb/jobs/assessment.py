@@ -8,6 +8,7 @@ from typing import Any
 from nsb.evaluation.lookup import tabulate
 from nsb.evaluation.on_model import assess
 from nsb.evaluation.verdict import judge
+from nsb.report.board import record_run
 from nsb.report.headline import headline
 from nsb.report.model_text import on_forecasts
 from nsb.report.text import sentences
@@ -34,6 +35,7 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
 
 def announce(folder: RunFolder) -> dict[str, float]:
     """Print the verdict, and return the figures by which a sweep compares runs."""
+    record_run(folder)
     print("", *summary(folder.metrics()), sep="\n")
     if (folder / "report.html").exists():
         print(f"Report: {folder / 'report.html'}")

@@ -10,6 +10,9 @@ from nsb.report.plants import plant_entries
 
 Metrics = Mapping[str, Any]
 
+_MISSED = 1e100
+"""Above any cost. It is finite, so that an optimiser can tell a near miss from a far one."""
+
 
 def headline(metrics: Metrics) -> dict[str, float]:
     """Return the figures that this run has so far. `NAME_se` is the standard error of `NAME`."""
@@ -33,21 +36,25 @@ def headline(metrics: Metrics) -> dict[str, float]:
     return {name: float(value) for name, value in figures.items() if value is not None}
 
 
-def faults(metrics: Metrics) -> list[str]:
-    """Name what is wrong with a judged policy."""
-    verdict = metrics["verdict"]
-    found = {
-        "missed": not verdict["reached"],
-        "limits broken": verdict.get("limits") and not verdict["limits"]["kept"],
-        "unsupported": not verdict.get("supported", True),
-        "missed on a plant": any(entry["missed"] for entry in plant_entries(metrics).values()),
-    }
-    return [name for name, present in found.items() if present]
+def objective(figures: Mapping[str, float]) -> float:
+    """Return what a search over settings should minimise, from a run's `headline`.
+
+    That is the cost of a policy that succeeds, or the validation loss where none was judged.
+    """
+    if "reached" not in figures:
+        return figures.get("validation_loss", math.inf)
+    if figures["reached"]:
+        return figures.get("cost", math.inf)
+    shares = (v for k, v in figures.items() if k.endswith(("in_region", "in_limits", "_success")))
+    return _MISSED * (1 + figures.get("miss", 0) + sum(1 - share for share in shares))
 
 
 def succeeded(metrics: Metrics) -> bool:
     """Tell whether the target is reached and the limits kept, within the data and on plants."""
-    return not faults(metrics)
+    verdict = metrics["verdict"]
+    kept = not verdict.get("limits") or verdict["limits"]["kept"]
+    missed = any(entry["missed"] for entry in plant_entries(metrics).values())
+    return bool(verdict["reached"] and kept and verdict.get("supported", True) and not missed)
 
 
 def _on_the_model(metrics: Metrics) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
+from nsb.report.board import record_run
 from nsb.report.figures.gallery import (
     median_run,
     model_figures,
@@ -59,6 +60,7 @@ def write_report(run: Solved, asked: bool = False) -> None:
         for outdated in folder.path.glob(f"figures/{name}.pdf"):
             outdated.unlink()
     pictures = {s.name: publish(s.figure, folder / f"figures/{s.name}.pdf") for s in sections}
+    record_run(folder, pictures)
     loop = metrics["closed_loop"]
     states = [
         (label(problem, name), _asked(problem, i), *(loop[key][name] for key in _END))

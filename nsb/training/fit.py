@@ -29,8 +29,8 @@ from nsb.training.termination import StopAtSigterm, TimeLimit, interruptible
 Fit = Callable[[Any, Any], object]
 """Trains a LightningModule on a LightningDataModule."""
 
-# Batches are made in the training process on purpose.
-_NEEDLESS = ".*(many workers|logging interval|LeafSpec).*"
+# Batches are made in the training process on purpose, and nsb starts its own ranks.
+_NEEDLESS = ".*(many workers|logging interval|LeafSpec|`srun` command).*"
 
 
 @dataclass(frozen=True)

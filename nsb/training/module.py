@@ -117,6 +117,7 @@ class Learner(LightningModule):
         self.log_dict(row, logger=False, batch_size=1, sync_dist=True)
         for logger in self.loggers:
             logger.log_metrics(row, self.global_step)
+            logger.save()  # Before the checkpoint, since a resumed run does not log this again.
         self.trainer.should_stop |= self.global_step >= self.budget.total
         if score <= self.best_score + slack:
             self.keep(score)

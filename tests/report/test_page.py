@@ -13,7 +13,7 @@ from support import QUICK, SMOKE, custom, relaxation, run_job
 NAME = '<b>"x"</b> $\\oops$'
 
 
-def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_residual(tmp_path):
+def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_it_all(tmp_path):
     keys = custom(tmp_path / "log.npz", relaxation(10, 30), state=NAME)
     run_job("train", tmp_path, *keys, SMOKE, "problem.miss_price=1")
     page = (tmp_path / "report.html").read_text("utf-8")
@@ -29,10 +29,16 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_every_r
         NAME
     ]
 
-    logged = EventAccumulator(str(tmp_path / "tensorboard/bridge_pinn")).Reload().Tags()
-    residuals = {"hjb", "step_likelihood", "policy", "terminal_sinkhorn", "value"}
-    assert residuals | {"closed_loop/miss"} <= set(logged["scalars"])
-    assert logged["images"] == ["closed_loop/paths"]
+    def logged(name, kind):
+        return set(EventAccumulator(str(tmp_path / "tensorboard" / name)).Reload().Tags()[kind])
+
+    for name, groups in ("dynamics", "validation"), ("bridge_pinn", "closed_loop"):
+        found = {tag.partition("/")[0] for tag in logged(name, "scalars")}
+        assert found >= {groups, name.removesuffix("_pinn") + "_loss"}
+    assert logged("dynamics", "images") == {"validation/forecast_of_a_run"}
+    assert "closed_loop/paths" in logged("bridge_pinn", "images")
+    assert logged("report", "images") == {f"report/{name}" for name in names}
+    assert {"result/cost", "result/validation_loss"} <= logged("hparams", "scalars")
 
 
 def test_a_task_with_every_option_is_drawn_within_the_range_of_its_paths(monkeypatch):

@@ -17,10 +17,12 @@ def forecast_figure(forecasts: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def replay_figure(run: Table, paths: np.ndarray, forecasts: Mapping[str, Any]) -> Figure:
-    """Draw one recorded run over its forecast `paths` (n, k + 1, d), with the scores below."""
+def replay_figure(
+    run: Table, paths: np.ndarray, forecasts: Mapping[str, Any] | None = None
+) -> Figure:
+    """Draw one recorded run over its forecast `paths` (n, k + 1, d), with any scores below."""
     (t,), (x,), (u,) = run.t, run.x, run.u
-    figure, (series, scores) = panel_rows(x.shape[1] + u.shape[1], 2)
+    figure, (series, scores) = panel_rows(x.shape[1] + u.shape[1], 2 if forecasts else 0)
     low, median, high = np.quantile(paths, [0.05, 0.5, 0.95], axis=0)
     names = run.state_names + run.control_names
     for column, axis in enumerate(series):
@@ -32,7 +34,8 @@ def replay_figure(run: Table, paths: np.ndarray, forecasts: Mapping[str, Any]) -
         else:
             axis.stairs(u[:, column - x.shape[1]], t, baseline=None, color=PLANT, lw=0.7)
         axis.set(xlabel="time", ylabel=names[column])
-    _draw_scores(scores[0], scores[1], forecasts)
+    if forecasts:
+        _draw_scores(scores[0], scores[1], forecasts)
     legend_above(figure)
     return figure
 
