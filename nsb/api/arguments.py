@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from nsb.api.distributions import is_distribution, read_distribution
+from nsb.api.job import Call
+from nsb.config.ends import Cloud
+from nsb.config.sizes import check_mixture
 from nsb.errors import ConfigError
+from nsb.problem.mixture import Mixture
 
 Names = Sequence[str]
 _BOXES = {
@@ -16,25 +21,65 @@ _BOXES = {
 }
 
 
-def end_keys(
-    name: str, centre: Any, sd: Any, states: Names, has_width: bool
-) -> tuple[dict[str, Any], np.ndarray | None]:
-    """Return the keys of the "initial" or the "target" distribution, and its samples if it is such.
+def read_end(name: str, centre: Any, weights: Any) -> Any:
+    """Return a distribution in nsb's form. A vector with weights is samples of one state."""
+    if is_distribution(centre):
+        return read_distribution(name, centre)
+    if weights is not None and len(_loose_shape(centre)) == 1:
+        return _numbers(centre, name)[:, None]
+    return centre
+
+
+def set_end(
+    call: Call, name: str, centre: Any, sd: Any, weights: Any, states: Names, needs_sd: bool
+) -> Cloud | None:
+    """Set the keys of the "initial" or the "target" distribution, or return its samples.
 
     Rows are the peaks of a mixture if they have a width, and else samples.
     """
-    keys, d = {}, len(states)
+    key, d = f"problem.{name}", len(states)
+    if isinstance(centre, Mixture | Cloud):
+        for part, value in {"sd": sd, "weights": weights}.items():
+            if value is not None:
+                raise ConfigError(f"{name}_{part} does not go with a distribution as {name}.")
+        if (size := width_of(centre)) != d:
+            raise ConfigError(
+                f"{name} is a distribution of dimension {size}, but the states are {list(states)}."
+            )
+        if isinstance(centre, Cloud):
+            return centre
+        parts = {"mean": centre.means, "cov": centre.covs, "weights": centre.weights}
+        call.add(name, {f"{key}.{part}": value for part, value in parts.items()})
+        return None
+
+    has_width = sd is not None or call[f"{key}.cov"] is not None
+    points = None if centre is None else _vectors(centre, name, states)
+    rows = points is not None and points.ndim == 2
+    if weights is not None:
+        weights = _numbers(weights, f"{name}_weights")
+        if points is not None and not (rows and weights.shape == points.shape[:1]):
+            raise ConfigError(
+                f"{name}_weights needs one weight for each row of {name}, but their shapes are "
+                f"{weights.shape} and {points.shape}."
+            )
+        if (weights < 0).any() or not weights.any():
+            raise ConfigError(f"{name}_weights must not be negative, nor all be zero.")
+    if points is not None and rows and not has_width:
+        return Cloud(points, weights)
+    if points is not None:
+        if needs_sd and not has_width:
+            raise ConfigError(f"{name}_sd must be given: a number, or one for each state.")
+        check_mixture(name, points.size // d, d)
+        call.add(name, {f"{key}.mean": points})
+    if weights is not None:
+        call.add(f"{name}_weights", {f"{key}.weights": weights})
     if sd is not None:
         widths = _vectors(sd, f"{name}_sd", states)
         if not (widths > 0).all():
             raise ConfigError(f"{name}_sd must be positive. A point is a small width.")
-        keys[f"problem.{name}.cov"] = widths[..., None] ** 2 * np.eye(d)
-    if centre is None:
-        return keys, None
-    points = _vectors(centre, name, states)
-    if points.ndim == 2 and sd is None and not has_width:
-        return keys, points
-    return keys | {f"problem.{name}.mean": points}, None
+        check_mixture(f"{name}_sd", widths.size // d, d)
+        call.add(f"{name}_sd", {f"{key}.cov": widths[..., None] ** 2 * np.eye(d)})
+    return None
 
 
 def box_keys(name: str, box: Any, names: Names) -> dict[str, Any]:
@@ -57,8 +102,10 @@ def box_keys(name: str, box: Any, names: Names) -> dict[str, Any]:
 
 
 def width_of(*candidates: Any) -> int | None:
-    """Return the number of entries of the first vector, or rows of vectors, among these."""
+    """Return the number of entries of the first vector, rows or distribution among these."""
     for value in candidates:
+        if isinstance(value, Mixture | Cloud):
+            return int((value.means if isinstance(value, Mixture) else value.points).shape[-1])
         if not isinstance(value, Mapping) and (shape := _loose_shape(value)):
             return shape[-1]
     return None
@@ -75,13 +122,18 @@ def _vectors(value: Any, name: str, states: Names) -> np.ndarray:
         if missing := [state for state in states if state not in value]:
             raise ConfigError(f"{name} lacks {missing}. Only a region may leave a state free.")
         value = np.transpose([value[state] for state in states])
+    array = _numbers(value, name)
+    array = np.full(len(states), array) if array.ndim == 0 else array
+    if array.ndim > 2 or array.shape[-1] != len(states):
+        raise ConfigError(f"{name} has shape {array.shape}, but the states are {list(states)}.")
+    return array
+
+
+def _numbers(value: Any, name: str) -> np.ndarray:
     try:
         array = np.array(value.tolist() if hasattr(value, "detach") else value, float)
     except (TypeError, ValueError):
         raise ConfigError(f"{name} must be numbers, not {value!r}.") from None
-    array = np.full(len(states), array) if array.ndim == 0 else array
-    if array.ndim > 2 or array.shape[-1] != len(states):
-        raise ConfigError(f"{name} has shape {array.shape}, but the states are {list(states)}.")
     if not np.isfinite(array).all():
         raise ConfigError(f"{name} must be finite.")
     return array

@@ -13,8 +13,9 @@ def pack(solved: Solved) -> tuple[Solved, Files | None]:
 
     A temporary folder is deleted with its run, so a copy needs its own. Any other is shared.
     """
+    solved.require_unchanged()
     path = solved.folder.path
-    bare = replace(solved, given=replace(solved.given, learned=None, fit=None))
+    bare = replace(solved, given=replace(solved.given, learned=None, fit=None), built=None)
     if not solved.folder.scratch:
         return bare, None
     files = (file for file in path.rglob("*") if file.is_file() and file.name != ".lock")

@@ -4,16 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nsb.api.isolation import isolated
-from nsb.api.job import Folder, job_settings, listed, run_job, without_none
+from nsb.api.job import Call, Folder, listed
 from nsb.api.run import Run
-from nsb.config.build import validate
-from nsb.config.schema import Config
 from nsb.data.readers.dialect import Column
 from nsb.data.readers.read import names_files
 from nsb.data.table import Table, Timing
 from nsb.errors import ConfigError
 from nsb.runs.given import Given
-from nsb.runs.solved import read_data
 from nsb.training.fit import Fit
 
 
@@ -54,19 +51,19 @@ def learn(
         "trajectory": trajectory,
     }
     named |= {"period": period, "control_timing": control_timing, "periodic": periodic}
-    keys = without_none({f"data.{key}": listed(key, value) for key, value in named.items()})
-    keys |= without_none({"learning.memory": memory, "seed": seed})
+    arguments = {name: {f"data.{name}": listed(name, value)} for name, value in named.items()}
+    arguments |= {"memory": {"learning.memory": memory}, "seed": {"seed": seed}}
+    implied: dict[str, Any] = {"stages": ["dynamics"]}
     if period is not None:
-        keys.setdefault("data.time", None)
+        implied["data.time"] = None
     if in_files := names_files(data):
-        keys["data.path"] = data
+        arguments["data"] = {"data.path": data}
     elif data is not None:
-        keys["data.path"] = None
-    settings = job_settings(folder, keys | {"stages": ["dynamics"]}, config or {})
-    validate(Config, settings, "")
-    if isinstance(data, Table) and settings["data"]["control_timing"] not in (None, data.timing):
+        implied["data.path"] = None
+    call = Call(folder, implied, arguments, config)
+    if isinstance(data, Table) and call["data.control_timing"] not in (None, data.timing):
         raise ConfigError("control_timing: the data is read already. Pass it to read_trajectories.")
-    sources = settings["data"] if in_files or data is None else settings["data"] | {"path": data}
-    if (table := data if isinstance(data, Table) else read_data(sources)) is None:
+    table = data if isinstance(data, Table) else call.read_data(None if in_files else data)
+    if table is None:
         raise ConfigError("data must be given: files, a DataFrame, or the arrays (t, x, u).")
-    return run_job(settings, folder, Given(table=table, fit=fit))
+    return call.run(Given(table=table, fit=fit))

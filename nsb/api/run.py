@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike
 from nsb.api.copies import Files, pack, unpack
 from nsb.api.forecasting import forecast_run, model_figure
 from nsb.api.isolation import isolated
+from nsb.api.sampling import sample_run
+from nsb.compat.migration import current_metrics
 from nsb.data.record import read_record
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.closed_loop import roll_out
@@ -51,8 +53,12 @@ class Run:
     """
 
     def __init__(self, solved: Solved) -> None:
+        self._open(solved)
+
+    def _open(self, solved: Solved) -> None:
+        solved = solved.sealed()
         folder, config = solved.folder, solved.config
-        self.metrics: dict[str, Any] = folder.metrics()
+        self.metrics: dict[str, Any] = current_metrics(folder.metrics())
         if not folder.done("dynamics"):
             raise DataError(f"{folder.path} is unfinished. Run its command again to resume it.")
         self._solved = solved
@@ -128,6 +134,30 @@ class Run:
         return np.array(self._exact_dynamics.diffusion(*self._tensors(t, x, u))[:, :d, :d].numpy())
 
     @isolated()
+    def sample(
+        self,
+        paths: int = 1000,
+        *,
+        x: ArrayLike | None = None,
+        controller: Policy | None = None,
+        seed: int = 0,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Simulate the closed loop on the model, with the integrator that the verdict uses.
+
+        Args:
+            paths: The number of paths from the initial distribution.
+            x: Starts in its place, (n, d), with one path from each. All the parameters may follow
+                the states, and are drawn otherwise.
+            controller: u = c(t, x) in place of the policy. It is told what `policy` is told, and
+                its controls are brought within the bounds, the levels and the rate limit.
+            seed: Fixes the starts and the noise.
+
+        Returns:
+            t (k + 1,), x (paths, k + 1, d) and u (paths, k, m). `u[:, i]` acts from `t[i]`.
+        """
+        return sample_run(self._solved, paths, x, controller, seed, self)
+
+    @isolated()
     def forecast(
         self,
         x: ArrayLike,
@@ -150,6 +180,7 @@ class Run:
         Returns:
             What would be measured, (paths, k + 1, d). The first j rows are x.
         """
+        self._solved.require_unchanged("dynamics")
         past, controls = _checked("x", x, self.state_names), _checked("u", u, self.control_names)
         return forecast_run(self._solved, past, controls, paths, period, seed)
 
@@ -175,11 +206,12 @@ class Run:
         """
         from nsb.jobs.evaluate import evaluate  # Slow to import.
 
+        self._solved.require_unchanged()
         options: dict[str, Any] = {"runs": runs, "first_seed": first_seed, "workers": workers}
         try:
             evaluate(self._solved, plant, baselines=baselines, **options)
         finally:
-            self.metrics = self._solved.folder.metrics()
+            self.metrics = current_metrics(self._solved.folder.metrics())
         return self
 
     @isolated()
@@ -192,6 +224,7 @@ class Run:
         from nsb.report.figures.paths import paths_figure  # Slow to import.
         from nsb.report.figures.style import plain_text
 
+        self._solved.require_unchanged()
         with plain_text():
             if self.metrics["dynamics"] and not self._solved.folder.done("bridge"):
                 figure = model_figure(self._solved)
@@ -199,20 +232,29 @@ class Run:
                 problem, policy = self._problem, self._solved.solution.policy
                 model = roll_out(problem, self.dynamics, policy, _PLOTTED_PATHS, seed=0)
                 figure = paths_figure(problem, model, self._plant_paths())
-        # A notebook shows a figure by itself only once pyplot has chosen a backend.
-        vars(figure)["_repr_png_"] = partial(_png, figure)
-        return figure
+        return _shown(figure)
+
+    @isolated()
+    def figures(self) -> dict[str, "Figure"]:
+        """Draw the report's figures afresh, by name, to restyle them or to save them as vectors."""
+        from nsb.report.figures.gallery import all_figures  # Slow to import.
+
+        self._solved.require_unchanged()
+        return {name: _shown(figure) for name, figure in all_figures(self._solved).items()}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Copy the run to a folder, where it then lives, and from which `load_run` opens it."""
+        self._solved.require_unchanged()
         self._draw_report()
         saved = self._solved.folder.copy_to(Path(folder).absolute(), overwrite)
-        self._solved = replace(self._solved, folder=saved)
+        with isolated():
+            self._open(replace(self._solved, folder=saved, built=None))
 
     def export(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the policy there as policy.onnx, and as policy.py, which needs only NumPy."""
         from nsb.jobs.export import export  # Slow to import.
 
+        self._solved.require_unchanged()
         export(self._solved, Path(folder), overwrite)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -230,6 +272,7 @@ class Run:
         if self._solved.folder.scratch and self._solved.folder.lacks_report:
             from nsb.report.page import write_report  # Slow to import.
 
+            self._solved.require_unchanged()
             write_report(self._solved, asked=True)
 
     def _plant_paths(self) -> Rollout | None:
@@ -302,6 +345,12 @@ def load_run(folder: str | os.PathLike[str], *, trust: bool = False) -> Run:
 @isolated()
 def _reopen(solved: Solved, files: Files | None) -> Run:
     return Run(unpack(solved, files))
+
+
+def _shown(figure: "Figure") -> "Figure":
+    """A notebook shows a figure by itself only once pyplot has chosen a backend."""
+    vars(figure)["_repr_png_"] = partial(_png, figure)
+    return figure
 
 
 def _png(figure: "Figure") -> bytes:

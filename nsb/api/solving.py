@@ -7,24 +7,26 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 from torch import Tensor
+from torch.distributions import Distribution
 
-from nsb.api.arguments import box_keys, end_keys, width_of
+from nsb.api.arguments import box_keys, read_end, set_end, width_of
 from nsb.api.isolation import isolated
-from nsb.api.job import Folder, job_settings, listed, run_job, without_none
+from nsb.api.job import Call, Folder, listed, without_none
 from nsb.api.run import Run
-from nsb.config.build import validate
 from nsb.config.problem import has_target, numbered
-from nsb.config.schema import Config
+from nsb.config.sizes import check_columns
+from nsb.data.table import Table
 from nsb.dynamics.functions import UserFunction, as_dynamics
 from nsb.errors import ConfigError, DataError
 from nsb.jobs.train import data_digest
-from nsb.runs.folder import RunFolder, flatten
 from nsb.runs.given import Given
-from nsb.runs.solved import Solved, read_data
+from nsb.runs.solved import Solved
 from nsb.training.fit import Fit
 
 Function = Callable[[Tensor, Tensor, Tensor], Any]
 Values = ArrayLike | Mapping[str, float]
+End = Values | Distribution | Any
+"""SciPy's distributions have no common class."""
 Box = tuple[Any, Any] | Mapping[str, tuple[float | None, float | None]]
 
 _LEARNING = "data", "learning", "optimizer"
@@ -36,10 +38,12 @@ def solve(
     noise: Function | ArrayLike | None = None,
     *,
     horizon: float | None = None,
-    initial: Values | None = None,
+    initial: End | None = None,
     initial_sd: Values | None = None,
-    target: Values | None = None,
+    initial_weights: ArrayLike | None = None,
+    target: End | None = None,
     target_sd: Values | None = None,
+    target_weights: ArrayLike | None = None,
     region: Box | Callable[[Tensor], Any] | None = None,
     limits: Box | Callable[[Tensor, Tensor], Any] | None = None,
     probability: float | None = None,
@@ -72,9 +76,11 @@ def solve(
         noise: g, beside a drift: a number, one for each state, a (d, p) matrix, or a function that
             returns the diagonal (n, d) or the matrix (n, d, p).
         horizon: The deadline.
-        initial: The mean, or samples (n, d). With `initial_sd`, rows are the peaks of a mixture.
+        initial: The mean, samples (n, d), a distribution of `torch.distributions`, or a frozen one
+            of `scipy.stats`. With `initial_sd`, rows are the peaks of a mixture.
         initial_sd: A number, or one for each state.
-        target: The density to end in, given like `initial`.
+        initial_weights: One for each sample or peak, in any unit, (n,).
+        target: The density to end in, given like `initial`, with `target_sd` and `target_weights`.
         region: A box to end in, or a function of x, (n,) or (n, k), that is at most 0 inside. It
             then decides the verdict.
         limits: A box to stay in, or such a function of (t, x).
@@ -98,83 +104,87 @@ def solve(
         fit: A function of a LightningModule and its DataModule, such as the `fit` of your own
             Trainer, to train with.
     """
-    config, given = config or {}, Given(fit=fit)
-    keys = {"data.state": listed("state", states), "data.control": listed("control", controls)}
     functions: dict[str, Any] = {"running_cost": running_cost, "terminal_cost": terminal_cost}
     functions |= {k: v for k, v in {"region": region, "limits": limits}.items() if callable(v)}
-    given = replace(
-        given, functions={k: UserFunction(k, v) for k, v in without_none(functions).items()}
-    )
-    options = {"parameters": parameters, "rate": rate, "levels": levels, "periodic": periodic}
+    functions = {name: UserFunction(name, f) for name, f in without_none(functions).items()}
+    options: dict[str, Any] = {"horizon": horizon, "control_interval": control_interval}
+    options |= {"parameters": parameters, "rate": rate, "levels": levels, "periodic": periodic}
     options["hidden"] = [hidden] if isinstance(hidden, str) else hidden
-    keys |= {f"problem.{name}": value for name, value in options.items()}
-    keys |= {"problem.horizon": horizon, "problem.control_interval": control_interval, "seed": seed}
-    keys = without_none(
-        keys | {f"problem.{box}.probability": probability for box in ("target", "limits")}
-    )
+    arguments = {name: {f"problem.{name}": value} for name, value in options.items()} | {
+        "states": {"data.state": listed("state", states)},
+        "controls": {"data.control": listed("control", controls)},
+        "probability": {f"problem.{box}.probability": probability for box in ("target", "limits")},
+        "seed": {"seed": seed},
+    }
+    initial = read_end("initial", initial, initial_weights)
+    target = read_end("target", target, target_weights)
+
+    given, implied = Given(functions=functions, fit=fit), {}
     if isinstance(dynamics, Run):
-        keys, given = _take_over(dynamics._solved.folder, folder, keys, config, given)
-    base = job_settings(folder, keys, config)
-    checked = validate(Config, base, "")
-    if dynamics is None and base["dynamics"]["_target_"] is None and checked.data.path is None:
+        asked = [key for keys in arguments.values() for key in without_none(keys)]
+        implied, given = _take_over(dynamics._solved, folder, [*asked, *(config or ())], given)
+    elif dynamics is not None:
+        implied = {"dynamics": {"_target_": None}}
+    call = Call(folder, implied, arguments, config)
+    if dynamics is None and call["dynamics._target_"] is None and call["data.path"] is None:
         raise ConfigError("dynamics must be given: a drift and its noise, or what nsb.learn gave.")
-    table = given.table or read_data(base["data"])
+    table = given.table or call.read_data()
+    states, controls = _names(call, table, (initial, target), initial_sd, bounds)
 
-    preset = checked.problem
-    if table is not None:
-        states = table.state_names
-        controls = [name for name in table.control_names if name not in (preset.parameters or ())]
-    else:
-        d = width_of(initial, target, preset.initial.mean, preset.domain.low, initial_sd) or 1
-        sides = bounds if isinstance(bounds, tuple | list) else ()
-        if (m := width_of(*sides, *vars(preset.control).values())) and not checked.data.control:
-            keys["data.control"] = numbered("u", m)
-        states = [str(name) for name in checked.data.state or numbered("x", d)]
-        controls = [str(name) for name in checked.data.control or numbered("u", m or len(states))]
-
-    samples = {}
-    for name, centre, sd in ("initial", initial, initial_sd), ("target", target, target_sd):
-        has_width = getattr(preset, name).cov is not None
-        found, cloud = end_keys(name, centre, sd, states, has_width)
-        if cloud is not None:
-            samples[name] = cloud
-        elif centre is not None and sd is None and not has_width and table is None:
-            raise ConfigError(f"{name}_sd must be given: a number, or one for each state.")
-        keys |= found
-    if all(v is None for v in (target, region, running_cost, terminal_cost)) and not has_target(
-        checked
-    ):
+    ends = {
+        "initial": (initial, initial_sd, initial_weights),
+        "target": (target, target_sd, target_weights),
+    }
+    samples = {name: set_end(call, name, *end, states, table is None) for name, end in ends.items()}
+    for name, box in {"region": region, "limits": limits, "domain": domain}.items():
+        call.add(name, box_keys(name, None if name in functions else box, states))
+    call.add("bounds", box_keys("bounds", bounds, controls))
+    if samples["target"] is None and not (set(functions) - {"limits"} or has_target(call.settings)):
         raise ConfigError(
             "Say where to end: give a target and its target_sd, or a region, or a cost."
         )
-    for name, box in {"region": region, "limits": limits, "domain": domain}.items():
-        keys |= box_keys(name, None if name in functions else box, states)
-    keys |= box_keys("bounds", bounds, controls)
 
     if dynamics is not None and not isinstance(dynamics, Run):
-        keys["dynamics"] = {"_target_": None}
         given = replace(given, dynamics=as_dynamics(dynamics, noise, len(states)))
     elif noise is not None:
         raise ConfigError("noise goes only with a drift function.")
-    given = replace(given, table=table, samples=samples)
-    return run_job(job_settings(folder, keys, config), folder, given)
+    return call.run(replace(given, table=table, samples=without_none(samples)))
+
+
+def _names(
+    call: Call, table: Table | None, ends: tuple[Any, ...], sd: Any, bounds: Any
+) -> tuple[Sequence[str], Sequence[str]]:
+    """Return the names of the states and of the controls, from the data or else from the sizes."""
+    if table is not None:
+        fixed = call["problem.parameters"] if isinstance(call["problem.parameters"], dict) else ()
+        return table.state_names, [name for name in table.control_names if name not in fixed]
+    d = width_of(*ends, call["problem.initial.mean"], call["problem.domain.low"], sd) or 1
+    sides = bounds if isinstance(bounds, tuple | list) else ()
+    m = width_of(*sides, *(call[f"problem.control.{k}"] for k in ("low", "high", "rest", "scale")))
+    if m and not call["data.control"]:
+        call.settings["data"]["control"] = numbered("u", m)
+    states = call["data.state"] or numbered("x", d)
+    controls = call["data.control"] or numbered("u", len(states))
+    check_columns(len(states), len(controls))
+    return [*map(str, states)], [*map(str, controls)]
 
 
 def _take_over(
-    model: RunFolder, folder: Folder | None, keys: dict[str, Any], config: Any, given: Given
+    model: Solved, folder: Folder | None, asked: Sequence[str], given: Given
 ) -> tuple[dict[str, Any], Given]:
-    """Add the learned model of another run, and the keys that made it."""
-    if not model.metrics()["dynamics"]:
+    """Return the keys that made another run's learned model, and `given` with that model."""
+    model.require_unchanged("dynamics")
+    source = model.folder
+    if not source.metrics()["dynamics"]:
         raise ConfigError("dynamics: this run has learned none. Give its drift and noise again.")
-    stored = model.config()
-    if fixed := [key for key in (*keys, *config) if key.lstrip("+").split(".")[0] in _LEARNING]:
+    stored = source.config()
+    if fixed := [key for key in asked if key.lstrip("+").split(".")[0] in _LEARNING]:
         raise ConfigError(f"{fixed[0]}: the model is learned already. Set that in nsb.learn.")
-    if data_digest(table := Solved(model, trusted=False).table) != stored["data_digest"]:
-        raise DataError(f"{stored['data']['path']} has changed since {model.path} was learned.")
-    inherited = flatten({"data": stored["data"], "learning": stored["learning"]})
-    inherited |= {"optimizer": stored["optimizer"], "dynamics": {"_target_": None}}
-    inherited["stages"] = ["bridge", "evaluate"]
-    in_place = folder is not None and Path(folder).resolve() == model.path.resolve()
+    if data_digest(table := Solved(source, trusted=False).table) != stored["data_digest"]:
+        raise DataError(f"{stored['data']['path']} has changed since {source.path} was learned.")
+    inherited = {section: stored[section] for section in _LEARNING}
+    inherited |= {"dynamics": {"_target_": None}, "stages": ["bridge", "evaluate"]}
+    in_place = folder is not None and Path(folder).resolve() == source.path.resolve()
     if in_place and "model_digest" not in stored:
-        return {"seed": stored["seed"]} | inherited | keys, replace(given, table=table)
-    return inherited | keys, replace(given, table=table, learned=model)
+        return inherited | {"seed": stored["seed"]}, replace(given, table=table)
+    return inherited, replace(given, table=table, learned=source)

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -10,15 +10,20 @@ from typing import Any
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from nsb.config.idle import warn_of_idle
+from nsb.config.tree import leaves, under
 from nsb.errors import ConfigError
 
 _APPENDED = "experiment", "debug"
 """The groups that have no default. Their order is that in which they apply."""
+_MASKS = {"\0": "\0a", "$": "\0b", "?": "\0c"}
+"""Text from Python is never syntax. OmegaConf would read "${a}" and "???" as such."""
 
 
 def compose_settings(job: str, *layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,7 +31,7 @@ def compose_settings(job: str, *layers: Mapping[str, Any]) -> dict[str, Any]:
 
     Each maps dotted keys to Python values, and config groups to the names of their options.
     """
-    pairs = [(str(k).lstrip("+"), _plain(v, k)) for layer in layers for k, v in layer.items()]
+    pairs = [(str(k).lstrip("+"), plain_value(v, k)) for layer in layers for k, v in layer.items()]
     chosen = dict.fromkeys(_APPENDED) | {k: v for k, v in pairs if _is_choice(k, v)}
     choices = tuple(_choice(group, option) for group, option in chosen.items() if option)
     config = copy.deepcopy(_load(job, choices))
@@ -35,21 +40,56 @@ def compose_settings(job: str, *layers: Mapping[str, Any]) -> dict[str, Any]:
         # Another class has other arguments, so those of the first are not kept.
         merge = not (isinstance(value, dict) and "_target_" in value)
         try:
-            OmegaConf.update(config, key, value, merge=merge, force_add=True)
+            OmegaConf.update(config, key, _each_text(value, _mask), merge=merge, force_add=True)
         except (OmegaConfBaseException, TypeError, ValueError) as error:
             raise ConfigError(f"{key}: {str(error).splitlines()[0]}.") from None
-    return dict(plain_settings(config, [key for key, _ in values]))
+    return dict(_each_text(_resolve(config, typed_keys(dict(values))), _unmask))
 
 
 def plain_settings(config: DictConfig, overrides: Sequence[str]) -> Any:
-    """Resolve the config, with a preset's `where_present` applied under the command line."""
-    typed = [override.lstrip("+").split("=")[0] for override in overrides]
+    """Resolve a command's config, and warn of the overrides that have no effect."""
+    parsed = OverridesParser.create().parse_overrides(list(overrides))
+    typed = typed_keys({each.key_or_group: each.value() for each in parsed if not each.package})
+    settings = _resolve(config, typed)
+    warn_of_idle(settings, dict(zip(typed, typed, strict=True)))
+    return settings
+
+
+def typed_keys(layer: Mapping[str, Any]) -> list[str]:
+    """Return the single keys that these overrides set. The choice of a group's option sets none."""
+    pairs = ((str(key).lstrip("+"), value) for key, value in layer.items())
+    return [leaf for pair in pairs if not _is_choice(*pair) for leaf in leaves(*pair)]
+
+
+def plain_value(value: Any, key: str) -> Any:
+    """Return a value from Python as numbers, text, lists and dicts."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {
+            plain_value(name, key): plain_value(part, f"{key}.{name}")
+            for name, part in value.items()
+        }
+    if isinstance(value, Sequence):
+        return [plain_value(part, key) for part in value]
+    if not isinstance(value, int | float | None):
+        raise ConfigError(f"{key} takes numbers, text, lists and mappings, not {value!r}.")
+    return value
+
+
+def _resolve(config: DictConfig, typed: Sequence[str]) -> Any:
+    """A preset's `where_present` applies to the keys that exist, and that were not `typed`."""
     try:
         with open_dict(config):
             for key, value in config.pop("where_present", {}).items():
-                overruled = any(f"{name}.".startswith(f"{key}.") for name in typed)
-                if OmegaConf.select(config, key) is not None and not overruled:
-                    OmegaConf.update(config, key, value)
+                if OmegaConf.select(config, key) is None:
+                    continue
+                parts = value if isinstance(value, Mapping) else {}
+                for leaf, own in [(f"{key}.{k}", v) for k, v in parts.items()] or [(key, value)]:
+                    if not under(leaf, typed):
+                        OmegaConf.update(config, leaf, own)
         return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
         if error.full_key == "name":
@@ -92,15 +132,19 @@ def _choice(group: str, option: Any) -> str:
     return f"{'+' * (group in _APPENDED)}{group}={typed}"
 
 
-def _plain(value: Any, key: str) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, str | os.PathLike):
-        return os.fspath(value).replace("${", "\\${")
-    if isinstance(value, Mapping):
-        return {name: _plain(part, f"{key}.{name}") for name, part in value.items()}
-    if isinstance(value, Sequence):
-        return [_plain(part, key) for part in value]
-    if not isinstance(value, int | float | None):
-        raise ConfigError(f"{key} takes numbers, text, lists and mappings, not {value!r}.")
-    return value
+def _each_text(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _each_text(part, change) for name, part in value.items()}
+    if isinstance(value, list):
+        return [_each_text(part, change) for part in value]
+    return change(value) if isinstance(value, str) else value
+
+
+def _mask(text: str) -> str:
+    return "".join(_MASKS.get(letter, letter) for letter in text)
+
+
+def _unmask(text: str) -> str:
+    for letter, mask in reversed(_MASKS.items()):
+        text = text.replace(mask, letter)
+    return text

@@ -3,24 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nsb.config.arrays import as_array, required
 from nsb.config.domain import choose_domain, defined_domain, far_domain
+from nsb.config.ends import Cloud, from_moments, from_samples, read_clouds
 from nsb.config.functions import Function, timed
 from nsb.config.options import build_parameters, build_periods, restrict
 from nsb.config.probes import check_functions
-from nsb.config.schema import BoxKeys, Config, ControlKeys, DomainKeys, EndpointKeys
+from nsb.config.schema import BoxKeys, Config, ControlKeys, DomainKeys
+from nsb.config.sizes import check_columns, check_paths
+from nsb.config.tree import lookup
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.endpoint import Endpoint
-from nsb.problem.mixture import Mixture
 from nsb.problem.problem import FAR, Problem
 from nsb.problem.sets import ControlSet, Domain, Region
-from nsb.storage import MAX_BYTES, check_size
 
 _MAX_UPDATES = 100_000
 _MARGIN = 0.1
@@ -30,7 +31,7 @@ _DEFAULT_WIDTH = 0.02
 def build_problem(
     config: Config,
     table: Table | None,
-    samples: Mapping[str, np.ndarray] | None = None,
+    samples: Mapping[str, Cloud] | None = None,
     functions: Mapping[str, Function] | None = None,
 ) -> Problem:
     """Return the problem. With no data, its domain is infinite wherever the keys leave it open.
@@ -38,11 +39,12 @@ def build_problem(
     `samples` stand in for the files of the "initial" and the "target" distribution, and
     `functions` are the problem's, by name.
     """
-    keys, clouds, functions = config.problem, _clouds(config, samples or {}), functions or {}
+    keys, functions = config.problem, functions or {}
+    clouds = read_clouds(keys, samples or {})
     state_names, control_names = (
         _names(config, clouds) if table is None else (table.state_names, table.control_names)
     )
-    d = len(state_names)
+    check_columns(d := len(state_names), len(control_names))
     seen = None if table is None else np.concatenate(table.x)
 
     parameters = build_parameters(keys, state_names, control_names, table is not None)
@@ -64,11 +66,11 @@ def build_problem(
     if seen is not None:
         width = np.diag(_DEFAULT_WIDTH * np.ptp(seen, axis=0)) ** 2
         means = [
-            _array(e.mean, f"problem.{k}.mean", (d,), (-1, d))
+            as_array(e.mean, f"problem.{k}.mean", (d,), (-1, d))
             for k, e in (("initial", keys.initial), ("target", keys.target))
             if e.mean is not None
         ]
-        means += [_array(cloud, f"problem.{k}.samples", (-1, d)) for k, cloud in clouds.items()]
+        means += [as_array(c.support, f"problem.{k}.samples", (-1, d)) for k, c in clouds.items()]
         if region is not None:
             means += [np.where(np.isfinite(s), s, seen[0]) for s in (region.low, region.high)]
         held = np.vstack([seen, *means])
@@ -92,13 +94,19 @@ def build_problem(
             f"problem.target.region lies outside problem.domain, which runs from "
             f"{domain.low.tolist()} to {domain.high.tolist()}."
         )
+
+    def end(name: str, mean: Any, cov: Any) -> Endpoint:
+        if name in clouds:
+            return from_samples(clouds[name], f"problem.{name}", domain)
+        return from_moments(getattr(keys, name), f"problem.{name}", domain, mean, cov)
+
     target = None
     if (
         (region is None and not set(functions) - {"limits"})
         or keys.target.mean is not None
         or "target" in clouds
     ):
-        target = _endpoint(keys.target, "problem.target", domain, None, width, clouds.get("target"))
+        target = end("target", None, width)
 
     start = spread = duration = interval = None
     if table is not None:
@@ -107,19 +115,17 @@ def build_problem(
         spread = spread + (0.01 if len(first) > 2 * d else 1) * np.asarray(width)
         duration = float(np.median([t[-1] - t[0] for t in table.between_gaps().t]))
         interval = table.interval
-    horizon = _given(keys.horizon, duration, "problem.horizon")
+    horizon = required(keys.horizon, duration, "problem.horizon")
     interval = keys.control_interval or min(interval or horizon / 500, horizon)
     if not 1 <= horizon / interval <= _MAX_UPDATES:
         raise ConfigError(
             f"problem.control_interval = {interval:g} must fit from 1 to {_MAX_UPDATES} times "
             f"into problem.horizon = {horizon:g}."
         )
-    if 8 * config.evaluate.paths * horizon / interval * (d + len(control_names)) > MAX_BYTES:
-        raise ConfigError(
-            f"evaluate.paths: {config.evaluate.paths} paths of {horizon / interval:.0f} steps are "
-            f"past the limit of {MAX_BYTES / 2**30:g} GiB. Lower it, or raise "
-            "problem.control_interval."
-        )
+    counts = {f"solver.{key}": config.solver.get(key) for key in ("paths", "batch_size")}
+    steps, numbers = round(horizon / interval), d + len(control_names)
+    for key, paths in ({"evaluate.paths": config.evaluate.paths} | counts).items():
+        check_paths(key, paths, steps, numbers, "raise problem.control_interval")
     if config.evaluate.goal and (unknown := set(config.evaluate.goal.states) - set(state_names)):
         raise ConfigError(f"evaluate.goal.states: {sorted(unknown)} are not among {state_names}.")
 
@@ -132,9 +138,7 @@ def build_problem(
     problem = Problem(
         horizon=horizon,
         control_interval=interval,
-        initial=_endpoint(
-            keys.initial, "problem.initial", domain, start, spread, clouds.get("initial")
-        ),
+        initial=end("initial", start, spread),
         target=target,
         domain=domain,
         control=restrict(
@@ -166,16 +170,11 @@ def close_domain(problem: Problem, dynamics: Dynamics, boxed: bool) -> Problem:
     return problem
 
 
-def has_target(config: Config) -> bool:
+def has_target(settings: Any) -> bool:
     """Tell whether the keys say where to end, or give a cost that stands in for that."""
-    keys, problem = config.problem.target, config.problem
-    sides = vars(keys.region).values() if keys.region else ()
-    named = (
-        node.get("_target_")
-        for node in (problem.region, problem.terminal_cost, problem.running_cost)
-        if node
-    )
-    return any(value is not None for value in (keys.mean, keys.samples, *sides, *named))
+    keys = [f"target.{key}" for key in ("mean", "samples", "region.low", "region.high")]
+    keys += [f"{k}._target_" for k in ("target.region", "region", "terminal_cost", "running_cost")]
+    return any(lookup(settings, f"problem.{key}") is not None for key in keys)
 
 
 def given_domain(keys: DomainKeys, d: int, low: Any = None, high: Any = None) -> Domain:
@@ -192,7 +191,7 @@ def _side(given: Any, default: np.ndarray, key: str) -> np.ndarray:
     if given is None:
         return default
     listed = given if isinstance(given, list) else [given]
-    side = _array([0 if v is None else v for v in listed], key, default.shape, finite=False)
+    side = as_array([0 if v is None else v for v in listed], key, default.shape, finite=False)
     return np.where([value is None for value in listed], default, side)
 
 
@@ -224,9 +223,7 @@ def _check_limits(problem: Problem) -> None:
         raise ConfigError("problem.target.region lies outside problem.limits.")
 
 
-def _names(
-    config: Config, clouds: Mapping[str, np.ndarray]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _names(config: Config, clouds: Mapping[str, Cloud]) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Name the states and the controls of a problem that has no data."""
     keys = config.problem
     states = config.data.state or numbered("x", _count(config, clouds))
@@ -264,7 +261,7 @@ def control_set(keys: ControlKeys, m: int, used: np.ndarray | None) -> ControlSe
         **{k: _side(getattr(keys, k), v, f"problem.control.{k}") for k, v in defaults.items()}
     )
     for name in "rest", "scale":
-        _array(getattr(control, name), f"problem.control.{name}", (m,))
+        as_array(getattr(control, name), f"problem.control.{name}", (m,))
     if not (control.low < control.high).all():
         raise ConfigError(
             "problem.control.low must lie below problem.control.high in every control. An input "
@@ -275,105 +272,12 @@ def control_set(keys: ControlKeys, m: int, used: np.ndarray | None) -> ControlSe
     return control
 
 
-def _endpoint(
-    keys: EndpointKeys, key: str, domain: Domain, mean: Any, cov: Any, cloud: np.ndarray | None
-) -> Endpoint:
-    d = len(domain.low)
-    if cloud is not None:
-        samples = _array(cloud, f"{key}.samples", (-1, d))
-        if len(samples) < 10 * d or np.linalg.matrix_rank(samples - samples.mean(0)) < d:
-            raise ConfigError(
-                f"{key}.samples: need at least {10 * d} samples that vary in every direction."
-            )
-        if not domain.contains(samples).all():
-            row = int(domain.contains(samples).argmin())
-            raise ConfigError(
-                f"{key}.samples: sample {row + 1}, {samples[row]}, is outside problem.domain."
-            )
-        return Endpoint(Mixture.fit(samples), domain, samples)
-
-    means = _array(_given(keys.mean, mean, f"{key}.mean"), f"{key}.mean", (d,), (-1, d)).reshape(
-        -1, d
-    )
-    k = len(means)
-    covs = _array(_given(keys.cov, cov, f"{key}.cov"), f"{key}.cov", (d, d), (k, d, d))
-    covs = np.broadcast_to(covs, (k, d, d)).copy()
-    weights = np.ones(k) if keys.weights is None else _array(keys.weights, f"{key}.weights", (k,))
-    if (weights <= 0).any():
-        raise ConfigError(f"{key}.weights must be positive.")
-    if not domain.contains(means).all():
-        raise ConfigError(
-            f"{key}.mean = {means.squeeze().tolist()} lies outside problem.domain, "
-            f"which runs from {domain.low.tolist()} to {domain.high.tolist()}."
-        )
-    sd = np.sqrt(np.abs(np.diagonal(covs, axis1=1, axis2=2))).clip(1e-150)
-    correlations = covs / (sd[:, :, None] * sd[:, None])
-    if not np.allclose(correlations, correlations.swapaxes(1, 2), atol=1e-9):
-        raise ConfigError(f"{key}.cov is not symmetric.")
-    if np.linalg.eigvalsh(correlations).min() <= 1e-12:
-        raise ConfigError(f"{key}.cov is not positive definite.")
-    endpoint = Endpoint(Mixture(weights / weights.sum(), means, covs), domain)
-    if endpoint.mass_inside < 0.01:
-        raise ConfigError(f"{key}.cov is so wide that less than 1% lies inside problem.domain.")
-    return endpoint
-
-
-def _clouds(config: Config, given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    files = {name: getattr(config.problem, name).samples for name in ("initial", "target")}
-    read = {k: _samples(Path(f), f"problem.{k}.samples") for k, f in files.items() if f is not None}
-    return read | dict(given)
-
-
-def _samples(path: Path, key: str) -> np.ndarray:
-    try:
-        check_size(path)
-        if path.suffix == ".npy":
-            loaded = np.array(np.load(path, mmap_mode="r", allow_pickle=False))
-        else:
-            loaded = np.loadtxt(
-                path, delimiter="," if path.suffix == ".csv" else None, encoding="utf-8-sig"
-            )
-    except (ValueError, EOFError, OSError) as error:
-        raise ConfigError(
-            f"{key}: expected a .npy file or plain rows of numbers. {error}"
-        ) from error
-    return _array(loaded[:, None] if loaded.ndim == 1 else loaded, key, (-1, -1))
-
-
-def _array(value: Any, key: str, *shapes: tuple[int, ...], finite: bool = True) -> np.ndarray:
-    """Return `value` in one of these shapes, where -1 is any size."""
-    try:
-        array = np.array(value, float)
-    except (TypeError, ValueError):
-        raise ConfigError(f"{key} must be numbers in the shape {shapes[0]}, not {value}.") from None
-    if array.ndim == 0 and set(shapes[0]) == {1}:
-        array = array.reshape(shapes[0])
-    if not array.size or not any(
-        array.ndim == len(shape)
-        and all(n in (-1, size) for n, size in zip(shape, array.shape, strict=True))
-        for shape in shapes
-    ):
-        raise ConfigError(
-            f"{key} has shape {array.shape}, but the problem's dimensions ask for {shapes[0]}."
-        )
-    if np.isnan(array).any() or (finite and np.isinf(array).any()):
-        raise ConfigError(f"{key} must be finite.")
-    return array
-
-
-def _given(value: Any, default: Any, key: str) -> Any:
-    if value is None and default is None:
-        raise ConfigError(f"{key} must be set.")
-    return default if value is None else value
-
-
-def _count(config: Config, clouds: Mapping[str, np.ndarray]) -> int:
+def _count(config: Config, clouds: Mapping[str, Cloud]) -> int:
     """Count the states by the domain, or else by the initial distribution."""
     keys = config.problem
-    known = (
-        v for v in (keys.domain.low, clouds.get("initial"), keys.initial.mean) if v is not None
-    )
-    value = _given(next(known, None), None, "problem.initial.mean")
+    if keys.domain.low is None and "initial" in clouds:
+        return int(clouds["initial"].points.shape[-1])
+    value = required(keys.domain.low, keys.initial.mean, "problem.initial.mean")
     return np.array(value, object, ndmin=1).shape[-1]
 
 

@@ -1,6 +1,8 @@
 """How a policy does in closed loop on the model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -22,6 +24,8 @@ class ClosedLoop:
     """Means over paths. Each `_error` is a standard error.
 
     Attributes:
+        cost: All that was minimised, which is the sum of `costs`.
+        cost_se: Its standard error. A priced miss is one figure for all paths, and adds none.
         costs: Each term of the `Objective`, by its name.
         distrust: The sum of those that come from `caution`.
         improvement: What one more improvement of the policy would gain, if its solver can tell.
@@ -44,6 +48,8 @@ class ClosedLoop:
     paths: int
     effort: float
     effort_error: float
+    cost: float
+    cost_se: float
     costs: dict[str, float]
     distrust: float
     improvement: float | None
@@ -91,16 +97,16 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
     def named(values: np.ndarray) -> dict[str, float]:
         return dict(zip(problem.state_names, values.tolist(), strict=True))
 
-    costs, landed, kept = (
-        task.objective.costs(rollout),
-        problem.landed(rollout),
-        problem.kept(rollout),
-    )
+    terms = task.objective.path_costs(rollout)
+    costs = {name: float(each.mean()) for name, each in terms.items()}
+    landed, kept = problem.landed(rollout), problem.kept(rollout)
     yields, corner = _yields(problem, rollout, [s for s in (landed, kept) if s is not None])
     return ClosedLoop(
         paths=paths,
         effort=float(effort.mean()),
         effort_error=float(effort.std() / paths**0.5),
+        cost=sum(costs.values()),
+        cost_se=standard_error(list(terms.values())),
         costs=costs,
         distrust=sum(costs.get(name, 0.0) for name in ("model_uncertainty", "delay", "chatter")),
         improvement=improvement(solution, task, paths, seed),
@@ -122,6 +128,16 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
         yields=yields,
         worst_corner=corner,
     )
+
+
+def standard_error(terms: Sequence[np.ndarray]) -> float:
+    """Of the sum of the terms' means. Each has a value for every path, or for the first few."""
+    variance, sizes = 0.0, sorted({len(term) for term in terms} - {1})
+    # The paths fall into independent stretches, in each of which the same terms are known.
+    for first, last in pairwise([0, *sizes]):
+        shares = sum(term[:last] / len(term) for term in terms if len(term) >= last)
+        variance += (last - first) * float(np.var(shares))
+    return float(variance**0.5)
 
 
 @torch.no_grad()

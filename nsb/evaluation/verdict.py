@@ -1,89 +1,108 @@
 """The verdict on a run, as figures."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from nsb.evaluation.on_model import ClosedLoop
 from nsb.problem.objective import Objective
+from nsb.problem.problem import Problem
 
 DENSITY_LIMIT = 0.25
 """The largest `density_gap` at which the solver's density is said to agree with the paths."""
 GAP_LIMITS = {"bound": 0.05, "estimate": 0.02}
 """The largest gap that counts as converged. An estimate tends to be low."""
-
-
 _UNSUPPORTED, _SATURATED = 0.05, 0.2
 """The largest share of paths outside the data, and of time at a bound, that goes unremarked."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How far the `cost` lies above the least, for which the grid has a bound, or an estimate."""
+
+    kind: Literal["bound", "estimate"]
+    cost: float
+    bound: float
+    relative: float
+    grid_error: float
+    converged: bool
+    includes_miss: bool = True
+
+
+@dataclass(frozen=True)
+class Limits:
+    kept: bool
+    probability: float
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The mean of these `states` should end within `distance` of the target's."""
+
+    states: Sequence[str]
+    distance: float
+    achieved: float
+    met: bool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Attributes:
+    supported: Whether the paths stay where the data supports a learned model.
+    cause: The likeliest one, of a miss or of broken limits. `nsb.report.text` has its sentence.
+    probability: The share of paths that must end in the region, if there is one.
+    gap: None where there is no evidence for one.
+    diverged: Whether training diverged, so that an earlier policy was kept.
+    """
+
+    reached: bool
+    supported: bool
+    cause: str | None
+    tolerance: float
+    has_density: bool
+    probability: float | None
+    density_agrees: bool
+    goal: Goal | None
+    limits: Limits | None
+    gap: Gap | None
+    diverged: bool
+
+
+@dataclass(frozen=True)
+class _Findings:
+    """The solver's best plan without noise, if it made one, and how its training ended."""
+
+    converged: bool = False
+    miss: float = 0.0
+    saturated: float = 0.0
+    diverged: bool = False
+
+
+@dataclass(frozen=True)
+class _Certificate:
+    """The grid's own solution."""
+
+    converged: bool = False
+    reached: bool = False
+    price: float = 0.0
+    bound: float = 0.0
+    error: float = 0.0
 
 
 def judge(
     objective: Objective, loop: ClosedLoop, bridge: Mapping[str, Any], keys: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Compare the closed loop with the problem, the `evaluate` keys and the solver's findings."""
-    problem, grid = objective.problem, bridge["grid"]
-    verdict: dict[str, Any] = {
-        "reached": problem.target is None or loop.miss <= keys["tolerance"],
-        "supported": loop.unsupported <= _UNSUPPORTED,
-        "cause": None,
-        "tolerance": keys["tolerance"],
-        "has_density": problem.target is not None,
-        "probability": None,
-        "density_agrees": max(loop.density_gap) <= DENSITY_LIMIT,
-        "goal": None,
-        "limits": None,
-        "gap": _bounded_gap(loop, grid) if grid and grid["converged"] else _estimated_gap(loop),
-    }
+    """Return the `verdict` of metrics.json, from its `bridge` and from the `evaluate` keys."""
 
-    if problem.region is not None and loop.in_region is not None:
-        asked = problem.region.probability
-        verdict |= {"reached": loop.in_region >= enough(asked, loop.paths), "probability": asked}
-    if problem.limits is not None and loop.in_limits is not None:
-        asked = problem.limits.probability
-        kept = loop.in_limits >= enough(asked, loop.paths)
-        verdict["limits"] = {"kept": kept, "probability": asked}
-    if goal := keys["goal"]:
-        wanted = dict(zip(problem.state_names, problem.aim.mean, strict=True))
-        distance = np.linalg.norm(
-            [loop.terminal_mean[name] - wanted[name] for name in goal["states"]]
-        )
-        verdict["goal"] = {
-            **goal,
-            "achieved": float(distance),
-            "met": bool(distance <= goal["distance"]),
-        }
-    if not verdict["reached"] or not (verdict["limits"] or {"kept": True})["kept"]:
-        verdict["cause"] = _cause(objective, loop, bridge, verdict)
-        # The estimate is of a local optimum, and a policy that gives up is one.
-        if verdict["gap"] and verdict["gap"]["kind"] == "estimate":
-            verdict["gap"] = None
-    return verdict
+    def read(kind: Any, stored: Mapping[str, Any] | None) -> Any:
+        names = {field.name for field in fields(kind)}
+        return kind(**{name: value for name, value in (stored or {}).items() if name in names})
 
-
-def _cause(
-    objective: Objective, loop: ClosedLoop, bridge: Mapping[str, Any], verdict: Mapping[str, Any]
-) -> str:
-    """Name the likeliest cause of a miss. `nsb.report.text` has a sentence for each."""
-    problem, grid, plans = objective.problem, bridge["grid"], bridge.get("findings") or {}
-    if problem.region is None and not verdict["reached"]:
-        shifts = (np.array([*loop.terminal_mean.values()]) - problem.aim.mean) / problem.aim.sd
-        widths = np.array([*loop.terminal_sd.values()]) / problem.aim.sd
-        centred = np.linalg.norm(shifts) <= verdict["tolerance"]
-        if centred and widths.max() < 1 + verdict["tolerance"] / 2 and widths.min() < 0.85:
-            return "narrow"
-        if objective.miss_price:
-            return "price"
-    if grid and grid["converged"]:
-        return "training" if grid["reached"] else "grid"
-    if not verdict["supported"] and loop.costs.get("extrapolation"):
-        return "data"
-    if plans.get("miss") and plans["converged"]:
-        return "bounds" if plans["saturated"] > _SATURATED else "deadline"
-    if max(loop.saturated, plans["saturated"] if plans.get("converged") else 0) > _SATURATED:
-        return "saturation"
-    settled = verdict["gap"] and verdict["gap"]["converged"] and plans.get("converged")
-    return "noise" if settled else "training"
+    findings, grid = read(_Findings, bridge.get("findings")), read(_Certificate, bridge["grid"])
+    goal = keys["goal"] and _goal(objective.problem, loop, **keys["goal"])
+    return asdict(_decide(objective, loop, findings, grid, keys["tolerance"], goal))
 
 
 def enough(asked: float, paths: int) -> float:
@@ -91,28 +110,85 @@ def enough(asked: float, paths: int) -> float:
     return float(asked - 2 * (asked * (1 - asked) / paths) ** 0.5)
 
 
-def _bounded_gap(loop: ClosedLoop, grid: Mapping[str, Any]) -> dict[str, Any]:
+def _decide(
+    objective: Objective,
+    loop: ClosedLoop,
+    findings: _Findings,
+    grid: _Certificate,
+    tolerance: float,
+    goal: Goal | None,
+) -> Verdict:
+    problem, limits = objective.problem, None
+    reached = problem.target is None or loop.miss <= tolerance
+    if problem.region is not None and loop.in_region is not None:
+        reached = loop.in_region >= enough(problem.region.probability, loop.paths)
+    if problem.limits is not None and loop.in_limits is not None:
+        asked = problem.limits.probability
+        limits = Limits(loop.in_limits >= enough(asked, loop.paths), asked)
+    verdict = Verdict(
+        reached=reached,
+        supported=loop.unsupported <= _UNSUPPORTED,
+        cause=None,
+        tolerance=tolerance,
+        has_density=problem.target is not None,
+        probability=None if problem.region is None else problem.region.probability,
+        density_agrees=max(loop.density_gap) <= DENSITY_LIMIT,
+        goal=goal,
+        limits=limits,
+        gap=_bounded_gap(loop, grid) if grid.converged else _estimated_gap(loop),
+        diverged=bool(findings.diverged),
+    )
+    if reached and (limits is None or limits.kept):
+        return verdict
+    # The estimate is of a local optimum, and a policy that gives up is one.
+    gap = verdict.gap if grid.converged else None
+    return replace(verdict, cause=_cause(objective, loop, findings, grid, verdict), gap=gap)
+
+
+def _goal(problem: Problem, loop: ClosedLoop, states: Sequence[str], distance: float) -> Goal:
+    wanted = dict(zip(problem.state_names, problem.aim.mean, strict=True))
+    achieved = float(np.linalg.norm([loop.terminal_mean[name] - wanted[name] for name in states]))
+    return Goal(states, distance, achieved, achieved <= distance)
+
+
+def _cause(
+    objective: Objective, loop: ClosedLoop, plan: _Findings, grid: _Certificate, verdict: Verdict
+) -> str:
+    problem = objective.problem
+    if problem.region is None and not verdict.reached:
+        shifts = (np.array([*loop.terminal_mean.values()]) - problem.aim.mean) / problem.aim.sd
+        widths = np.array([*loop.terminal_sd.values()]) / problem.aim.sd
+        centred = np.linalg.norm(shifts) <= verdict.tolerance
+        if centred and widths.max() < 1 + verdict.tolerance / 2 and widths.min() < 0.85:
+            return "narrow"
+        if objective.miss_price:
+            return "price"
+    if grid.converged:
+        return "training" if grid.reached else "grid"
+    if not verdict.supported and loop.costs.get("extrapolation"):
+        return "data"
+    if plan.miss and plan.converged:
+        return "bounds" if plan.saturated > _SATURATED else "deadline"
+    if max(loop.saturated, plan.saturated if plan.converged else 0) > _SATURATED:
+        return "saturation"
+    settled = verdict.gap and verdict.gap.converged and plan.converged and not plan.diverged
+    return "noise" if settled else "training"
+
+
+def _bounded_gap(loop: ClosedLoop, grid: _Certificate) -> Gap:
     """The grid prices W2, and knows nothing of chatter. So the policy's cost is taken likewise."""
     running = sum(v for name, v in loop.costs.items() if name not in ("priced_miss", "chatter"))
-    return _gap("bound", running + grid["price"] * loop.scaled_w2**2, grid["bound"], grid["error"])
+    return _gap("bound", running + grid.price * loop.scaled_w2**2, grid.bound, grid.error)
 
 
-def _estimated_gap(loop: ClosedLoop) -> dict[str, Any] | None:
+def _estimated_gap(loop: ClosedLoop) -> Gap | None:
     if loop.improvement is None:
         return None
-    cost = sum(loop.costs.values())
-    return _gap("estimate", cost, cost - loop.improvement, 0.0)
+    return _gap("estimate", loop.cost, loop.cost - loop.improvement, 0.0)
 
 
-def _gap(kind: str, cost: float, least: float, error: float) -> dict[str, Any]:
+def _gap(kind: Literal["bound", "estimate"], cost: float, least: float, error: float) -> Gap:
     # A least cost near zero would make any gap look vast.
     size = max(abs(least) if least * cost > 0 else 0.0, 0.01 * abs(cost), 1e-300)
-    return {
-        "kind": kind,
-        "cost": cost,
-        "bound": least,
-        "relative": (cost - least) / size,
-        "grid_error": error / size,
-        "includes_miss": True,
-        "converged": cost - least - error <= GAP_LIMITS[kind] * size,
-    }
+    converged = cost - least - error <= GAP_LIMITS[kind] * size
+    return Gap(kind, cost, least, (cost - least) / size, error / size, converged)

@@ -7,6 +7,7 @@ from typing import Any
 from nsb.config.build import validate
 from nsb.config.problem import has_target
 from nsb.config.schema import Config
+from nsb.config.sizes import check_sizes
 from nsb.data.readers.read import recorded_seeds
 from nsb.data.record import read_record
 from nsb.errors import ConfigError
@@ -35,11 +36,12 @@ Settings = dict[str, Any]
 
 def run(settings: Settings, path: Path) -> dict[str, float]:
     config = validate(Config, settings, "")
+    check_sizes(settings)
     if config.dynamics.get("_target_") is not None:
         raise ConfigError("dynamics._target_: improving refits a learned model, so leave it unset.")
     with RunFolder(path).lock():
         with chosen_plant(settings) as plant:
-            settings = _posed(settings, has_target(config), plant, path)
+            settings = _posed(settings, has_target(settings), plant, path)
             config = validate(Config, settings, "")
             search = Search(plant, config, path)
             settings = _with_data(settings, path=search.until_found(settings["data"]["path"]))

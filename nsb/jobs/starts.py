@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nsb.config.ends import SAMPLES_PER_STATE
 from nsb.data.table import Table
 from nsb.plants.base import Plant
 from nsb.storage import atomic_path
@@ -16,8 +17,6 @@ _WIDE, _BLUR = 0.1, 0.002
 """Shares of a state's range in the data."""
 _FIRST_SEED = 1_000_000
 _SECONDS = 30.0
-_PER_STATE = 10
-"""The samples for each state that `problem.initial.samples` needs."""
 
 
 def scattered(table: Table) -> bool:
@@ -32,7 +31,7 @@ def sample_starts(plant: Plant, table: Table, most: int, path: Path) -> None:
     A reset may be a long equilibration, so they stop after `_SECONDS`. If there are then too few
     starts for a density, nothing is saved, and the problem uses a Gaussian.
     """
-    needed, names = _PER_STATE * len(table.state_names), table.state_names
+    needed, names = SAMPLES_PER_STATE * len(table.state_names), table.state_names
     log.info("The runs start far apart, so %s is reset to see where they can start.", plant.name)
     starts, deadline = [x[0] for x in table.x], time.monotonic() + _SECONDS
     with plant:

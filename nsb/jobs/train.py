@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import time
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -21,18 +21,20 @@ from nsb.bridge.survey import Survey, survey
 from nsb.compat.retired import current_solver
 from nsb.config.build import instantiate, validate
 from nsb.config.domain import wall_warnings
-from nsb.config.functions import build_function, function_nodes
+from nsb.config.functions import Function, build_function, function_nodes
 from nsb.config.lightning import check_lightning, trainer_arguments
 from nsb.config.probes import FAILURES, check_dynamics
 from nsb.config.problem import build_problem, close_domain, given_domain, has_target
 from nsb.config.schema import Config
+from nsb.config.sizes import check_columns, check_paths, check_sizes
 from nsb.data.stored import write_table
 from nsb.data.table import Table
-from nsb.errors import ConfigError
+from nsb.errors import ConfigError, StorageError
 from nsb.evaluation.lookup import check_lookup
 from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.learn import check_table, learn_stage
 from nsb.learning.diagnostics import coverage_warnings
+from nsb.learning.learner import Learning
 from nsb.learning.stored import load_network
 from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
@@ -41,13 +43,15 @@ from nsb.runs.folder import STAGES, RunFolder
 from nsb.runs.given import Given
 from nsb.runs.solution import write_solution
 from nsb.runs.solved import Solved, read_data, supplied_dynamics
+from nsb.runs.witness import FILE as WITNESS
+from nsb.runs.witness import changed_functions, user_functions, write_witness
 from nsb.storage import write_bytes
 from nsb.training.checkpoint import read_checkpoint
 from nsb.training.fit import Workspace
 
 log = logging.getLogger(__name__)
 
-_WALL_PATHS = 256
+_PATHS = 256
 
 
 def run(settings: dict[str, Any], path: Path, earlier: Path | None = None) -> dict[str, float]:
@@ -65,6 +69,7 @@ def train(
     config, path = validate(Config, settings, ""), folder.path
     check_lightning(config)
     solver = instantiate(current_solver(config.solver), "solver")
+    check_sizes(settings)
     optimizer = instantiate(config.optimizer, "optimizer")
     supplied = given.dynamics or supplied_dynamics(config.dynamics, trusted=True)
     table = given.table or read_data(asdict(config.data))
@@ -73,9 +78,12 @@ def train(
     if config.learning.memory and (supplied or config.evaluate.lookup):
         raise ConfigError("learning.memory needs learned dynamics, and no evaluate.lookup.")
     if table is not None:
+        check_columns(len(table.state_names), len(table.control_names))
         check_table(table)
-    problem, gridded, notes = None, False, []
-    if has_target(config) or set(config.stages) != {"dynamics"}:
+        if supplied is None:
+            _check_batch(config.learning, table)
+    problem, gridded, notes, functions = None, False, [], {}
+    if has_target(settings) or set(config.stages) != {"dynamics"}:
         nodes = function_nodes(settings["problem"])
         functions = {name: build_function(name, node, True) for name, node in nodes.items()}
         functions |= given.functions
@@ -112,6 +120,7 @@ def train(
                 )
         digests = _digests(table, problem, given) | _earlier_fingerprints(folder, given, config)
         settings = folder.adopt(settings | digests, config.stages, config.overwrite)
+        _refuse_changed(folder, watched := user_functions(functions, supplied))
         log.info("Run folder: %s", path)
         if all(map(folder.done, stages)):
             log.info("It is finished already. Pass overwrite=true to redo it.")
@@ -130,13 +139,14 @@ def train(
             if given.table is not None:
                 write_table(folder / "dynamics_data.npz", given.table)
             folder.record(dynamics=learned)
+        built = None
         if not folder.done("bridge"):
-            _store_problem(folder, problem, config.learning.memory)
+            built = _store_problem(folder, problem, config.learning.memory)
 
-        solved = Solved(folder, True, given, settings)
-        if "bridge" in stages and not folder.done("bridge"):
-            walls = given_domain(config.problem.domain, solved.problem.states)
-            _solve(solved.task(workspace), solver, gridded, notes, None if table else walls)
+        solved = Solved(folder, True, given, settings, built)
+        if "bridge" in stages and built:
+            walls = None if table else given_domain(config.problem.domain, built.states)
+            _solve(solved.task(workspace), solver, gridded, notes, walls, watched)
         if "evaluate" in stages and not folder.done("evaluate"):
             judge_on_model(solved, config.evaluate.paths, config.seed)
         if "evaluate" in stages and folder.lacks_report and not folder.scratch:
@@ -172,30 +182,63 @@ def _check_solver(config: Config, solver: Any, problem: Problem, functions: Cont
     return gridded
 
 
-def _store_problem(folder: RunFolder, problem: Problem | None, memory: bool) -> None:
+def _check_batch(learning: Learning, table: Table) -> None:
+    """Training keeps every unit's value, at each substep of each window in a batch."""
+    shape, longest = learning.architecture, max(map(len, table.u))
+    units = shape.members * (sum(shape.drift_layers) + sum(shape.diffusion_layers))
+    steps = min(learning.window or longest, longest)
+    remedy = "learning.window, or make learning.architecture smaller"
+    check_paths("learning.batch_size", learning.batch_size, steps, shape.substeps * units, remedy)
+
+
+def _refuse_changed(folder: RunFolder, functions: Mapping[str, Function]) -> None:
+    """Refuse to keep a policy, or to train on, if the functions behind it give other values."""
+    begun = folder.done("bridge") or any(folder.path.glob("bridge_*.ckpt"))
+    if begun and (changed := changed_functions(folder.path, functions)):
+        raise StorageError(
+            f"{folder.path} holds a run with another {', '.join(changed)}: the function gives "
+            "other values now. Choose another folder, or set overwrite=true to redo the `bridge`."
+        )
+
+
+def _store_problem(folder: RunFolder, problem: Problem | None, memory: bool) -> Problem | None:
+    """Return the problem, with the memory that the model has learned."""
     if problem is None:
         (folder / "problem.npz").unlink(missing_ok=True)
-        return
+        return None
     if memory and folder.done("dynamics"):
         filters = load_network(folder / "dynamics.ckpt").filters
         if filters is not None and (parameters := problem.parameters) is not None:
             filters = filters.rewired(parameters.inputs, len(parameters))
         problem = replace(problem, memory=filters)
     write_problem(folder / "problem.npz", problem)
+    return problem
 
 
-def _solve(task: Task, solver: Any, gridded: bool, notes: list[str], walls: Domain | None) -> None:
+def _solve(
+    task: Task,
+    solver: Any,
+    gridded: bool,
+    notes: list[str],
+    walls: Domain | None,
+    functions: Mapping[str, Function],
+) -> None:
     """The solver never sees the grid, which comes after it as a judge.
 
     Without data, `walls` are those that the user has set.
     """
     folder, started = RunFolder(task.workspace.folder), time.perf_counter()
+    (folder / WITNESS).unlink(missing_ok=True)
+    if functions:
+        write_witness(folder.path, functions, task.problem)
     outcome = solver.solve(task)
     solved = time.perf_counter()
     write_solution(folder / "solution.ckpt", outcome)
-    if walls is not None and np.isinf(walls.width).any():
-        paths = task.simulate(outcome.solution.policy, _WALL_PATHS, task.seed)
-        notes = notes + wall_warnings(task.problem, walls, paths)
+    if functions:
+        paths = task.simulate(outcome.solution.policy, _PATHS, task.seed)
+        write_witness(folder.path, functions, task.problem, paths)
+        if walls is not None:
+            notes = notes + wall_warnings(task.problem, walls, paths)
     folder.record(
         bridge={
             "solver": outcome.stored["kind"],

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from nsb.compat.migration import current_metrics
 from nsb.report.model_text import cautions, on_memory
 from nsb.report.plant_text import on_plants
 
@@ -32,10 +33,10 @@ _CORNER_SLACK = 0.1
 
 
 def sentences(metrics: Metrics) -> list[str]:
-    """Return the verdict: reached or not, at what effort, and then what needs attention."""
-    lines = []
+    """Return the verdict: reached or not, at what cost, and then what needs attention."""
+    metrics, lines = current_metrics(metrics), []
     if "verdict" in metrics:
-        lines += [*_arrival(metrics), _effort(metrics), *_attention(metrics)]
+        lines += [*_arrival(metrics), _cost(metrics), *_attention(metrics)]
     else:
         lines += on_memory(metrics)
     lines += on_plants(metrics)
@@ -45,9 +46,6 @@ def sentences(metrics: Metrics) -> list[str]:
 def details(metrics: Metrics) -> list[str]:
     """Return what the report adds to the verdict."""
     loop, verdict, lines = metrics["closed_loop"], metrics["verdict"], []
-    if len(costs := loop.get("costs", {})) > 1:
-        terms = " + ".join(f"{name.replace('_', ' ')} {cost:.3g}" for name, cost in costs.items())
-        lines.append(f"Cost: {sum(costs.values()):.4g} = {terms}.")
     if verdict.get("probability") and verdict["has_density"]:
         lines.append(f"The terminal distribution is {loop['miss']:.2f} sd from the target density.")
     if verdict["goal"] and verdict["goal"]["met"]:
@@ -73,7 +71,7 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
             f"(tolerance {verdict['tolerance']:g})."
         )
     else:
-        cost = f"{sum(loop['costs'].values()):.5g}"
+        cost = _with_error(loop["cost"], loop["cost_se"])
         yield f"Free end{outcome.removeprefix('reached')}: the mean cost is {cost}."
     if not supported:
         yield (
@@ -89,14 +87,24 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
     if cause := verdict.get("cause"):
         plans = metrics["bridge"].get("findings") or {}
         at_bound = max(loop["saturated"], plans.get("saturated", 0))
-        yield _CAUSES[cause].format(at_bound=at_bound, **plans)
+        yield _CAUSES[cause].format_map(
+            {"guesses": "its", "saturated": 0, **plans, "at_bound": at_bound}
+        )
 
 
-def _effort(metrics: Metrics) -> str:
-    loop, gap = metrics["closed_loop"], metrics["verdict"]["gap"]
-    line = f"Effort: {loop['effort']:.4g} ± {loop['effort_error']:.2g}, over {loop['paths']} paths."
+def _with_error(mean: float, error: float | None) -> str:
+    return f"{mean:.4g}" + ("" if error is None else f" ± {error:.2g}")
+
+
+def _cost(metrics: Metrics) -> str:
+    """Lead with what was minimised, which is the effort unless the objective has further terms."""
+    loop, verdict = metrics["closed_loop"], metrics["verdict"]
+    costs, gap = loop.get("costs", {}), verdict["gap"]
+    line = f"{_with_error(loop['cost'], loop['cost_se'])}, over {loop['paths']} paths"
+    terms = " + ".join(f"{name.replace('_', ' ')} {cost:.3g}" for name, cost in costs.items())
+    line = f"Cost: {line} ({terms})." if len(costs) > 1 else f"Effort: {line}."
     if not gap:
-        return line
+        return line if verdict.get("cause") else f"{line} The gap to the optimum is unknown."
     size = f"{gap['relative']:.1%}" if gap["relative"] < 1 else "over 100%"
     if gap.get("kind", "bound") == "bound":
         line += (
@@ -110,7 +118,12 @@ def _effort(metrics: Metrics) -> str:
 
 def _attention(metrics: Metrics) -> Iterator[str]:
     loop, verdict, grid = metrics["closed_loop"], metrics["verdict"], metrics["bridge"]["grid"]
-    if not (verdict["gap"] or {}).get("converged", True) and verdict.get("cause") != "training":
+    if verdict.get("diverged"):
+        yield (
+            "Training DIVERGED, and an earlier policy was kept, so a better one may exist. Try "
+            "another seed, or a lower solver.optimizer.lr."
+        )
+    elif not (verdict["gap"] or {}).get("converged", True) and verdict.get("cause") != "training":
         yield "The solver may NOT have converged. A larger solver.budget.epochs may help."
     if lost := loop.get("lost"):
         yield (

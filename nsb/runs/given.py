@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
+from nsb.config.ends import Cloud
 from nsb.config.functions import Function
 from nsb.config.probes import arguments_of, probe_points
 from nsb.data.table import Table
@@ -24,15 +25,21 @@ class Given:
     Attributes:
         learned: A run whose learned dynamics are taken over.
         functions: The problem's costs, region and limits, by name.
-        samples: Of the "initial" or the "target" distribution, (n, d).
+        samples: Of the "initial" or the "target" distribution.
     """
 
     table: Table | None = None
     learned: RunFolder | None = None
     dynamics: Dynamics | None = None
     functions: Mapping[str, Function] = field(default_factory=dict)
-    samples: Mapping[str, np.ndarray] = field(default_factory=dict)
+    samples: Mapping[str, Cloud] = field(default_factory=dict)
     fit: Fit | None = None
+
+    @property
+    def names(self) -> set[str]:
+        """Of all that is given."""
+        parts = {"data": self.table, "dynamics": self.dynamics, "fit": self.fit}
+        return {*self.functions, *self.samples, *(k for k, v in parts.items() if v is not None)}
 
     def check_portable(self) -> None:
         """Refuse functions that cannot be sent to another process."""

@@ -1,8 +1,10 @@
 """A run folder, opened for nsb's own jobs. Users get a `Run`."""
 
+import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 from torch import Tensor
@@ -27,6 +29,12 @@ from nsb.runs.folder import RunFolder
 from nsb.runs.given import Given
 from nsb.runs.solution import read_solution
 from nsb.training.fit import Workspace
+
+_RESULTS = {
+    "dynamics": ("dynamics.ckpt", "dynamics_data.npz"),
+    "bridge": ("problem.npz", "solution.ckpt"),
+}
+"""The files by which each stage's result is known."""
 
 
 def supplied_dynamics(node: dict[str, Any], trusted: bool) -> Dynamics | None:
@@ -59,22 +67,43 @@ class Solved:
 
     Attributes:
         settings: Those of the job that is filling the folder. Any other reads the stored ones.
+        built: That job's problem, which then need not be read.
+        seal: The digest of each file in `_RESULTS`, once the run is `sealed`.
     """
 
     folder: RunFolder
     trusted: bool
     given: Given = field(default_factory=Given)
     settings: dict[str, Any] | None = None
+    built: Problem | None = None
+    seal: Mapping[str, str | None] = field(default_factory=dict)
+
+    def sealed(self) -> "Solved":
+        """Return this run, bound to the model and the policy that its folder holds now."""
+        self.require_unchanged()
+        names = (name for files in _RESULTS.values() for name in files)
+        return replace(self, seal={name: _digest(self.folder / name) for name in names})
+
+    def require_unchanged(self, *stages: str) -> None:
+        """Refuse to go on if these stages of a sealed run, or else any, were overwritten."""
+        for name in (name for stage in stages or _RESULTS for name in _RESULTS[stage]):
+            if self.seal.get(name) and self.seal[name] != _digest(self.folder / name):
+                raise DataError(
+                    f"{self.folder.path} no longer holds this run: its {name} has been replaced "
+                    "or removed. nsb.load_run opens what is there now."
+                )
 
     @cached_property
     def table(self) -> Table | None:
         """The data that the dynamics were learned from."""
+        self.require_unchanged("dynamics")
         kept = self.folder / "dynamics_data.npz"
         return read_table(kept) if kept.exists() else read_data(self.config["data"])
 
     @cached_property
     def problem(self) -> Problem:
-        return read_problem(self.folder / "problem.npz", lambda name: partial(self._call, name))
+        path = self.folder / "problem.npz"
+        return self.built or read_problem(path, lambda name: partial(self._call, name))
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -90,6 +119,7 @@ class Solved:
             raise DataError(
                 "This run has no policy yet. Call nsb.solve, or run its `bridge` stage."
             )
+        self.require_unchanged("bridge")
         return read_solution(self.folder / "solution.ckpt", self.folder / "grid.npz", self.problem)
 
     @property
@@ -128,3 +158,16 @@ class Solved:
                 f"no code. Repeat that call with folder={str(self.folder.path)!r}: it trains "
                 "nothing again."
             )
+
+
+def _digest(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    status = path.stat()
+    return _content_digest(path, status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(256)
+def _content_digest(path: Path, *_: int) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

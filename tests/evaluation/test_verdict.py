@@ -1,8 +1,9 @@
 from dataclasses import fields
 
+import numpy as np
 import pytest
 
-from nsb.evaluation.on_model import ClosedLoop
+from nsb.evaluation.on_model import ClosedLoop, standard_error
 from nsb.evaluation.verdict import judge
 from nsb.problem.objective import Objective
 from nsb.report.text import details, sentences
@@ -19,6 +20,7 @@ def verdict_on(grid, *overrides, plans=PLANS, **figures):
     plain = dict.fromkeys(field.name for field in fields(ClosedLoop))
     plain |= {"paths": 10000, "effort": 9.0, "effort_error": 0.1, "density_gap": [0.0]}
     plain |= {"miss": 0.1, "scaled_w2": 0.1, "costs": {"effort": 9.0, "model_uncertainty": 0.5}}
+    plain |= {"cost": 9.5, "cost_se": 0.2}
     plain |= {"unsupported": 0.0, "saturated": 0.0, "terminal_sd": {"x1": 1.0, "x2": 1.0}}
     loop = plain | {"terminal_mean": {"x1": 0.0, "x2": 0.0}} | figures
     bridge = {"grid": grid, "findings": plans}
@@ -32,7 +34,7 @@ def test_a_bound_is_compared_with_the_cost_that_it_bounds_and_every_term_is_show
     verdict, words = verdict_on(GRID)
     assert (verdict["gap"]["kind"], verdict["gap"]["cost"]) == ("bound", pytest.approx(10.5))
     assert "5.0% above the grid's lower bound" in words
-    assert "Cost: 9.5 = effort 9 + model uncertainty 0.5." in words
+    assert "Cost: 9.5 ± 0.2, over 10000 paths (effort 9 + model uncertainty 0.5)." in words
 
 
 @pytest.mark.parametrize(("gain", "converged"), [(0.1, True), (0.9, False)])
@@ -96,3 +98,26 @@ def test_a_corner_of_the_parameters_that_fails_is_named():
     yields = {"goal": [0.9, 1, 1, 1, 1], "mass": [1, 1, 1, 1, 0.9]}
     words = verdict_on(None, REGION, in_region=0.96, yields=yields, worst_corner=0.4)[1]
     assert "40% in the worst corner. Part of the range FAILS" in words
+
+
+def test_a_gap_with_no_evidence_is_called_unknown():
+    verdict, words = verdict_on(None, improvement=None)
+    assert verdict["gap"] is None
+    assert "The gap to the optimum is unknown." in words
+    assert "converged" not in words
+
+
+@pytest.mark.parametrize("miss", [0.1, 2.0])
+def test_a_training_that_diverged_is_named_whether_or_not_the_target_is_reached(miss):
+    verdict, words = verdict_on(None, plans=PLANS | {"diverged": 1.0}, miss=miss, improvement=0.0)
+    assert (verdict["diverged"], verdict["cause"]) == (True, "training" if miss > 1 else None)
+    assert "DIVERGED" in words
+    assert "DIVERGED" not in verdict_on(None, plans={}, miss=miss)[1]
+
+
+@pytest.mark.parametrize("few", [100, 400])
+def test_the_costs_standard_error_is_its_spread_over_repeats(few):
+    effort, own = np.random.default_rng(0).normal(size=(2, 1000, 400))
+    repeats = [[a, (b / 2 - a)[:few], np.ones(1)] for a, b in zip(effort, own, strict=True)]
+    spread = np.std([sum(map(np.mean, terms)) for terms in repeats])
+    assert np.mean(list(map(standard_error, repeats))) == pytest.approx(spread, rel=0.07)

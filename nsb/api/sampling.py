@@ -1,0 +1,99 @@
+"""`Run.sample`."""
+
+import copy
+import warnings
+from contextlib import suppress
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from nsb.config.sizes import check_paths
+from nsb.dynamics.closed_loop import roll_out
+from nsb.errors import ConfigError, DataError
+from nsb.problem.problem import Problem
+from nsb.problem.rollout import Policy
+from nsb.runs.solved import Solved
+
+
+def sample_run(
+    solved: Solved, paths: int, x: Any, controller: Policy | None, seed: int, run: object
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Check the arguments of `Run.sample`, and simulate. The controller may refer to the `run`."""
+    for name, value, least in ("paths", paths, 1), ("seed", seed, 0):
+        if not (isinstance(value, Integral) and least <= int(value) < 2**63):
+            raise ConfigError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if controller is None:
+        policy = solved.solution.policy
+    elif not callable(controller):
+        raise ConfigError(f"controller must be a function u = c(t, x), not {controller!r}.")
+    elif solved.built is None and not (solved.folder / "problem.npz").exists():
+        raise DataError("This run has no horizon and no start. Use run.forecast, or nsb.solve.")
+    else:
+        policy = _OwnController(controller, solved.problem, run)
+    problem = solved.problem
+    start = None if x is None else _starts(problem, x)
+    name, count = ("paths", int(paths)) if start is None else ("x", len(start))
+    numbers = problem.extended.states + problem.controls
+    check_paths(name, count, len(problem.times) - 1, numbers, "sample in parts")
+    found = roll_out(problem, solved.dynamics, policy, count, int(seed), start)
+    if np.any(found.lost):
+        warnings.warn(
+            f"The dynamics cease to be finite on {np.sum(found.lost)} of {count} paths, which stay "
+            "where they were.",
+            stacklevel=4,
+        )
+    states = np.array(found.x, float)
+    if start is not None:
+        states[:, 0] = start[:, : problem.states]  # The integrator may round them.
+    return np.array(found.t), states, np.array(found.u, float)
+
+
+def _starts(problem: Problem, x: Any) -> np.ndarray:
+    start, whole = np.array(x.tolist() if hasattr(x, "detach") else x, float), problem.extended
+    if start.ndim != 2 or not len(start) or start.shape[1] not in (problem.states, problem.columns):
+        names = list(whole.state_names[: problem.columns])
+        raise ConfigError(f"x must have a row of {names} for each path, not shape {start.shape}.")
+    if not np.isfinite(start).all():
+        raise ConfigError("x holds NaN or infinity.")
+    low, high = whole.domain.low[: start.shape[1]], whole.domain.high[: start.shape[1]]
+    if len(outside := np.argwhere((start < low) | (start > high))):
+        row, column = outside[0]
+        raise ConfigError(
+            f"x[{row}] starts with {whole.state_names[column]} = {start[row, column]:g}, outside "
+            f"its range from {low[column]:g} to {high[column]:g}."
+        )
+    return start
+
+
+class _OwnController:
+    """A user's controller as a policy of (x, p, h).
+
+    The integrator starts again if it needs finer steps, and the controller must then have no past.
+    """
+
+    def __init__(self, controller: Policy, problem: Problem, run: object) -> None:
+        self._controller, self._problem, self._t = controller, problem, -np.inf
+        self._shared = {id(part): part for part in (run, problem)}
+        self._unused = self._copy(controller)
+
+    def __call__(self, t: float, x: np.ndarray) -> np.ndarray:
+        problem = self._problem
+        if t <= self._t:
+            self._controller = self._copy(self._unused)
+        self._t, shape = t, (len(x), problem.controls)
+        told = x[:, np.flatnonzero(problem.told[: problem.columns])].astype(float)
+        found: Any = self._controller(t, told)
+        u = np.array(found.tolist() if hasattr(found, "detach") else found, float)
+        if u.shape == shape[:1] and problem.controls == 1:
+            u = u[:, None]
+        if u.shape not in (shape, shape[1:], (1, shape[1]), ()):
+            raise ConfigError(f"controller must return u of shape {shape}, not {u.shape}.")
+        if not np.isfinite(u).all():
+            raise ConfigError(f"controller returns NaN or infinity at t = {t:g}.")
+        return np.array(np.broadcast_to(u, shape))
+
+    def _copy(self, controller: Policy) -> Policy:
+        with suppress(TypeError, RuntimeError, copy.Error):
+            return copy.deepcopy(controller, dict(self._shared))
+        return controller
