@@ -1,16 +1,19 @@
 """`Run.forecast`, and the figure of a model that has no policy."""
 
+import warnings
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
-from nsb.dynamics.posed import posed
-from nsb.dynamics.stepper import fastest_rate
+from nsb.dynamics.base import Dynamics
+from nsb.dynamics.closed_loop import simulate
+from nsb.dynamics.stepper import ErrorControl
 from nsb.learning.periodic import unwrapped
 from nsb.learning.replay import forecast
 from nsb.learning.stored import load_network
+from nsb.problem.problem import Problem
 from nsb.runs.solved import Solved
 
 if TYPE_CHECKING:
@@ -33,19 +36,60 @@ def forecast_run(
             raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if period is not None and not (isinstance(period, Real) and 0 < period < np.inf):
         raise ValueError(f"period must be a positive number, not {period!r}.")
-    dynamics = solved.dynamics
-    if solved.folder.metrics()["dynamics"]:
-        network = load_network(solved.folder / "dynamics.ckpt")
-        usual, step = float(network.interval), network.step
-    else:
-        problem, last = solved.problem, torch.tensor(x[-1:])
-        dynamics, usual = posed(dynamics, problem), problem.control_interval
-        rate = fastest_rate(
-            dynamics, last.new_zeros(1), last, last.new_tensor(problem.control.idle[None])
+    if not solved.folder.metrics()["dynamics"]:
+        period = float(period or solved.problem.control_interval)
+        return _known(solved.problem, solved.dynamics, x, u, int(paths), period, int(seed))
+    network = load_network(solved.folder / "dynamics.ckpt")
+    t = float(period or network.interval) * np.arange(len(u) + 1)
+    return forecast(solved.dynamics, t, x, u, network.step, int(paths), int(seed))
+
+
+def _known(
+    problem: Problem,
+    dynamics: Dynamics,
+    x: np.ndarray,
+    u: np.ndarray,
+    paths: int,
+    period: float,
+    seed: int,
+) -> np.ndarray:
+    """Integrate as the verdict does. Each path draws the parameters that x has no column for."""
+    d, known, walls = problem.states, len(x), problem.domain
+    past, start = np.tile(x[:, :d], (paths, 1, 1)), np.tile(x[-1], (paths, 1))
+    if known > len(u):
+        return past
+    if not walls.contains(x[-1, :d]):
+        raise ValueError(
+            f"x ends at {x[-1, :d]}, outside problem.domain, which runs from {walls.low} to "
+            f"{walls.high}."
         )
-        step = min(problem.horizon / 500, usual, 0.1 / max(rate, 1e-300))
-    t = float(period or usual) * np.arange(len(u) + 1)
-    return forecast(dynamics, t, x, u, step, int(paths), int(seed))
+    if (parameters := problem.parameters) is not None:
+        given = np.arange(problem.columns) < x.shape[1]
+        given = problem.told if x.shape[1] == len(problem.input_names) else given
+        start = np.c_[start[:, :d], parameters.sample(paths, np.random.default_rng(seed))]
+        start[:, given] = x[-1]
+        # A parameter's range is a pair of walls, which must not move a value that is given.
+        low, high = (
+            np.minimum(parameters.low, start[0, d:]),
+            np.maximum(parameters.high, start[0, d:]),
+        )
+        problem = replace(problem, parameters=replace(parameters, low=low, high=high))
+    times, usual = period * np.arange(known - 1, len(u) + 1), ErrorControl()
+    # A longer forecast gets the same accuracy and work for each horizon that it spans.
+    spans = max(times[-1] / problem.horizon, 1)
+    control = ErrorControl(spans * usual.tolerance, most_work=int(spans * usual.most_work))
+    problem = replace(problem, horizon=times[-1], control_interval=period)
+
+    def schedule(t: float, x: np.ndarray) -> np.ndarray:
+        return np.tile(u[round(t / period)], (len(x), 1))
+
+    found = simulate(problem, dynamics, lambda: schedule, times, start, seed, control)
+    future = found.x[:, 1:, :d].astype(float)
+    if np.any(found.lost):
+        lost = int(np.sum(found.lost))
+        warnings.warn(f"The dynamics are not finite on {lost} paths, which are NaN.", stacklevel=2)
+        future[found.lost] = np.nan
+    return np.concatenate([past, future], 1)
 
 
 def model_figure(solved: Solved) -> "Figure":

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+_NO_CUTS = np.empty(0)
+
 
 class Dynamics(ABC):
     """What the solvers and the model plant know of a system."""
@@ -61,6 +63,16 @@ class Dynamics(ABC):
     def landmarks(self) -> np.ndarray | None:
         """States that the system has been seen in, (k, d), if the model comes from data."""
         return None
+
+    @property
+    def constants(self) -> int:
+        """How many columns at the end of x are parameters, which never move."""
+        return 0
+
+    @property
+    def cuts(self) -> np.ndarray:
+        """The times at which a step must end, in rising order. See `nsb.dynamics.cuts`."""
+        return _NO_CUTS
 
     def sde(self, policy: Callable[[Tensor, Tensor], Tensor]) -> "ClosedLoopSde":
         """Return the system under u = policy(t, x), as `torchsde.sdeint` takes it."""

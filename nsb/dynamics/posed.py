@@ -1,11 +1,14 @@
 """A model as the solvers and the model plant see it: on the problem's state (x, p, h)."""
 
+from functools import cached_property
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.cuts import find_cuts
 from nsb.problem.problem import FAR, Problem
 
 _INSET = 1e-5
@@ -26,6 +29,7 @@ class _Known(Dynamics):
 
     def __init__(self, model: Dynamics, problem: Problem) -> None:
         self._model, self._parameters = model, problem.columns - problem.states
+        self._problem = problem
         domain, inset = problem.extended.domain, _INSET * problem.extended.initial.sd
         self._walls = np.stack([domain.low + inset, domain.high - inset])
         gaps = np.abs(self._walls - problem.extended.initial.mean)
@@ -38,7 +42,29 @@ class _Known(Dynamics):
 
     def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
         g = self._model.noise(t, self._inside(x), u)
-        return pad(g, (0, 0, 0, self._parameters)) if self._parameters else g
+        if not self._parameters:
+            return g
+        rows = g[:1] if g.stride(0) == 0 else g
+        return pad(rows, (0, 0, 0, self._parameters)).expand(len(g), -1, -1)
+
+    @property
+    def constants(self) -> int:
+        return self._parameters
+
+    @cached_property
+    def cuts(self) -> np.ndarray:
+        """Scanned near the start and near the aim, off rest: a pulse may multiply x or u."""
+        problem, control, rng = (
+            self._problem.extended,
+            self._problem.control,
+            np.random.default_rng(0),
+        )
+        x = np.vstack([end.sample(1, rng) for end in (problem.initial, problem.aim)])
+        low = np.maximum(control.low, control.idle - control.scale)
+        u = np.linspace(low, np.minimum(control.high, control.idle + control.scale), 2)
+        points = torch.as_tensor(x), torch.as_tensor(u), problem.horizon
+        variances = find_cuts(lambda *at: self.noise(*at).square().sum(2), *points)
+        return np.union1d(find_cuts(self.drift, *points), variances)
 
     def _inside(self, x: Tensor) -> Tensor:
         if not self._walled:

@@ -1,13 +1,14 @@
-"""Schemes that integrate the SDE while a control is held, and the choice among them."""
+"""Integration of the SDE while a control is held, and the choice of its scheme and step."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
+from nsb.dynamics import schemes
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.stepping import kick
 from nsb.errors import ConfigError
@@ -16,26 +17,29 @@ from nsb.problem.problem import Problem
 Scheme = Literal["fitted", "midpoint", "runge_kutta", "exponential"]
 _WORK: dict[Scheme, int] = {"midpoint": 2, "runge_kutta": 4, "exponential": 20}
 """The cost of a step, in calls of the drift."""
-_STIFFEST = 1e9
-_ALIKE = 0.1
-"""Paths share one exponential while no path's hJ is further than this from their mean."""
+_FEW_STATES = 8
+"""In more states, an exponential for each path costs far more than that."""
+_SHARED_ROWS = 9
 
 
 @dataclass(frozen=True)
 class Stepper:
-    """Steps of dx = f dt + √2 g dw (Itô), with g frozen at the start of each, so of weak order 1.
+    """Steps of dx = f dt + √2 g dw (Itô), with x frozen in g during each, so of weak order 1.
 
     The schemes are "midpoint" and "runge_kutta", whose drift has order 2 and 4, and which take a
     step's noise as a constant force; "exponential", of order 2, which is exact for a linear system
     however stiff (Cox and Matthews 2002); and "fitted", the Euler step that a learned model is.
+    No step passes one of the dynamics' `cuts`.
 
     Attributes:
         longest: A longer interval is cut into equal steps.
+        shared: Whether the exponential scheme takes one typical Jacobian for all rows.
     """
 
     dynamics: Dynamics
     scheme: Scheme
     longest: float
+    shared: bool = False
 
     def parts(self, interval: float) -> int:
         return max(math.ceil(interval / self.longest - 1e-6), 1)
@@ -48,119 +52,124 @@ class Stepper:
         dt is a number or (n, 1). `white` is standard normal, (n, max(d, p)), and is spread evenly
         over the interval. With none, there is no noise.
         """
-        parts = self.parts(float(dt.max()) if isinstance(dt, Tensor) else dt)
+        if not len(self.dynamics.cuts):
+            return self._steps(t, x, u, dt, white)
+        cuts, end = t.new_tensor(self.dynamics.cuts), t + _flat(dt)
+        first = torch.searchsorted(cuts, (t + rounding(end)).detach())
+        counts = (torch.searchsorted(cuts, (end - rounding(end)).detach()) - first).clamp(min=0)
+        if not counts.any():
+            return self._steps(t, x, u, dt, white)
+        whole, length = torch.zeros_like(x), (end - t)[:, None]
+        for piece in range(int(counts.max()) + 1):
+            (rows,) = (counts >= piece).nonzero(as_tuple=True)
+            cut = cuts[(first + piece).clamp(max=len(cuts) - 1)]
+            later = torch.where(counts > piece, cut, end)
+            h = (later - t)[rows, None]
+            share = None if white is None else white[rows] * (h / length[rows]).sqrt()
+            even = float(h[0]) if (h == h[0]).all() else h
+            moved, pushed = self._steps(t[rows], x[rows], u[rows], even, share)
+            x, whole, t = x.index_put((rows,), moved), whole.index_add(0, rows, pushed), later
+        return x, whole
+
+    def _steps(
+        self, t: Tensor, x: Tensor, u: Tensor, dt: float | Tensor, white: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        dynamics, parts = (
+            self.dynamics,
+            self.parts(float(dt.max()) if isinstance(dt, Tensor) else dt),
+        )
         h, root, whole = dt / parts, None, torch.zeros_like(x)
-        span = h[:, 0] if isinstance(h, Tensor) else h
+        span = _flat(h)
+        if len(dynamics.cuts):  # A step that ends on a jump must stay on its own side of it.
+            inset = rounding(t + _flat(dt))
+            t, span = t + inset, (span - 2 * inset / parts).clamp(min=0)
         if white is not None:
-            root = self.dynamics.noise(t, x, u)
+            root = dynamics.noise(t if self.scheme == "fitted" else t + parts / 2 * span, x, u)
             whole = kick(root, white[:, : root.shape[2]] * (2 * dt) ** 0.5)
         for part in range(parts):
 
             def f(share: float, y: Tensor, done: int = part) -> Tensor:
-                return self.dynamics.drift(t + (done + share) * span if done + share else t, y, u)
+                return dynamics.drift(t + (done + share) * span if done + share else t, y, u)
 
             if self.scheme == "fitted":
-                x = _fitted(f, x, h, self.dynamics.step or 0.0)
+                x = schemes.fitted(f, x, h, dynamics.step or 0.0)
             elif self.scheme == "exponential":
-                slope = jacobian(self.dynamics, t + part * span, x, u)
+                slope = self._slope(t + part * span, x, u, self.shared and not torch.is_tensor(h))
                 x = _exponential(
                     f, x, h, slope, root, None if white is None else white / parts**0.5
                 )
             else:
-                step = _midpoint if self.scheme == "midpoint" else _runge_kutta
+                step = schemes.midpoint if self.scheme == "midpoint" else schemes.runge_kutta
                 x = step(f, x, h, whole / parts if parts > 1 else whole)
         return x + whole if self.scheme == "fitted" else x, whole
 
-
-Drift = Callable[[float, Tensor], Tensor]
-"""Of the share of the step that has passed, and the states."""
-
-
-def _fitted(f: Drift, x: Tensor, h: float | Tensor, fitted: float) -> Tensor:
-    """A longer step than the fitted one is a midpoint rule that keeps the model's Euler error."""
-    slope, longest = f(0, x), float(h.max()) if isinstance(h, Tensor) else h
-    if longest > 1.5 * fitted:
-        lead = ((h - fitted).clamp(min=0) if isinstance(h, Tensor) else h - fitted) / 2
-        slope = f(0.5 - fitted / longest / 2, x + lead * slope)
-    return x + h * slope
+    def _slope(self, t: Tensor, x: Tensor, u: Tensor, shared: bool) -> Tensor:
+        rows = slice(None, None, len(x) // _SHARED_ROWS + 1 if shared else 1)
+        slope = _moving_rows(self.dynamics, t[rows], x[rows], u[rows])
+        slope = slope[..., : slope.shape[1]]
+        return slope.median(0, keepdim=True).values if shared else slope
 
 
-def _midpoint(f: Drift, x: Tensor, h: float | Tensor, noise: Tensor) -> Tensor:
-    return x + noise + h * f(0.5, torch.add(x, h * f(0, x) + noise, alpha=0.5))
+def rounding(t: Tensor) -> Tensor:
+    """Return how far rounding may have moved these times, or a jump near them."""
+    return 8 * torch.finfo(t.dtype).eps * t.abs()
 
 
-def _runge_kutta(f: Drift, x: Tensor, h: float | Tensor, noise: Tensor) -> Tensor:
-    half, end = torch.add(x, noise, alpha=0.5), x + noise
-    first = f(0, x)
-    second = f(0.5, half + h / 2 * first)
-    third = f(0.5, half + h / 2 * second)
-    return end + h / 6 * (torch.add(first, second + third, alpha=2) + f(1, end + h * third))
+def _flat(dt: float | Tensor) -> float | Tensor:
+    return dt[:, 0] if isinstance(dt, Tensor) else dt
 
 
 def _exponential(
-    f: Drift, x: Tensor, h: float | Tensor, slope: Tensor, root: Tensor | None, white: Tensor | None
+    f: schemes.Drift,
+    x: Tensor,
+    h: float | Tensor,
+    slope: Tensor,
+    root: Tensor | None,
+    white: Tensor | None,
 ) -> Tensor:
-    """With z = hJ: x + h φ₁(z) f + h φ₂(z) r, where r is what the linearisation leaves out."""
-    if not isinstance(h, Tensor) and _alike(slope * h, x.detach()):
-        slope = slope.mean(0, keepdim=True)
-        root = root[:1] if root is not None and root.stride(0) == 0 else root
-    z = slope * (h[..., None] if isinstance(h, Tensor) else h)
-    # Taylor series on a short step, which is then doubled. The batch's stiffest row sets how
-    # often, and the others would lose all their digits in single precision or beside a runaway.
-    sizes = z.abs().sum(-1, keepdim=True).amax(1, keepdim=True).nan_to_num().clamp(min=1e-30)
-    doublings = math.ceil(math.log2(max(16 * min(float(sizes.max()), _STIFFEST), 1)))
-    z = z * (_STIFFEST / sizes).clamp(max=1) / 2**doublings
-    z = z.double() if doublings > 8 else z
-    identity = torch.eye(x.shape[1]).to(z)
-    second = identity / 2 + z @ (identity / 6 + z @ (identity / 24 + z / 120))
-    first = identity + z @ second
-    flow, spread = identity + z @ first, None if root is None else first @ root.to(z)
-    cov = None if spread is None else spread @ spread.mT
-    for _ in range(doublings):
-        if cov is not None:
-            cov = (cov + flow @ cov @ flow.mT) / 2
-        second, first = (second + flow @ second + first) / 4, (first + flow @ first) / 2
-        flow = flow @ flow
-    first, second, slope = (part.to(x).expand(len(x), -1, -1) for part in (first, second, slope))
-    move = h * kick(first, start := f(0, x))
-    x = x + move + h * kick(second, f(1, x + move) - start - kick(slope, move))
-    if cov is None or white is None:
-        return x
-    cov = cov.double()
-    ridge = (1e-5 * cov.diagonal(dim1=1, dim2=2) + 1e-60).diag_embed()
-    root = torch.linalg.cholesky_ex(cov + ridge)[0].to(x).expand(len(x), -1, -1)
-    return x + kick(root, white[:, : x.shape[1]] * (2 * h) ** 0.5)
+    """Step the states that the `slope` covers. Those after them are constants."""
+    if (d := slope.shape[1]) == x.shape[1]:
+        return schemes.exponential(f, x, h, slope, root, white)
+
+    def moving(share: float, y: Tensor) -> Tensor:
+        return f(share, torch.cat([y, x[:, d:]], 1))[:, :d]
+
+    root = None if root is None else root[:, :d]
+    return torch.cat([schemes.exponential(moving, x[:, :d], h, slope, root, white), x[:, d:]], 1)
 
 
-def _alike(z: Tensor, x: Tensor) -> bool:
-    """Compare the matrices z (n, d, d) in the sds of the paths x. A fast state forgets an error."""
-    sd, mean = x.std(0, correction=0), z.mean(0)
-    return bool(((z - mean).abs() @ sd <= _ALIKE * (1 - mean.diag().clamp(max=0)) * sd).all())
+def jacobian(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+    """Return ∂f/∂x, (n, d, d)."""
+    return pad(_moving_rows(dynamics, t, x, u), (0, 0, 0, dynamics.constants))
 
 
 @torch.enable_grad()
-def jacobian(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-    """Return ∂f/∂x, (n, d, d), from one backward pass over d copies of the batch."""
-    n, d = x.shape
+def _moving_rows(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+    """Return the rows of ∂f/∂x that are not a constant's, by one backward pass over copies."""
+    n, width = x.shape
+    d = width - dynamics.constants
     copies = x.detach().repeat_interleave(d, 0).requires_grad_()
     f = dynamics.drift(t.repeat_interleave(d), copies, u.detach().repeat_interleave(d, 0))
     if not f.requires_grad:
-        return x.new_zeros(n, d, d)
-    rows = torch.eye(d).to(x).repeat(n, 1)
+        return x.new_zeros(n, d, width)
+    rows = torch.eye(d, width).to(x).repeat(n, 1)
     (slope,) = torch.autograd.grad(f, copies, rows, materialize_grads=True)
-    return slope.view(n, d, d).nan_to_num(0.0, 0.0, 0.0)
+    return slope.view(n, d, width).nan_to_num(0.0, 0.0, 0.0)
 
 
-def fastest_rate(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor) -> float:
+def _fastest_rate(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor) -> float:
     """Return a high quantile, over these points, of the largest |eigenvalue| of ∂f/∂x."""
-    stride = 1 + 2 * (len(x) * x.shape[1] ** 2 // 2**16)
-    slopes = jacobian(dynamics, t[::stride], x[::stride], u[::stride])
+    d = x.shape[1] - dynamics.constants
+    stride = 1 + 2 * (len(x) * d**2 // 2**16)
+    slopes = _moving_rows(dynamics, t[::stride], x[::stride], u[::stride])[..., :d]
     return float(torch.linalg.eigvals(slopes).abs().amax(1).quantile(0.9))
 
 
 @dataclass(frozen=True)
 class ErrorControl:
     """Chooses the cheapest scheme and step that follow known dynamics along given paths.
+
+    Every error is measured state by state, against that state's own spread or noise.
 
     Attributes:
         tolerance: Of the local errors, summed over the horizon, in units of the paths' spread.
@@ -181,73 +190,75 @@ class ErrorControl:
         """Return a learned model's own step, or the cheapest that resolves the initial states."""
         if dynamics.step is not None:
             return Stepper(dynamics, "fitted", min(dynamics.step, problem.control_interval))
-        x = torch.as_tensor(problem.extended.initial.reference[:16])
-        u = x.new_tensor(problem.control.idle).repeat(len(x), 1)
-        rate = fastest_rate(dynamics, x.new_zeros(len(x)), x, u)
-        return next(s for s in self._candidates(dynamics, problem) if self._resolves(s, rate))
+        rate = _fastest_rate(dynamics, *_starts(problem))
+        candidates = self._candidates(dynamics, problem)
+        return next((s for s in candidates if self._resolves(s, rate)), candidates[-1])
 
     @torch.no_grad()
     def refine(
-        self, stepper: Stepper, problem: Problem, t: Tensor, x: Tensor, u: Tensor
+        self,
+        stepper: Stepper,
+        problem: Problem,
+        t: Tensor,
+        x: Tensor,
+        u: Tensor,
+        weights: Tensor | None = None,
     ) -> Stepper:
         """Return this stepper if it is accurate at the states x (k, n, d), or else a finer one.
 
-        x and u (k, n, m) are n paths at the times t (k,).
+        x and u (k, n, m) are n paths at the times t (k,). Each time stands for a part of the
+        horizon in proportion to its entry in `weights`, (k,).
         """
         if stepper.scheme == "fitted":
             return stepper
-        dynamics, shape, interval = stepper.dynamics, x.shape, problem.control_interval
-        t, x, u = t.double().repeat_interleave(shape[1]), x.double(), u.double().flatten(0, 1)
-        scale, x = _spread(x).nan_to_num(1.0), x.flatten(0, 1)
-        root = dynamics.noise(t, x, u)
-        generator = torch.Generator().manual_seed(0)
-        white = torch.randn(len(x), max(root.shape[1:]), generator=generator).to(x)
-        rate = fastest_rate(dynamics, t, x, u)
-
-        def errors(candidate: Stepper) -> Tensor:
-            """Return the typical local error over one interval at each time, (k,)."""
-            noise = None if candidate.scheme == "exponential" else white
-            finer = replace(candidate, longest=candidate.longest / 2)
-            ends = [
-                each.hold(t, x, u, interval, noise)[0].view(shape) for each in (candidate, finer)
-            ]
-            found = ((ends[0] - ends[1]) / scale).abs().amax(-1).nan_to_num(1e9, 1e9)
-            # A few paths that have run away must not set the step of all.
-            return found.minimum(found.quantile(0.9, 1, True, interpolation="lower")).mean(1)
-
-        def freezes_well(candidate: Stepper) -> bool:
-            later = candidate.hold(t, x, u, candidate.longest, white)[0]
-            change = (dynamics.noise(t + candidate.longest, later, u) - root).norm(dim=(1, 2))
-            return bool(change.median() <= 0.67 * self.noise_change * root.norm(dim=(1, 2)).mean())
-
+        dynamics, interval = stepper.dynamics, problem.control_interval
+        sample = _Sample.of(dynamics, t, x, u)
         # After a step that went wrong, the paths say nothing of the system.
-        sound = int((errors(stepper) < 1).cumprod(0).sum()) + 1
-        candidates = self._candidates(dynamics, problem)
+        known = sample.errors(stepper, interval)
+        sound = int((known < 1).cumprod(0).sum()) + 1
+        sample, weights = sample.first(sound), torch.ones(len(t)) if weights is None else weights
+        weights = weights[:sound].to(known) / weights[:sound].sum()
+        rate = _fastest_rate(dynamics, sample.t, sample.x, sample.u)
+        candidates, passable = self._candidates(dynamics, problem), []
+        errors = known[:sound]
         for candidate in candidates[candidates.index(stepper) :]:
-            if self._resolves(candidate, rate):
-                found, finest = errors(candidate)[:sound], candidate
-                summed = float(found.mean()) * problem.horizon / interval
-                if summed <= self.tolerance and freezes_well(candidate):
+            if not self._resolves(candidate, rate):
+                continue
+            errors = errors if candidate == stepper else sample.errors(candidate, interval)
+            if (error := errors @ weights) * problem.horizon / interval <= self.tolerance:
+                change = weights @ sample.noise_changes(candidate, problem.horizon)
+                if (
+                    change.max() <= 0.8 * self.noise_change
+                ):  # A mean size, beside a root mean square.
                     return candidate
+            if error <= self.tolerance / 10:
+                passable.append(candidate)
         # A drift with jumps converges slowly, but its errors have either sign and do not add up.
-        if float(found.mean()) <= self.tolerance / 10:
-            return finest
+        if passable:
+            return min(passable, key=lambda each: each.longest)
         raise ConfigError(
-            f"dynamics: even a step of {finest.longest:.3g} cannot follow them near t = "
-            f"{float(t[int(found.argmax()) * shape[1]]):.3g}. Their fastest rate is {rate:.3g} per "
+            f"dynamics: even a step of {min(s.longest for s in candidates):.3g} cannot follow them "
+            f"near t = {float(t[int(errors.argmax())]):.3g}. Their fastest rate is {rate:.3g} per "
             "unit time. Replace the fastest mode by its steady state, or shorten the horizon."
         )
 
     def _resolves(self, stepper: Stepper, rate: float) -> bool:
         return stepper.scheme == "exponential" or rate * stepper.longest <= self.fastest
 
+    @torch.no_grad()
     def _candidates(self, dynamics: Dynamics, problem: Problem) -> list[Stepper]:
         """Return the steppers in the order of their work."""
         interval, updates = problem.control_interval, problem.horizon / problem.control_interval
         most = max(self.most_work / updates, 2 * max(_WORK.values()))
+        kinds = [(scheme, work, False) for scheme, work in _WORK.items()]
+        if (d := problem.states) > _FEW_STATES:
+            kinds[-1] = "exponential", _WORK["exponential"] * d**2 // _FEW_STATES**2, False
+            root = dynamics.noise(*_starts(problem))
+            if (root == root[0]).all():  # Or each path would need a covariance of its own.
+                kinds.append(("exponential", _WORK["exponential"], True))
         options = [
-            (work * 2**halvings, -work, Stepper(dynamics, scheme, interval / 2**halvings))
-            for scheme, work in _WORK.items()
+            (work * 2**halvings, -work, Stepper(dynamics, scheme, interval / 2**halvings, shared))
+            for scheme, work, shared in kinds
             for halvings in range(16)
             if (self.least_work - 1) / updates <= work * 2**halvings <= most
             and (scheme != "midpoint" or not halvings)
@@ -255,9 +266,62 @@ class ErrorControl:
         return [option[2] for option in sorted(options, key=lambda option: option[:2])]
 
 
-def _spread(x: Tensor) -> Tensor:
-    """Return a robust sd of the paths x (k, n, d) at each time, (k, 1, d), with a floor."""
-    low, middle, high = x.nanquantile(x.new_tensor([0.16, 0.5, 0.84]), 1, keepdim=True)
-    sd = (high - low) / 2
-    travel = (middle - middle[:1]).abs().nanmedian(0, keepdim=True).values
-    return sd.maximum(sd.nanmedian(0, keepdim=True).values / 2).maximum(1e-3 * travel + 1e-30)
+def _starts(problem: Problem) -> tuple[Tensor, Tensor, Tensor]:
+    x = torch.as_tensor(problem.extended.initial.reference[:16])
+    return x.new_zeros(len(x)), x, x.new_tensor(problem.control.idle).repeat(len(x), 1)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Points of n paths at k times, as k·n rows. `spread` is a robust sd at each, (k, 1, d)."""
+
+    t: Tensor
+    x: Tensor
+    u: Tensor
+    white: Tensor
+    spread: Tensor
+
+    @classmethod
+    def of(cls, dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor) -> "_Sample":
+        t, x, u = t.double().repeat_interleave(x.shape[1]), x.double(), u.double().flatten(0, 1)
+        low, middle, high = x.nanquantile(x.new_tensor([0.16, 0.5, 0.84]), 1, keepdim=True)
+        sd, travel = (high - low) / 2, (middle - middle[:1]).abs()
+        usual, travel = (part.nanmedian(0, keepdim=True).values for part in (sd, travel))
+        spread = sd.maximum(usual / 2).maximum(1e-3 * travel + 1e-12 * middle.abs() + 1e-300)
+        x = x.flatten(0, 1)
+        sources = max(dynamics.noise(t[:1], x[:1], u[:1]).shape[1:])
+        white = torch.randn(len(x), sources, generator=torch.Generator().manual_seed(0))
+        return cls(t, x, u, white.to(x), spread)
+
+    def first(self, times: int) -> "_Sample":
+        rows = len(self.x) // len(self.spread) * times
+        parts = (part[:rows] for part in (self.t, self.x, self.u, self.white))
+        return _Sample(*parts, spread=self.spread[:times])
+
+    def errors(self, stepper: Stepper, interval: float) -> Tensor:
+        """Return the typical local error over one interval at each time, (k,)."""
+        white = None if stepper.scheme == "exponential" else self.white
+        coarse, fine = (
+            self._by_time(each.hold(self.t, self.x, self.u, interval, white)[0])
+            for each in (stepper, replace(stepper, longest=stepper.longest / 2))
+        )
+        # Paths that coincide have no spread, and their errors count against their move.
+        scale = self.spread.maximum(1e-3 * (fine - self._by_time(self.x)).abs())
+        found = ((coarse - fine) / scale).abs().amax(-1).nan_to_num(1e9, 1e9)
+        # A few paths that have run away must not set the step of all.
+        return found.minimum(found.quantile(0.9, 1, True, interpolation="lower")).mean(1)
+
+    def noise_changes(self, stepper: Stepper, horizon: float) -> Tensor:
+        """Return the share by which each state's row of g changes within a step, (k, d)."""
+        t, x, u, h, noise = self.t, self.x, self.u, stepper.longest, stepper.dynamics.noise
+        root = noise(t, x, u)
+        later = noise(t + h, stepper.hold(t, x, u, h, self.white)[0], u)
+        if root.stride(0) == later.stride(0) == 0:
+            root, later = (part[:1].expand(len(self.spread), -1, -1) for part in (root, later))
+        change, size = (self._by_time(g.norm(dim=2)).nanmean(1) for g in (later - root, root))
+        # Noise that adds little to a state's spread may change as it likes.
+        slight = 0.3 * self.spread[:, 0] / (2 * horizon) ** 0.5
+        return (change / size.maximum(slight)).nan_to_num(1).clamp(max=1)
+
+    def _by_time(self, rows: Tensor) -> Tensor:
+        return rows.unflatten(0, (len(self.spread), -1))

@@ -1,28 +1,14 @@
-"""One time step of the SDE under a held control. Plants, solvers and forecasts all take it."""
+"""What every time step needs: the noise's kick, the walls, the precision and a batch's size."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from nsb.dynamics.base import Dynamics
 from nsb.problem.endpoint import Endpoint
+from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
 
-
-def mean_step(dynamics: Dynamics, t: Tensor, x: Tensor, u: Tensor, dt: float | Tensor) -> Tensor:
-    """Return where the drift alone takes x (n, d) from t (n,).
-
-    A learned model is the Euler step at which it was fitted, and so are the data's own steps,
-    given as a tensor (n, 1). Any other step is the midpoint rule, of order 2.
-    """
-    f = dynamics.drift(t, x, u)
-    if isinstance(dt, Tensor):
-        return torch.addcmul(x, f, dt)
-    if dynamics.step is None or dt > 1.5 * dynamics.step:
-        # Less the fitted step, this also follows a learned model's own Euler error.
-        lead = (dt - (dynamics.step or 0.0)) / 2
-        f = dynamics.drift(t + lead, torch.add(x, f, alpha=lead), u)
-    return torch.add(x, f, alpha=dt)
+_ENTRIES = 2**22
 
 
 def kick(root: Tensor, white: Tensor) -> Tensor:
@@ -47,4 +33,23 @@ def walls(domain: Domain, like: Tensor) -> tuple[Tensor, Tensor]:
 
 def working_dtype(start: Endpoint) -> torch.dtype:
     """Single precision is much faster, but cannot resolve a narrow density far from zero."""
-    return torch.float32 if (np.abs(start.mean) < 2000 * start.sd).all() else torch.float64
+    return _dtype(start.mean, start.sd)
+
+
+def problem_dtype(problem: Problem) -> torch.dtype:
+    """Return the precision that resolves the start, the aim, the parameters and the controls."""
+    start, aim, control = problem.extended.initial, problem.extended.aim, problem.control
+    # Only the states are aimed at. What follows them there is a filter at rest, or a constant.
+    d, room = problem.states, np.minimum(control.scale, control.high - control.low)
+    return _dtype(np.r_[start.mean, aim.mean[:d], control.idle], np.r_[start.sd, aim.sd[:d], room])
+
+
+def _dtype(centres: np.ndarray, widths: np.ndarray) -> torch.dtype:
+    """The square of a width, and of a ratio of two, must be within the precision's range too."""
+    resolved = (np.abs(centres) < 2000 * widths) & (widths > 1e-8) & (widths < 1e8)
+    return torch.float32 if resolved.all() else torch.float64
+
+
+def batch_rows(entries: int) -> int:
+    """Return how many rows to take at a time, if each needs a matrix with so many entries."""
+    return max(_ENTRIES // entries, 1)

@@ -6,7 +6,6 @@ from scipy.signal import lfilter
 
 from nsb.data.checks import level_warnings
 from nsb.data.table import Table
-from nsb.dynamics.stepping import mean_step
 from nsb.learning.neural import NeuralSde
 from nsb.problem.problem import Problem
 from nsb.problem.sets import wrap
@@ -102,7 +101,7 @@ def _mean_path_end(model: NeuralSde, t: np.ndarray, x: np.ndarray, u: np.ndarray
         before = state
         for substep in range(substeps):
             now = times[:, k] + substep * dt[:, 0] / substeps
-            state = mean_step(model, now, state, held, dt / substeps)
+            state = state + model.drift(now, state, held) * dt / substeps
         held = model.with_memory_after(before, held, dt, controls[:, min(k + 1, _LEAD - 1)])
     return state.numpy()
 

@@ -1,4 +1,4 @@
-"""Open-loop sample paths under recorded controls, integrated by torchsde."""
+"""A learned model's open-loop paths under recorded controls, in the steps it was fitted with."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from nsb.data.windows import Windows
 from nsb.dynamics.base import Dynamics
-from nsb.dynamics.stepping import kick, mean_step
+from nsb.dynamics.stepping import kick
 from nsb.learning.neural import NeuralSde
 from nsb.learning.remembering import Remembering
 
@@ -120,12 +120,9 @@ class _CountedSde:
         row, part = divmod(round(float(tick)), self.substeps)
         dt, u = self.dt[:, row, None], self.u[:, row]
         now = self.t[:, row] + part * dt[:, 0]
-        if self.dynamics.learned:
-            move = self.dynamics.drift(now, x, u) * dt
-            if isinstance(self.dynamics, Remembering):  # A long step must not overshoot a filter.
-                lags = x.new_tensor([math.inf] * self.dynamics.memory.states)
-                lags = torch.cat([lags, x.new_tensor(self.dynamics.memory.lags)])
-                move = move * (lags / dt).clamp(max=1)
-        else:  # Known dynamics keep the higher order with which the verdict integrates them.
-            move = mean_step(self.dynamics, now, x, u, float(dt[0])) - x
+        move = self.dynamics.drift(now, x, u) * dt
+        if isinstance(self.dynamics, Remembering):  # A long step must not overshoot a filter.
+            lags = x.new_tensor([math.inf] * self.dynamics.memory.states)
+            lags = torch.cat([lags, x.new_tensor(self.dynamics.memory.lags)])
+            move = move * (lags / dt).clamp(max=1)
         return move, self.dynamics.noise(now, x, u) * (2 * dt[..., None]).sqrt()

@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from nsb.errors import DivergenceError
 from nsb.problem.caution import Caution
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
@@ -44,9 +45,19 @@ class Objective:
 
     def rates(self, t: Tensor, x: Tensor, u: Tensor) -> dict[str, Tensor]:
         """Return each term's cost per unit time, (n,), by its name."""
-        control, aim, caution = self.problem.control, self.problem.aim, self.caution
+        control = self.problem.control
         pushed = (u - u.new_tensor(control.rest)) / u.new_tensor(control.scale)
-        rates = {"effort": 0.5 * pushed.square().sum(-1)}
+        rates = {"effort": 0.5 * pushed.square().sum(-1), **self._cautions(t, x, u)}
+        if self.running_cost is not None:
+            rates["running_cost"] = self._running(t, x, u)
+        return rates
+
+    def _running(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        assert self.running_cost is not None
+        return self.running_cost(t, x[:, : self.problem.columns], u).to(x)
+
+    def _cautions(self, t: Tensor, x: Tensor, u: Tensor) -> dict[str, Tensor]:
+        aim, caution, rates = self.problem.aim, self.caution, {}
         weights = self._unit * np.array([caution.disagreement, caution.haste])
         if weights.any() and self.uncertainty and (signs := self.uncertainty(t, x, u)) is not None:
             rates["model_uncertainty"] = signs.log1p() @ x.new_tensor(weights)
@@ -57,8 +68,6 @@ class Objective:
             offset = self.problem.near_aim(x) - x.new_tensor(aim.mean)
             left = (offset / x.new_tensor(way * aim.sd)).square().sum(-1)
             rates["delay"] = self._unit * caution.delay * left.log1p()
-        if self.running_cost is not None:
-            rates["running_cost"] = self.running_cost(t, x[:, : self.problem.columns], u).to(x)
         return rates
 
     def rate(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
@@ -82,28 +91,38 @@ class Objective:
         A learned model's terms are slow, so only the first `few` paths give them. A priced miss
         belongs to the whole cloud, and is one value, (1,).
         """
-        problem, dt = self.problem, torch.as_tensor(np.diff(rollout.t))
-        states = rollout.inputs if rollout.extended is None else rollout.extended
-        count = few if self.uncertainty else len(states)
-        x, u = (torch.as_tensor(a[:count]).transpose(0, 1) for a in (states, rollout.u))
-        costs: dict[str, np.ndarray] = {}
-        for k in torch.arange(len(dt)).split(max(_ROWS // x.shape[1], 1)):
-            t = torch.as_tensor(rollout.t)[k].repeat_interleave(x.shape[1])
-            rates = self.rates(t, x[k].flatten(0, 1).double(), u[k].flatten(0, 1).double())
-            for name, rate in rates.items():
-                costs[name] = costs.get(name, 0) + (dt[k] @ rate.view(len(k), -1)).numpy()
-        costs["effort"] = problem.effort(rollout.t, rollout.u)
+        problem, t = self.problem, rollout.t
+        x = rollout.inputs if rollout.extended is None else rollout.extended
+        costs = {"effort": problem.effort(t, rollout.u)}
+        count = few if self.uncertainty else len(x)
+        if self.uncertainty or self.novelty or self.caution.delay:
+            costs |= _sums(self._cautions, t[:-1], np.diff(t), x[:count], rollout.u[:count])
         if not np.any(costs.get("extrapolation", 0)):
             costs.pop("extrapolation", None)
+        if self.running_cost is not None:
+            costs["running_cost"] = self._running_costs(rollout, x)
         if self.caution.chatter:
+            u = torch.as_tensor(rollout.u[:count]).transpose(0, 1)
             costs["chatter"] = self.chatter(u).sum(0).double().numpy()
+        ends = torch.as_tensor(x[:, -1]).double()
         if self.terminal_cost is not None:
-            costs["terminal_cost"] = self.final(torch.as_tensor(states[:, -1]).double()).numpy()
+            costs["terminal_cost"] = _finite("terminal_cost", self.final(ends), x=ends).numpy()
         if self.miss_price:
-            ends = problem.near_aim(x[-1:, :few].double())
+            ends = problem.near_aim(ends[None, :few])
             wanted = torch.as_tensor(problem.aim.reference[None, : ends.shape[1]])
             costs["priced_miss"] = self.miss_price * self.sinkhorn(ends, wanted)[0].detach().numpy()
         return costs
+
+    def _running_costs(self, rollout: Rollout, x: np.ndarray) -> np.ndarray:
+        """The trapezoidal rule under each held control, and on a model what that rule lacks."""
+
+        def rate(t: Tensor, x: Tensor, u: Tensor) -> dict[str, Tensor]:
+            return {"": _finite("running_cost", self._running(t, x, u), t=t, x=x, u=u)}
+
+        t, u = rollout.t, rollout.u
+        left, right = (_sums(rate, t[k:], np.diff(t) / 2, x[:, k:], u)[""] for k in (0, 1))
+        lack = rollout.correction(self._running, t, x, u) if rollout.correction else 0
+        return np.asarray(left + right + lack)
 
     def chatter(self, u: Tensor) -> Tensor:
         """Return the cost of each change among the controls u (k, n, m) of paths, (k − 1, n)."""
@@ -168,3 +187,31 @@ class Objective:
         above = control.high - control.rest > control.rest - control.low
         furthest = np.where(above, control.high, control.low)
         return float(control.effort_rate(furthest)) if control.bounded else 0.0
+
+
+def _sums(
+    rates: Callable[[Tensor, Tensor, Tensor], dict[str, Tensor]],
+    t: np.ndarray,
+    dt: np.ndarray,
+    x: np.ndarray,
+    u: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """Return Σₖ dtₖ rate(tₖ, xₖ, uₖ) for each of the rates, and each path of x (n, ≥ k, d)."""
+    sums: dict[str, np.ndarray] = {}
+    for first in range(0, len(dt), size := max(_ROWS // len(x), 1)):
+        k = slice(first, min(first + size, len(dt)))
+        rows = (torch.as_tensor(a[:, k]).flatten(0, 1).double() for a in (x, u))
+        for name, rate in rates(torch.as_tensor(t[k]).repeat(len(x)), *rows).items():
+            sums[name] = sums.get(name, 0) + rate.reshape(len(x), -1).numpy() @ dt[k]
+    return sums
+
+
+def _finite(name: str, costs: Tensor, **arguments: Tensor) -> Tensor:
+    if not (finite := costs.isfinite()).all():
+        row = int(finite.byte().argmin())
+        where = ", ".join(f"{key} = {value[row].numpy()}" for key, value in arguments.items())
+        raise DivergenceError(
+            f"{name} is {float(costs[row])} at {where}, which a path reaches. Make it finite "
+            "there, or keep the paths away by problem.domain."
+        )
+    return costs

@@ -17,6 +17,8 @@ class Rollout:
         extended: The states followed by the parameters and the memory, if there are any.
         parameters: Of each path, (n, p), if there are any.
         lost: Whether the dynamics ceased to be finite on each path, which then counts as a miss.
+        correction: On a model, maps a cost rate L(t, x, u), the times, the extended states and the
+            controls to what the trapezoidal rule lacks of each path's integral, (n,).
     """
 
     t: np.ndarray
@@ -25,6 +27,7 @@ class Rollout:
     extended: np.ndarray | None = None
     parameters: np.ndarray | None = None
     lost: np.ndarray | np.bool_ = np.False_
+    correction: Callable[..., np.ndarray] | None = None
 
     @property
     def inputs(self) -> np.ndarray:

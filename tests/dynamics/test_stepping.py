@@ -4,11 +4,14 @@ import torch
 import torchsde
 
 from nsb.dynamics.closed_loop import roll_out
-from nsb.dynamics.functions import as_dynamics
+from nsb.dynamics.functions import Functions, as_dynamics
 from nsb.dynamics.stepper import Stepper
-from nsb.dynamics.stepping import mean_step
 from nsb.learning.neural import Architecture, NeuralSde
 from support import experiment, relaxation
+
+
+class Fitted(Functions):
+    step = 1 / 1024
 
 
 def test_torchsde_takes_a_model_and_agrees_with_the_model_plant():
@@ -30,17 +33,47 @@ def test_torchsde_takes_a_learned_model():
     assert float(ends.var()) == pytest.approx(float(variance), rel=0.1)
 
 
-def test_the_drift_is_integrated_to_second_order():
-    _, model = experiment("affine")
+@pytest.mark.parametrize(
+    ("scheme", "shared", "order"),
+    [
+        ("midpoint", False, 2),
+        ("runge_kutta", False, 4),
+        ("exponential", False, 2),
+        ("exponential", True, 2),
+    ],
+)
+def test_each_scheme_has_its_order(scheme, shared, order):
+    """dx = 2 t u x (1 − x) dt has the logit of x rise by u t²."""
+    model = as_dynamics(lambda t, x, u: 2 * t[:, None] * u * x * (1 - x), 0, 1)
+    x, u = torch.tensor([[0.1], [0.3], [0.6]]).double(), torch.full((3, 1), 1.5).double()
+    coarse, fine = (
+        Stepper(model, scheme, 1 / steps, shared).hold(0 * x[:, 0], x, u, 1.0)[0]
+        - (x.logit() + u).sigmoid()
+        for steps in (32, 64)
+    )
+    assert float((coarse.norm() / fine.norm()).log2()) == pytest.approx(order, abs=0.15)
 
-    def end(steps):
-        x, u = torch.tensor([[0.5, 0.2]]).double(), torch.ones(1, 2).double()
-        for k in range(steps):
-            x = mean_step(model, x.new_tensor([k / steps]), x, u, 1 / steps)
-        return x
 
-    coarse, fine = ((end(steps) - end(1024)).norm() for steps in (32, 64))
-    assert float(coarse / fine) == pytest.approx(4, rel=0.15)
+def test_a_long_step_of_a_fitted_model_follows_its_euler_steps_to_second_order():
+    model = Fitted(lambda t, x, u: -x, 0, 1)
+    x = torch.ones(1, 1).double()
+    own, coarse, fine = (
+        Stepper(model, "fitted", h).hold(x[0], x, x, 1.0)[0] - (1 - model.step) ** 1024
+        for h in (model.step, 1 / 16, 1 / 32)
+    )
+    assert abs(float(own)) < 1e-12
+    assert float((coarse / fine).log2()) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("scheme", ["midpoint", "runge_kutta", "exponential"])
+def test_noise_that_depends_on_the_state_has_weak_order_one(scheme):
+    """Under dx = x dw, E x² grows as exp(t). Two opposite kicks give a step's mean exactly."""
+    model, x = as_dynamics(lambda t, x, u: 0 * x, lambda t, x, u: x / 2**0.5, 1), torch.ones(2, 1)
+    x, white, errors = x.double(), torch.tensor([[-1.0], [1.0]]).double(), []
+    for steps in 16, 32:
+        moved, _ = Stepper(model, scheme, 1.0).hold(x[:, 0], x, x, 1 / steps, white)
+        errors.append(np.e - float(moved.square().mean()) ** steps)
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize(("spread", "shared"), [(0.02, True), (1.0, False)])

@@ -47,7 +47,8 @@ def test_each_path_follows_its_own_uneven_times():
     clock = Functions(lambda t, x, u: u * t[:, None], 0.0, 1)
     t = torch.tensor([[0.0, 1.0, 3.0], [2.0, 3.0, 5.0]]).double()
     paths = replay(clock, t, torch.zeros(2, 1).double(), torch.ones(2, 2, 1).double(), 4, 0)
-    torch.testing.assert_close(paths[..., 0], (t**2 - t[:, :1] ** 2) / 2)
+    short = (t.diff(prepend=t[:, :1]) ** 2 / 8).cumsum(1)  # Of four Euler steps.
+    torch.testing.assert_close(paths[..., 0], (t**2 - t[:, :1] ** 2) / 2 - short)
 
 
 def test_the_past_sets_the_memory_as_in_training(lagged):
