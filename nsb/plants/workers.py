@@ -1,9 +1,13 @@
-"""Spreading independent jobs over local processes or a Dask cluster, through joblib."""
+"""Spreading independent jobs over local processes, through joblib, or over a Dask cluster."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack
+import logging
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from itertools import islice
 from typing import Any, TypeVar
 
+import cloudpickle
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
@@ -13,7 +17,16 @@ from nsb.plants.base import PlantError
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+log = logging.getLogger(__name__)
+
 _CONNECT_SECONDS = 10
+_WAITING = 1024
+"""How many jobs wait at a Dask scheduler, so that a worker that joins later finds some."""
+_RESUME = "The finished runs are saved. Repeat the command to resume."
+_DIED = (
+    "A worker process died during a run, for example from a crash of the simulation, LAMMPS's "
+    f"`quit` or a lack of memory. {_RESUME}"
+)
 
 
 def spread(
@@ -21,31 +34,75 @@ def spread(
 ) -> Generator[Result, None, None]:
     """Yield `function(job)` for each job, in the order in which they finish.
 
-    `workers` is a number of processes, or the address of a Dask scheduler. Dask gives the job of
-    a lost worker to another one. Jobs and results travel by pickle, so the workers need no shared
-    file system.
+    `workers` is a number of processes, or the address of a Dask scheduler. No job runs in this
+    process. Jobs and results travel by pickle, so the workers need no shared file system.
     """
-    lost: type[Exception] = TerminatedWorkerError
-    with ExitStack() as stack:
-        if isinstance(workers, str):
-            distributed = _import_dask()
-            stack.enter_context(_connect(distributed, workers))
-            stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=0))
-            # Jobs wait at the scheduler, so that a worker that joins later finds some.
-            count, ahead, lost = -1, 1024, distributed.KilledWorker
-        else:
-            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1))
-            count = ahead = workers
+
+    # A local function travels by value, and its job as bytes, so a scheduler need not have nsb.
+    def work(parcel: bytes) -> tuple[Any, str | None]:
+        try:
+            call, job = pickle.loads(parcel)
+        except Exception as error:
+            return None, repr(error)
+        return call(job), None
+
+    parcels = (_pack(function, job) for job in jobs)
+    run: Any = _on_dask if isinstance(workers, str) else _on_processes
+    for result, unreadable in run(work, parcels, workers):
+        if unreadable:
+            raise ConfigError(
+                f"workers: a worker cannot load its job ({unreadable}). Each needs the same nsb, "
+                "and the modules of your plant."
+            )
+        yield result
+
+
+def _pack(*content: Any) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(content))
+    except Exception as error:  # An object's own `__reduce__` may raise anything.
+        raise ConfigError(
+            f"workers: the plant or its controller cannot be sent to another process ({error}). "
+            "Open ports and files in `reset`, or use one worker."
+        ) from error
+
+
+def _on_processes(work: Any, parcels: Iterator[bytes], count: int) -> Iterator[Any]:
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        # With n_jobs=1 joblib would stay in this process, so `pre_dispatch` keeps the count.
         parallel = joblib.Parallel(
-            count, return_as="generator_unordered", batch_size=1, pre_dispatch=ahead
+            max(count, 2), return_as="generator_unordered", batch_size=1, pre_dispatch=count
         )
         try:
-            yield from parallel(joblib.delayed(function)(job) for job in jobs)
-        except lost as error:
-            raise PlantError(
-                "A worker process died during a run, for example from a crash of the simulation "
-                "or a lack of memory. The finished runs are saved. Repeat the command to resume."
-            ) from error
+            yield from parallel(joblib.delayed(work)(parcel) for parcel in parcels)
+        except TerminatedWorkerError as error:
+            raise PlantError(_DIED) from error
+
+
+def _on_dask(work: Any, parcels: Iterator[bytes], address: str) -> Iterator[Any]:
+    """Dask repeats a lost worker's job elsewhere. One that kills each does not stop the others."""
+    distributed, killed = _import_dask(), None
+    with _connect(distributed, address) as client:
+        if not client.nthreads():
+            log.info("Waiting for a worker to join the Dask scheduler at %s.", address)
+
+        def submit(count: int) -> list[Any]:
+            return [client.submit(work, parcel, pure=False) for parcel in islice(parcels, count)]
+
+        finished = distributed.as_completed(submit(_WAITING))
+        for future in finished:
+            try:
+                result = future.result()
+            except distributed.KilledWorker as error:
+                killed = error
+            except CancelledError as error:
+                raise PlantError(f"The Dask scheduler at {address} was lost. {_RESUME}") from error
+            else:
+                yield result
+            future.release()  # Or else a worker's death would have its finished runs repeated.
+            finished.update(submit(1))
+    if killed:
+        raise PlantError(_DIED) from killed
 
 
 def _import_dask() -> Any:
