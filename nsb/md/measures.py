@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from nsb.md.frame import Frame
 from nsb.md.order import OrderParameters
-from nsb.md.planar import PLANAR_STRUCTURES, planar_fractions, planar_order
+from nsb.md.planar import PLANAR_STRUCTURES, gyration_radius, planar_fractions, planar_order
 from nsb.md.structure import fractions
 
 CRYSTALS = {2: PLANAR_STRUCTURES, 3: ("bcc", "fcc", "hcp", "close_packed")}
@@ -16,6 +16,13 @@ def order_parameters(frame: Frame, order: OrderParameters) -> dict[str, float]:
     if frame.box.is2D:
         return planar_order(frame)
     return dict(zip(order.names, order(frame).tolist(), strict=True))
+
+
+def no_order(frame: Frame, order: OrderParameters) -> dict[str, float]:
+    """Return the same names for a frame in which no particle has all its neighbours."""
+    if frame.box.is2D:
+        return {"psi6": 0.0, "local_psi6": 0.0, "gyration_radius": gyration_radius(frame)}
+    return dict.fromkeys(order.names, 0.0)
 
 
 def structure_shares(frame: Frame) -> dict[str, float]:

@@ -1,7 +1,5 @@
 """A user's own HOOMD-blue or LAMMPS simulation, from a Python file."""
 
-import ast
-import hashlib
 import inspect
 import re
 import sys
@@ -10,10 +8,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from nsb.errors import ConfigError
 from nsb.md.engines.base import Simulation
 from nsb.md.engines.hoomd import HoomdSimulation, import_hoomd
 from nsb.md.engines.lammps import LammpsSimulation, load_mpi
+from nsb.md.engines.lammps_ramps import ramps_span_the_horizon
+from nsb.md.inputs import Found, Inputs, code_digest
 
 _INTERFACE = (
     "A script defines build(seed), which returns an equilibrated hoomd.Simulation or LAMMPS "
@@ -42,6 +44,11 @@ class Script:
             raise ConfigError(f"cannot read {file}: {error.strerror}.") from error
         self._module: ModuleType | None = None
         self.knobs = self._check_functions()
+        texts = (value for value in arguments.values() if isinstance(value, str))
+        self._inputs = Inputs(self._path, self._text, texts)
+        self._files_at_start: Found = {}
+        self._span: float | None = None
+        self.may_exit = any(re.search(r"\bquit\b", line) for line in self._inputs.lines())
         self.arguments = tuple(inspect.signature(self._load().build).parameters)[1:]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -49,25 +56,28 @@ class Script:
 
     def identity(self) -> dict[str, Any]:
         """An edit to the script's code is noticed. One to its comments or layout is not."""
-        tree = ast.parse(self._text)
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-                node.value.value = ""
-        digest = hashlib.sha256(ast.unparse(tree).encode()).hexdigest()[:16]
+        digest = code_digest(self._text)
         return {"script": {"name": self.name, "code": digest, "arguments": self._arguments}}
 
-    def check(self, interval: float) -> None:
-        """The time step is known only once a simulation has been built."""
+    def inputs(self) -> dict[str, str]:
+        return self._inputs.read_since(self._files_at_start)
+
+    def edited(self, inputs: Mapping[str, str]) -> list[str]:
+        return self._inputs.edited(inputs)
+
+    def prepare(self, times: np.ndarray) -> None:
+        """The time step is known only once a simulation has been built, and is checked then."""
+        commands = map(self._inputs.lines, ("build", "set_knobs"))
+        spans = ramps_span_the_horizon(self._path.name, *commands)
+        self._span = float(times[-1] - times[0]) if spans else None
 
     def start(self, seed: int, arguments: Mapping[str, float]) -> Simulation:
-        module = self._load()
+        module, self._files_at_start = self._load(), self._inputs.find()
         native = module.build(seed, **self._arguments | dict(arguments))
-        for package, kind, wrapper in (
-            ("hoomd", "Simulation", HoomdSimulation),
-            ("lammps", "lammps", LammpsSimulation),
-        ):
-            if isinstance(native, getattr(sys.modules.get(package), kind, ())):
-                return wrapper(native, module.set_knobs)
+        if isinstance(native, getattr(sys.modules.get("hoomd"), "Simulation", ())):
+            return HoomdSimulation(native, module.set_knobs)
+        if isinstance(native, getattr(sys.modules.get("lammps"), "lammps", ())):
+            return LammpsSimulation(native, module.set_knobs, self._span)
         raise ConfigError(f"{self._path.name}: build returned {native!r}. {_INTERFACE}")
 
     def measure(self, simulation: Simulation) -> dict[str, float]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from nsb.md.engines.base import Engine, Simulation
 from nsb.md.system import CONTROL_NAMES, System
 
@@ -22,11 +24,21 @@ class Source(Protocol):
     def arguments(self) -> tuple[str, ...]:
         """The names of the constants that `start` can set for one run."""
 
+    @property
+    def may_exit(self) -> bool:
+        """Whether a simulation may end the process that it runs in."""
+
     def identity(self) -> dict[str, Any]:
         """Return the settings that determine a simulation, besides its seed."""
 
-    def check(self, interval: float) -> None:
-        """Raise now if it is already clear that the knobs cannot be set this often."""
+    def inputs(self) -> dict[str, str]:
+        """Return the digests of the files that the last simulation has read, by name."""
+
+    def edited(self, inputs: Mapping[str, str]) -> list[str]:
+        """Name those among an earlier simulation's `inputs` that have changed since."""
+
+    def prepare(self, times: np.ndarray) -> None:
+        """Raise now if it is already clear that the knobs cannot be set at these times."""
 
     def start(self, seed: int, arguments: Mapping[str, float]) -> Simulation:
         """Return a simulation that is equilibrated, and ready for its first control."""
@@ -44,6 +56,7 @@ class BuiltIn:
 
     knobs = CONTROL_NAMES
     arguments = ()
+    may_exit = False
 
     @property
     def name(self) -> str:
@@ -52,9 +65,15 @@ class BuiltIn:
     def identity(self) -> dict[str, Any]:
         return {"system": self.system, "engine": self.engine.name}
 
-    def check(self, interval: float) -> None:
+    def inputs(self) -> dict[str, str]:
+        return {}
+
+    def edited(self, inputs: Mapping[str, str]) -> list[str]:
+        return []
+
+    def prepare(self, times: np.ndarray) -> None:
         self.engine.version()
-        self.system.steps(interval)
+        self.system.steps(float(times[1] - times[0]))
 
     def start(self, seed: int, arguments: Mapping[str, float]) -> Simulation:
         system, simulation = self.system, self.engine.start(self.system, seed)

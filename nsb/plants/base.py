@@ -1,5 +1,9 @@
 """What the jobs ask of a plant, whether particles, a user's rig or a Gymnasium environment."""
 
+import ctypes
+import os
+import platform
+import threading
 import traceback
 import warnings
 from abc import ABC, abstractmethod
@@ -16,6 +20,8 @@ from nsb.data.record import Record
 from nsb.errors import ConfigError, NsbError
 from nsb.md.frame import Frame
 from nsb.md.protocols.base import SetPointProtocol
+
+_LIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 class PlantError(NsbError):
@@ -37,6 +43,7 @@ class Plant(ABC):
     Attributes:
         independent: Whether each run has a system of its own. Such runs go in parallel by default,
             and one that fails does not stop the others.
+        may_exit: Whether a run may end its process, so that it needs one of its own.
         state_names: Empty until they are known, like `control_names`.
         read_states: The states that the problem reads. Empty if it names none.
         control_low: Like `control_high` and `period`, for a problem that leaves it open.
@@ -52,6 +59,7 @@ class Plant(ABC):
 
     name: str
     independent = False
+    may_exit = False
     precision: type = np.float64
     state_names: tuple[str, ...] = ()
     read_states: tuple[str, ...] = ()
@@ -91,6 +99,10 @@ class Plant(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the system. A later `reset` acquires it again."""
+
+    def outdated(self, origin: Mapping[str, Any]) -> list[str]:
+        """Name what has changed since a run with this origin, besides the `identity`."""
+        return []
 
     def takes(self, parameter: str) -> bool:
         """Tell whether `reset` can set this parameter of the problem."""
@@ -149,15 +161,45 @@ class Plant(ABC):
 def blame(culprit: str) -> Iterator[None]:
     """Turn whatever a user's code raises into one line, with the place that raised it."""
     try:
-        yield
+        with _no_silent_exit(culprit):
+            yield
     except NsbError:
         raise
+    except SystemExit as stop:
+        if stop.code:
+            raise
+        raise ConfigError(f"{culprit} called exit before its work was done.") from stop
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         raise PlantError(
             f"{culprit} raised {type(error).__name__}: {error} "
             f"({Path(place.filename).name}, line {place.lineno})."
         ) from error
+
+
+@contextmanager
+def _no_silent_exit(culprit: str) -> Iterator[None]:
+    """A library that calls C's `exit`, as LAMMPS's `quit` does, cannot be caught. It can be named.
+
+    Python cannot be called once it has shut down, so the handler is removed after each block.
+    """
+    if _LIBC is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    running = True
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+    def report(_: int) -> None:
+        if running:
+            os.write(2, f"Error: {culprit} ended the process, as LAMMPS's `quit` does.\n".encode())
+            os._exit(1)
+
+    _LIBC["__cxa_atexit"](report, None, report)
+    try:
+        yield
+    finally:
+        running = False
+        _LIBC["__cxa_finalize"](report)
 
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:

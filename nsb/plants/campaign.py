@@ -95,7 +95,7 @@ class Campaign:
         stored, wanted = _set_values(record.origin), self._identity(episode)
         changed = [
             _WORDS.get(key, key) for key in wanted if stored.get(key) != _set_values(wanted[key])
-        ]
+        ] or self.plant.outdated(record.origin)
         t, times = record.t, self.times
         if stored.get("ended"):  # It may have ended between two updates.
             t, times = t[:-1], times[:-1][: len(t) - 1]
@@ -109,7 +109,7 @@ class Campaign:
         plant, failures = self.plant, list[str]()
         wanted = takewhile(lambda _: plant.independent or not failures, pending)
         workers = self.workers or (joblib.cpu_count() if plant.independent else 1)
-        if workers == 1:
+        if workers == 1 and not plant.may_exit:
             results = (self._attempt(episode) for episode in wanted)
         else:
             results = spread(self._attempt_on_a_copy, wanted, workers)

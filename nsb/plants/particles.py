@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from nsb.data.record import Record
-from nsb.errors import ConfigError
+from nsb.errors import ConfigError, DataError
 from nsb.md.engines.base import Simulation
 from nsb.md.frame import Frame
 from nsb.md.measures import (
     CRYSTALS,
+    no_order,
     order_parameters,
     share_of,
     structure_label,
@@ -49,12 +50,17 @@ class ParticlePlant(Plant):
 
     def __post_init__(self) -> None:
         self.name, self.control_names = self.source.name, self.source.knobs
+        self.may_exit = self.source.may_exit
         if self.structure:
             self.criterion = f"end at least {self.fraction:.0%} {structure_label(self.structure)}"
         self._running: list[Simulation] = []
 
     def identity(self) -> dict[str, Any]:
         return self.source.identity() | {"order": self.order}
+
+    def outdated(self, origin: Mapping[str, Any]) -> list[str]:
+        edited = self.source.edited(origin["inputs"]) if "inputs" in origin else []
+        return [f"version of {name}" for name in edited]
 
     def connect(
         self, states: Sequence[str], controls: Sequence[str], parameters: Sequence[str] = ()
@@ -70,7 +76,7 @@ class ParticlePlant(Plant):
         return [name for name in record.state_names if name not in _NOT_ORDER]
 
     def prepare(self, times: np.ndarray) -> None:
-        self.source.check(float(times[1] - times[0]))
+        self.source.prepare(times)
 
     def takes(self, parameter: str) -> bool:
         return parameter in self.source.arguments
@@ -90,15 +96,22 @@ class ParticlePlant(Plant):
     def observe(self) -> np.ndarray:
         (simulation,) = self._running
         frame = simulation.frame()
-        found = order_parameters(frame, self.order) | {"density": frame.density}
-        if (energy := simulation.energy()) is not None:
+        energy = simulation.energy()  # First, because it sets up the engine for `measure` too.
+        with blame(f"{self.name}.measure"):
+            self._own = self.source.measure(simulation)
+        try:
+            found = order_parameters(frame, self.order)
+        except DataError:  # A few particles between walls have no order, and may need none.
+            found = no_order(frame, self.order)
+            if not self._own or set(self.read_states) & set(found) - {*self._own, *_NOT_ORDER}:
+                raise
+        found["density"] = frame.density
+        if energy is not None:
             found["energy"] = energy
         crystals = CRYSTALS[frame.box.dimensions]
         if counted := [s for s in crystals if s in (self.read_states or (self.structure,))]:
             shares = structure_shares(frame)
             found |= {structure: share_of(structure, shares) for structure in counted}
-        with blame(f"{self.name}.measure"):
-            self._own = self.source.measure(simulation)
         found |= self._own
         if unknown := [name for name in self.read_states if name not in found]:
             raise ConfigError(
@@ -120,6 +133,7 @@ class ParticlePlant(Plant):
         last, version = simulation.frame(), simulation.version()
         self.close()
         origin: dict[str, Any] = {"engine_version": version, "structure": structure_shares(last)}
+        origin |= {"inputs": inputs} if (inputs := self.source.inputs()) else {}
         return origin | ({"own_measures": [*self._own]} if self._own else {}), [self._first, last]
 
     def close(self) -> None:

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -113,6 +115,131 @@ def test_a_script_in_three_dimensions_gets_steinhardts_parameters(tmp_path):
 def test_a_wrong_script_is_named(text, keys, error, cause, tmp_path):
     with pytest.raises(error, match=cause):
         simulate(tmp_path, text, *keys)
+
+
+def with_commands(*commands, knobs="pass"):
+    """The planar script, with more commands at the end of `build`, and LAMMPS's box and clock."""
+    text = LAMMPS.replace("fix move all nve", "\n".join(["fix move all nve", *commands]))
+    measure = "{name: simulation.get_thermo(name) for name in ('lx', 'xy', 'time', 'temp')}"
+    head = text[: text.rindex("simulation.command")]
+    return f"{head}{knobs}\ndef measure(simulation): return {measure}"
+
+
+@pytest.mark.parametrize(
+    ("text", "error", "cause"),
+    [
+        (
+            with_commands("variable late equal step>300", "fix stop all halt 10 v_late > 0"),
+            PlantError,
+            "at t = 1: LAMMPS stopped after 110 of a hold's 200 steps",
+        ),
+        (with_commands("run 0", "timer timeout 0 every 1"), PlantError, "stopped after 0 of"),
+        (
+            with_commands(knobs="simulation.command('fix dt all dt/reset 1 NULL 0.001 1')"),
+            ConfigError,
+            "clock moved by 0.2",
+        ),
+        (with_commands(knobs="raise SystemExit"), ConfigError, "set_knobs called exit"),
+    ],
+    ids=["halt", "timeout", "varying step", "exit"],
+)
+def test_a_simulation_that_stops_short_leaves_no_record(text, error, cause, tmp_path):
+    with pytest.raises(error, match=cause):
+        simulate(tmp_path, text)
+    assert not list(tmp_path.glob("runs/*"))
+
+
+def test_quit_ends_a_worker_and_not_the_caller(tmp_path):
+    with pytest.raises(PlantError, match="`quit`"):
+        simulate(tmp_path, with_commands("if '1 > 0' then quit"))
+
+
+def test_a_library_that_ends_the_process_is_named_and_the_status_is_not_zero():
+    code = (
+        "import ctypes; from nsb.plants.base import blame\n"
+        "with blame('mine.measure'): pass\nwith blame('mine.build'): ctypes.CDLL(None).exit(0)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr[:35]) == (1, "Error: mine.build ended the process")
+
+
+def test_a_knob_may_change_the_time_step(tmp_path):
+    (record,) = simulate(tmp_path, with_commands(knobs="simulation.command('timestep 0.01')"))
+    assert column(record, "time") == pytest.approx(record.t)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("commands", "knobs", "name", "expected"),
+    [
+        (["run 50", "fix d all deform 1 x scale 1.04"], "pass", "lx", [1, 1.01, 1.02, 1.03, 1.04]),
+        (
+            ["fix d all deform 1 x erate 0.01", "fix flat all enforce2d"],
+            "simulation.command(f'fix bath all langevin {heat} {heat} 1 7')",
+            "lx",
+            [1, 1.01, 1.02, 1.03, 1.04],
+        ),
+        (["fix t all temp/rescale 1 0.1 0.5 0 1"], "pass", "temp", [1, 2, 3, 4, 5]),
+        ([], "simulation.command('fix d all deform 1 x scale 1.01')", "lx", 1.01 ** np.arange(5)),
+    ],
+    ids=["box", "box beside a knob", "temperature", "a knob's own ramp"],
+)
+def test_a_ramp_of_builds_spans_the_horizon(commands, knobs, name, expected, tmp_path):
+    (record,) = simulate(tmp_path, with_commands(*commands, knobs=knobs))
+    assert column(record, name) / column(record, name)[0] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("commands", "knobs", "warning"),
+    [
+        (["fix d all deform 1 x scale 1.01", "run 10"], "pass", "`fix d` starts again.*runs on"),
+        (
+            ["fix d all deform 1 x scale 1.01"],
+            "simulation.command(f'fix t all temp/rescale 1 0.1 {heat} 0 1')",
+            "`fix d` starts again.*set_knobs issues `fix t",
+        ),
+        ([], "simulation.command('run 5')", "set_knobs moves LAMMPS's clock"),
+    ],
+    ids=["run after deform", "two ramps", "run in set_knobs"],
+)
+def test_what_cannot_be_as_in_one_run_is_warned_of(commands, knobs, warning, tmp_path):
+    with pytest.warns(match=warning):
+        simulate(tmp_path, with_commands(*commands, knobs=knobs))
+
+
+@pytest.mark.parametrize("edited", ["in.main", "parts/in.pairs", "hot.settings", "my_knobs.py"])
+def test_an_edit_to_any_file_that_a_script_reads_is_noticed(edited, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "parts").mkdir()
+    files = {
+        "in.main": "include parts/in.pairs\ndump d all atom 100 mine.dump\nneighbor 0.3 bin\n",
+        "parts/in.pairs": "pair_coeff * * 0.3 1\n",
+        "hot.settings": "velocity all scale 0.3\n",
+        "my_knobs.py": "GAIN = 0.3\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    text = "import my_knobs\nKIND = 'hot'\n" + with_commands(
+        "include in.main", "include {KIND}.settings"
+    )
+    text = text.replace('"none"]', 'f"seed{seed}.txt"]')
+    assert simulate(tmp_path, text)[0].origin["inputs"].keys() == files.keys()
+    (tmp_path / edited).write_text(f"# A comment.\n\n{files[edited]}")
+    assert len(simulate(tmp_path, text, "simulate.runs=2")) == 2
+    assert len(simulate(tmp_path, text, "simulate.runs=2")) == 2
+    (tmp_path / edited).write_text(files[edited].replace("0.3", "0.4"))
+    with pytest.raises(StorageError, match=f"made with another version of {edited}"):
+        simulate(tmp_path, text)
+
+
+@pytest.mark.parametrize("boundary", ["p p p", "f f f", "p p f"])
+@pytest.mark.parametrize("places", [["0 0 0"], ["0 0 0", "1.1 0 0"], ["0 0 0"] * 2 + ["1 1 1"]])
+def test_a_few_particles_or_two_in_one_place_are_recorded(boundary, places, tmp_path):
+    commands = "clear", f"boundary {boundary}", "region b block -9 9 -9 9 -9 9", "create_box 1 b"
+    atoms = [f"create_atoms 1 single {place}" for place in places]
+    (record,) = simulate(tmp_path, with_commands(*commands, "mass 1 1", *atoms))
+    assert column(record, "time") == pytest.approx(record.t)
+    assert record.origin["structure"]["other"] == 1
 
 
 def test_a_script_is_improved_on_its_own_measure_and_a_stored_one_needs_trust(tmp_path):

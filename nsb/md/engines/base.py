@@ -23,7 +23,10 @@ class Simulation(Protocol):
     def time_step(self) -> float: ...
 
     def advance(self, steps: int, *knobs: float) -> None:
-        """Set the knobs, and integrate. A `System`'s knobs are temperature and pressure."""
+        """Set the knobs, and integrate for `steps` times the time step as it was before that.
+
+        A `System`'s knobs are temperature and pressure.
+        """
 
     def frame(self) -> Frame: ...
 

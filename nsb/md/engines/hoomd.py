@@ -10,7 +10,7 @@ import numpy as np
 from nsb.errors import ConfigError, DivergenceError, NsbError
 from nsb.md.engines.base import SetKnobs
 from nsb.md.frame import Frame
-from nsb.md.system import System
+from nsb.md.system import System, whole_steps
 
 _OLDEST = (4, 3)
 """The first release whose Bussi thermostat has a time constant."""
@@ -63,9 +63,10 @@ class HoomdSimulation:
         return float(getattr(self.native.operations.integrator, "dt", 1.0))
 
     def advance(self, steps: int, *knobs: float) -> None:
+        duration = steps * self.time_step
         self._set_knobs(self.native, *knobs)
         try:
-            self.native.run(steps)
+            self.native.run(whole_steps(duration, self.time_step) if steps else 0)
         except RuntimeError as error:
             raise DivergenceError(f"HOOMD-blue failed: {error}") from error
 

@@ -3,6 +3,7 @@
 import ctypes
 import importlib.metadata
 import tempfile
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 from nsb.errors import ConfigError, DivergenceError, NsbError
 from nsb.md.engines.base import SetKnobs
 from nsb.md.frame import Frame, make_box
-from nsb.md.system import System
+from nsb.md.system import System, whole_steps
 
 _GLOBAL = _SCALAR = 0
 """LAMMPS's `LMP_STYLE_GLOBAL` and `LMP_TYPE_SCALAR`."""
@@ -40,20 +41,46 @@ class Lammps:
 
 
 class LammpsSimulation:
-    """Any `lammps.lammps` instance in one process."""
+    """Any `lammps.lammps` instance in one process.
 
-    def __init__(self, native: Any, set_knobs: SetKnobs) -> None:
+    Args:
+        span: The time from now over which LAMMPS's ramps run. Without it, they do in each advance.
+    """
+
+    def __init__(self, native: Any, set_knobs: SetKnobs, span: float | None = None) -> None:
         if not native.get_natoms():
             raise ConfigError("The LAMMPS instance has no atoms.")
         self.native, self._set_knobs = native, set_knobs
+        first = native.extract_global("ntimestep")
+        self._ramp = f" start {first} stop {first + round(span / self.time_step)}" if span else ""
 
     @property
     def time_step(self) -> float:
         return float(self.native.extract_global("dt"))
 
     def advance(self, steps: int, *knobs: float) -> None:
-        self._set_knobs(self.native, *knobs)
-        _run(self.native, f"run {steps} post no")
+        native, duration = self.native, steps * self.time_step
+        before = native.get_thermo("time")
+        self._set_knobs(native, *knobs)
+        began, first = native.get_thermo("time"), native.extract_global("ntimestep")
+        if began - before > self.time_step / 2:
+            warnings.warn(
+                "set_knobs moves LAMMPS's clock, as `run` does. That time is not in the record, "
+                "and nsb runs the whole control interval after it.",
+                stacklevel=2,
+            )
+        steps = whole_steps(duration, self.time_step) if steps else 0
+        _run(native, f"run {steps}{self._ramp} post no")
+        if (made := native.extract_global("ntimestep") - first) != steps:
+            raise NsbError(
+                f"LAMMPS stopped after {made} of a hold's {steps} steps, as `fix halt` and `timer "
+                "timeout` make it do. Each run must go on to the deadline."
+            )
+        if abs((passed := native.get_thermo("time") - began) - duration) > 1e-4 * duration:
+            raise ConfigError(
+                f"LAMMPS's clock moved by {passed:g} in a hold of {duration:g}. The time step must "
+                "not change during a run, as it does under `fix dt/reset`."
+            )
 
     def frame(self) -> Frame:
         native = self.native
@@ -70,7 +97,7 @@ class LammpsSimulation:
         try:
             total = self.native.extract_compute("thermo_pe", _GLOBAL, _SCALAR)
         except Exception:  # LAMMPS tallies the energy only on steps whose output asks for it.
-            _run(self.native, "run 0 post no")
+            _run(self.native, f"run 0{self._ramp} post no")
             total = self.native.extract_compute("thermo_pe", _GLOBAL, _SCALAR)
         return float(total / self.native.get_natoms())
 
