@@ -9,21 +9,24 @@ from nsb.md.frame import Frame
 
 
 def voronoi_neighbours(frame: Frame) -> tuple[freud.locality.NeighborList, np.ndarray]:
-    """Return the bonds in `frame.reduced`, and which particles have all their neighbours, (n,).
+    """Return the bonds in `frame.sites`, and the site of each particle that has all its neighbours.
 
     At an open side, a particle lacks some if its cell reaches out of the convex hull of them all.
     """
-    voronoi = freud.locality.Voronoi().compute(frame.reduced)
-    box, positions = frame.reduced
+    sites = frame.sites
+    voronoi = freud.locality.Voronoi().compute(sites.system)
     if not frame.open_axes:
-        return voronoi.nlist, np.ones(len(positions), bool)
+        return voronoi.nlist, sites.of_particle
+    box, own = frame.box, sites.positions[: sites.count]
     across = np.linalg.pinv(box.to_matrix())[list(frame.open_axes)].T
-    cells = voronoi.polytopes
-    inside = _in_hull(np.concatenate(cells) @ across, positions @ across)
+    # The sites are wrapped into their own box, which may have parted the cloud.
+    places = frame.reduced[1][np.unique(sites.of_particle, return_index=True)[1]]
+    cells = [cell + shift for cell, shift in zip(voronoi.polytopes, places - own, strict=False)]
+    inside = _in_hull(np.concatenate(cells) @ across, places @ across)
     whole = np.logical_and.reduceat(inside, np.cumsum([0, *map(len, cells[:-1])]))
     if not whole.any():
         raise DataError("every particle lies at an open side, so none has all its neighbours")
-    return voronoi.nlist, whole
+    return voronoi.nlist, sites.of_particle[whole[sites.of_particle]]
 
 
 def _in_hull(points: np.ndarray, cloud: np.ndarray) -> np.ndarray:

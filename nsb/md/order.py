@@ -43,10 +43,10 @@ class OrderParameters:
         """Return C_l(i) from freud, (n, len(degrees)). Particles at an open side are left out."""
         # Runs go in parallel as processes, and freud would take every core in each.
         with freud.parallel.NumThreads(1):
-            neighbours, whole = voronoi_neighbours(frame)
+            neighbours, kept = voronoi_neighbours(frame)
             steinhardt = freud.order.Steinhardt(list(self.degrees), weighted=self.weighted)
-            steinhardt.compute(frame.reduced, neighbours)
-        return np.array(steinhardt.particle_order, float).reshape(len(whole), -1)[whole]
+            steinhardt.compute(frame.sites.system, neighbours)
+        return np.array(steinhardt.particle_order, float).reshape(-1, len(self.degrees))[kept]
 
     def __call__(self, frame: Frame) -> np.ndarray:
         """Return ⟨C_l⟩, the mean over particles, (len(degrees),)."""

@@ -21,19 +21,24 @@ _MISORIENTATION = np.radians(10)
 def planar_order(frame: Frame) -> dict[str, float]:
     """Return |⟨ψ6⟩|, ⟨|ψ6|⟩ and the radius of gyration, the last in the frame's own unit.
 
-    The means leave out particles at an open side. Along a periodic axis, the radius takes each
-    particle's image nearest to the centre of mass.
+    The means leave out particles at an open side.
     """
-    box, positions = frame.reduced
     with freud.parallel.NumThreads(1):
-        neighbours, whole = voronoi_neighbours(frame)
-        psi6 = freud.order.Hexatic(6).compute(frame.reduced, neighbours).particle_order[whole]
-        offsets = box.wrap(positions - box.center_of_mass(positions))
+        neighbours, kept = voronoi_neighbours(frame)
+        psi6 = freud.order.Hexatic(6).compute(frame.sites.system, neighbours).particle_order[kept]
     return {
         "psi6": float(np.abs(psi6.mean(dtype=complex))),
         "local_psi6": float(np.abs(psi6).mean(dtype=float)),
-        "gyration_radius": frame.unit * float(np.sqrt(offsets.var(0, dtype=float).sum())),
+        "gyration_radius": gyration_radius(frame),
     }
+
+
+def gyration_radius(frame: Frame) -> float:
+    """Along a periodic axis, take each particle's image nearest to the centre of mass."""
+    box, positions = frame.reduced
+    with freud.parallel.NumThreads(1):
+        offsets = box.wrap(positions - box.center_of_mass(positions))
+    return frame.unit * float(np.sqrt(offsets.var(0, dtype=float).sum()))
 
 
 def planar_fractions(frame: Frame) -> dict[str, float]:
@@ -50,17 +55,10 @@ def identify_planar(frame: Frame) -> np.ndarray:
     and its neighbours to remove thermal noise. A grain is a connected set of such particles whose
     lattices lie within 10° of one orientation.
     """
-    box, positions = frame.reduced
-    count = len(positions)
-    with freud.parallel.NumThreads(1):
-        query = freud.locality.AABBQuery(box, positions).query(
-            positions, {"num_neighbors": 6, "exclude_ii": True}
-        )
-        neighbours = query.toNeighborList(sort_by_distance=True)
-    lengths, vectors = np.array(neighbours.distances), np.array(neighbours.vectors, float)
-    spacing = np.median(lengths.reshape(count, 6)[:, :3])
-    bonded = lengths < _BOND_CUTOFF * spacing
-    pairs = neighbours.query_point_indices[bonded], neighbours.point_indices[bonded]
+    count, (others, vectors) = frame.sites.count, frame.sites.nearest(6)
+    lengths = np.linalg.norm(vectors, axis=-1)
+    bonded = lengths < _BOND_CUTOFF * np.median(lengths[:, :3])
+    pairs = bonded.nonzero()[0], others[bonded]
     phases = np.exp(6j * np.arctan2(vectors[bonded, 1], vectors[bonded, 0]))
     bonds = coo_array((np.ones(len(phases)), pairs), (count, count)).tocsr()
     degree = bonds.sum(1)
@@ -76,4 +74,4 @@ def identify_planar(frame: Frame) -> np.ndarray:
             largest = max(largest, members[grains == np.bincount(grains).argmax()], key=len)
     labels = hexagonal.astype(int)
     labels[largest] = 2
-    return labels
+    return np.asarray(labels[frame.sites.of_particle])

@@ -4,7 +4,6 @@ CNA reads the topology of the bonds among a particle's neighbours and uses no sp
 harmonics, so it is independent of the order parameters under control.
 """
 
-import freud
 import numpy as np
 
 from nsb.md.frame import Frame
@@ -43,13 +42,7 @@ def fractions(frame: Frame) -> dict[str, float]:
 
 def nearest_bonds(frame: Frame, count: int) -> np.ndarray:
     """Return the vectors to each particle's nearest neighbours, shortest first, (n, count, 3)."""
-    box, positions = frame.reduced
-    with freud.parallel.NumThreads(1):
-        query = freud.locality.AABBQuery(box, positions).query(
-            positions, {"num_neighbors": count, "exclude_ii": True}
-        )
-        neighbours = query.toNeighborList(sort_by_distance=True)
-    return frame.unit * np.array(neighbours.vectors, float).reshape(len(frame.positions), count, 3)
+    return np.asarray(frame.unit * frame.sites.nearest(count)[1][frame.sites.of_particle])
 
 
 def _signatures(bonds: np.ndarray, cutoff: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

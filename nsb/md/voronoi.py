@@ -9,7 +9,7 @@ docs/libraries.md gives the ratio of their times.
 import numpy as np
 from numba import njit
 
-from nsb.md.frame import Frame
+from nsb.md.frame import COINCIDENT, Frame
 
 _SEARCH_RADII = (1.85, 2.3, 2.9)
 """In mean particle spacings. A cell is exact if it lies within half the radius of its particle."""
@@ -20,7 +20,8 @@ _kernel = njit(cache=True, fastmath=True, error_model="numpy")
 def weighted_steinhardt(frame: Frame, max_degree: int) -> np.ndarray | None:
     """Return C_l(i) for l up to `max_degree`, (n, max_degree + 1).
 
-    None means that this frame needs freud: its box is tilted, small or open, or it has voids.
+    None means that this frame needs freud: its box is tilted, small or open, it has voids, or two
+    of its particles coincide.
     """
     if frame.open_axes:
         return None
@@ -86,8 +87,8 @@ def _gather(
     radius: float,
     bonds: np.ndarray,
 ) -> int:
-    """Fill in rows (x, y, z, length², rank), shortest first. Return how many, or 0 if too many."""
-    count = 0
+    """Fill in rows (x, y, z, length², rank), shortest first. Return how many, or 0 for freud."""
+    count, here = 0, 0
     for near in range(27):
         a, b, c = home[0] + near // 9 - 1, home[1] + near // 3 % 3 - 1, home[2] + near % 3 - 1
         wrap_a = (a >= shape[0]) - (a < 0)
@@ -100,7 +101,9 @@ def _gather(
         for other in range(edges[cell], edges[cell + 1]):
             x, y, z = binned[other, 0] - x0, binned[other, 1] - y0, binned[other, 2] - z0
             square = x * x + y * y + z * z
-            if 0 < square < radius**2:
+            if square <= (COINCIDENT * radius) ** 2:
+                here += 1
+            elif square < radius**2:
                 if count == len(bonds):
                     return 0
                 slot = count
@@ -111,7 +114,7 @@ def _gather(
                 bonds[slot, 0], bonds[slot, 1], bonds[slot, 2], bonds[slot, 3] = x, y, z, square
                 bonds[slot, 4] = other
                 count += 1
-    return count
+    return count if here == 1 else 0
 
 
 @_kernel

@@ -8,12 +8,14 @@ import gsd.hoomd
 import numpy as np
 import pandas as pd
 import pytest
+from ase.build import bulk
 
 from nsb.errors import DataError, StorageError
 from nsb.md.engines.lammps import _launch
 from nsb.md.frame import Frame, write_gsd
+from nsb.md.io.readers import read_frames
 from nsb.md.order import OrderParameters
-from support import run_job, sample_file
+from support import run_job
 
 FRAMES = Path(__file__).parent / "frames"
 BCC = {"C6": 0.567, "C10": 0.412, "C12": 0.376}
@@ -86,21 +88,58 @@ def test_gsd_frames_are_read_and_a_table_is_not_overwritten_unasked(tmp_path):
 
 
 def test_thermal_aluminium_is_fcc(tmp_path):
-    row = featurize(sample_file("dumps/fcc.Al.dump"), tmp_path).iloc[0]
+    atoms = bulk("Al", cubic=True) * 4
+    atoms.rattle(0.08, seed=0)
+    atoms.write(tmp_path / "warm.xyz")
+    row = featurize(tmp_path / "warm.xyz", tmp_path).iloc[0]
     assert row.fcc > 0.9
     assert pytest.approx(0.55, abs=0.03) == row.C6
 
 
-def test_the_triclinic_sample_matches_a_plain_reading_by_ase(tmp_path):
-    source = sample_file("dumps/triclinic.dump")
-    # Its header declares two particles more than it holds.
-    (mended := tmp_path / "mended").write_text(source.read_text().replace("\n384\n", "\n382\n"))
+def test_a_triclinic_dump_that_lacks_two_rows_matches_a_plain_reading_by_ase(tmp_path):
+    lammps_writes(
+        "lattice fcc 1;region box prism 0 6 0 4 0 4 1.3 -0.7 0.4;create_box 1 box;"
+        "create_atoms 1 random 384 1 NULL",
+        f"custom 100 {tmp_path / 'whole'} id type x y z",
+    )
+    text = "".join((tmp_path / "whole").read_text().splitlines(keepends=True)[:-2])
+    (source := tmp_path / "short").write_text(text)
+    (mended := tmp_path / "mended").write_text(text.replace("\n384\n", "\n382\n"))
     atoms = ase.io.read(mended, format="lammps-dump-text", index=0)
     box = freud.box.Box.from_matrix(atoms.cell.array.T)
     expected = OrderParameters()(Frame(box, box.wrap(atoms.positions)))
     row = featurize(source, tmp_path).iloc[0]
     assert row[["C4", "C6", "C8", "C10", "C12"]].tolist() == pytest.approx(expected, abs=1e-4)
     assert row.density == pytest.approx(len(atoms) / atoms.get_volume(), rel=1e-5)
+
+
+def test_a_file_may_hold_a_thin_box_a_sheared_one_or_particles_that_coincide(tmp_path):
+    iron = bulk("Fe", cubic=True)
+    sheared = iron * 5
+    sheared.set_cell([[1, 30, 0], [0, 1, 0], [-7, 2, 1]] @ sheared.cell)
+    wire = iron * (1, 9, 9)
+    wire.pbc = True, False, False
+    frames = [iron * (8, 8, 2), iron * (1, 1, 20), sheared, iron * 4 + iron * 4, wire]
+    ase.io.write(tmp_path / "frames.xyz", frames)
+    table = featurize(tmp_path / "frames.xyz", tmp_path)
+    assert table.bcc.tolist() == pytest.approx([1, 1, 1, 1, (7 / 9) ** 2])
+    assert table.C6.tolist()[:4] == pytest.approx([BCC["C6"]] * 4, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("comment", "step"),
+    [
+        ("timestep=0.5 step=100", 100),
+        ("timestep=2 Step=1e3", 1000),
+        ("Atoms. Timestep: 250", 250),
+        ('note="from step=7" step="30"', 30),
+        ("time_step=2.0 md_step=4", 0),
+    ],
+)
+def test_an_xyz_files_step_is_not_its_time_step(tmp_path, comment, step):
+    rows = "".join(f"Ar {x} {y} {z}\n" for x, y, z in np.ndindex(3, 3, 3))
+    (tmp_path / "frame.xyz").write_text(f"27\n{comment}\n{rows}")
+    assert [found for found, _ in read_frames(tmp_path / "frame.xyz")] == [step]
 
 
 def lammps_writes(commands, *dumps):
@@ -207,7 +246,6 @@ def test_frames_that_differ_in_dimensions_need_the_key(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("Fe 0.1 0.1 1.1", "Fe 0.1 0.1 4.1", "particle 1 lies on top of another"),
         ("Fe 0.1 0.1 1.1", "Fe 0.1 nan 1.1", "not finite"),
         ("Fe 0.1 0.1 1.1", "Fe 0.1 0.1", "lacks a column"),
         ('0 0 4"', '0 4 0"', "the box is flat"),

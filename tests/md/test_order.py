@@ -1,15 +1,18 @@
+from itertools import product
+
 import freud
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import ConvexHull, Voronoi
+from scipy.special import sph_harm_y
 
 from nsb.errors import ConfigError
-from nsb.md.frame import Frame
-from nsb.md.io.readers import read_frames
+from nsb.md.frame import Frame, make_box
+from nsb.md.measures import order_parameters, structure_shares
 from nsb.md.order import OrderParameters
 from nsb.md.voronoi import weighted_steinhardt
-from support import sample_file
 
 
 def lattice(name, noise=1e-4, seed=0, cells=6):
@@ -41,13 +44,61 @@ def test_known_structures_give_their_tabulated_values(frame, weighted, expected)
 
 @pytest.mark.parametrize("name", ["bcc", "fcc"])
 def test_each_particle_matches_an_independent_code(name):
-    (_, frame), *_ = read_frames(sample_file(f"lattices/{name}.gsd"))
-    published = np.loadtxt(sample_file(f"lattices/{name}_q.txt"))
-    order = OrderParameters([1, 2, 3, 4, 5, 6])
-    # The files hold single precision, whose noise is all there is in the degrees that vanish.
-    tolerance = np.where(published[0, 1:] > 0.01, 2e-5, 3e-4)
-    assert (np.abs(order.per_particle(frame) - published[:, 1:]) < tolerance).all()
-    assert (np.abs(order(frame) - published[:, 1:].mean(0)) < tolerance).all()
+    """Qhull's Voronoi faces, and SciPy's spherical harmonics."""
+    frame, degrees = lattice(name, 0.04, cells=3), np.arange(2, 9)
+    shifts = frame.box.L * np.array(list(product((0, -1, 1), repeat=3)))
+    cells = Voronoi((shifts[:, None] + frame.positions.astype(float)).reshape(-1, 3))
+    faces = [[] for _ in frame.positions]
+    for pair, corners in zip(cells.ridge_points, cells.ridge_vertices, strict=True):
+        for i, j in (ends for ends in (pair, pair[::-1]) if ends[0] < len(faces)):
+            bond = cells.points[j] - cells.points[i]
+            flat = cells.vertices[corners] @ np.linalg.svd(bond[None])[2][1:].T
+            faces[i].append([*bond / np.linalg.norm(bond), ConvexHull(flat).volume])
+
+    def steinhardt(x, y, z, area):
+        orders = np.arange(-8, 9)[:, None, None]
+        sums = sph_harm_y(degrees[:, None], orders, np.arccos(z), np.arctan2(y, x)) @ area
+        return np.sqrt(4 * np.pi / (2 * degrees + 1) * (np.abs(sums) ** 2).sum(0)) / area.sum()
+
+    expected = np.array([steinhardt(*np.transpose(own)) for own in faces])
+    assert OrderParameters(degrees.tolist()).per_particle(frame) == pytest.approx(
+        expected, abs=3e-4
+    )
+
+
+@settings(max_examples=12)
+@given(
+    st.sampled_from(["bcc", "fcc", "hex"]),
+    st.tuples(*[st.integers(1, 4)] * 3),
+    st.tuples(*[st.integers(-9, 9)] * 3),
+    st.sampled_from([0, 1, 100]),
+)
+def test_a_crystal_measures_the_same_in_any_box_and_with_doubled_particles(
+    name, cells, shear, twins
+):
+    unit = getattr(freud.data.UnitCell, name)()
+    large = Frame(*unit.generate_system(6, sigma_noise=1e-3, seed=0))
+    box, positions = unit.generate_system(
+        (*cells[:2], 1 if name == "hex" else cells[2]), sigma_noise=1e-3, seed=0
+    )
+    steps = np.eye(3)
+    steps[np.triu_indices(3, 1)] = shear[0], *np.multiply(shear[1:], not box.is2D)
+    box = make_box(box.to_matrix() @ steps)
+    frame = Frame(box, box.wrap(np.vstack([positions, positions[:twins]])))
+    found, expected = (
+        order_parameters(each, OrderParameters()) | structure_shares(each) | {"gyration_radius": 0}
+        for each in (frame, large)
+    )
+    assert found == pytest.approx(expected, abs=0.01)
+
+
+def test_a_doubled_particle_is_no_neighbour_for_the_compiled_shortcut():
+    whole = lattice("bcc", 0.02, cells=7)
+    doubled = Frame(whole.box, np.vstack([whole.positions, whole.positions[::9]]))
+    each = OrderParameters().per_particle(whole)
+    assert OrderParameters()(doubled) == pytest.approx(
+        np.vstack([each, each[::9]]).mean(0), abs=1e-5
+    )
 
 
 @settings(max_examples=8)

@@ -10,8 +10,10 @@ MAX_PARTICLES = 5_000_000
 _MIN_PARTICLES = 16
 _MONOLAYER = 0.5
 """In spacings. Two layers of any lattice are thicker than this."""
-_COINCIDENT, _MAX_SIDE = 1e-5, 5000
-"""In spacings. freud resolves no less, and its Voronoi code takes no more in fair time."""
+_UPRIGHT = 0.7
+"""The least volume of a box that needs no other vectors, over the product of its sides."""
+_MAX_SIDE = 5000
+"""In spacings. freud's Voronoi code takes no more in fair time."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ def to_frame(snapshot: Snapshot, dimensions: int | None) -> Frame:
         raise ValueError("all its particles are in one place")
     cell[~given] = extent * (np.linalg.svd(cell)[2][given.sum() :] if given.any() else np.eye(3))
 
+    cell = _unsheared(cell, periodic)
     inverse = np.linalg.inv(cell)
     fractions = positions @ inverse
     fractions -= np.where(periodic, fractions.round(), fractions.mean(0))
@@ -70,6 +73,15 @@ def to_frame(snapshot: Snapshot, dimensions: int | None) -> Frame:
     return Frame(make_box(turned), positions, tuple(np.flatnonzero(~periodic)), bool(given.all()))
 
 
+def _unsheared(cell: np.ndarray, periodic: np.ndarray) -> np.ndarray:
+    """Return the shortest vectors of the same lattice. A box that leans far looks thin."""
+    if abs(np.linalg.det(cell)) > _UPRIGHT * np.linalg.norm(cell, axis=1).prod():
+        return cell
+    from ase.geometry import minkowski_reduce  # Slow to import.
+
+    return np.asarray(minkowski_reduce(cell / np.abs(cell).max(), periodic)[1] @ cell)
+
+
 def _filled(fractions: np.ndarray, periodic: bool) -> float:
     """Return the share of a box vector that the particles span."""
     if not periodic:
@@ -82,8 +94,6 @@ def _check_lengths(
     cell: np.ndarray, periodic: np.ndarray, sides: np.ndarray, nearest: np.ndarray
 ) -> None:
     spacing = np.median(nearest)
-    if nearest.min() <= _COINCIDENT * spacing:
-        raise ValueError(f"particle {nearest.argmin() + 1} lies on top of another")
     if sides.max() > _MAX_SIDE * spacing:
         raise ValueError(f"it is more than {_MAX_SIDE:g} times as wide as its particles' spacing")
     if (periodic * np.linalg.norm(np.linalg.inv(cell), axis=1)).max() * spacing > 2:

@@ -9,7 +9,8 @@ import numpy as np
 
 from nsb.md.io.snapshot import Snapshot, check_count
 
-_STEP = re.compile(r'(?i)(?:^|\s)(?:time_?)?step\s*[=:]\s*"?(\d+)')
+_STEP = re.compile(r'(?i)(?:^|[\s,;])(time[_ ]?)?step\s*[=:]\s*"?(\d+(?:\.\d*)?(?:e[+-]?\d+)?)')
+_QUOTED_WORDS = re.compile(r'=\s*"[^"]*"')
 _NESTED = re.compile(r"\[\s*\[.*?\]\s*\]")
 
 
@@ -28,8 +29,16 @@ def read_xyz(source: str, lines: Iterator[str]) -> Iterator[Snapshot]:
         periodic = np.broadcast_to(keys.get("pbc", True), 3)
         if periodic.dtype.kind not in "bi":
             raise ValueError(f"pbc is {keys['pbc']!r}, not three of T and F")
-        step = _STEP.search(comment)
-        yield Snapshot(int(step[1]) if step else None, cell, periodic.astype(bool), positions)
+        yield Snapshot(_step(comment), cell, periodic.astype(bool), positions)
+
+
+def _step(comment: str) -> int | None:
+    """`step` comes first. `timestep` is LAMMPS's name for it, but with a point it is a duration."""
+    unquoted = _QUOTED_WORDS.sub(lambda text: text[0] * ("step" not in text[0].lower()), comment)
+    for timed, number in sorted(_STEP.findall(unquoted), key=lambda found: bool(found[0])):
+        if number.isdigit() or (not timed and float(number).is_integer()):
+            return int(number) if number.isdigit() else int(float(number))
+    return None
 
 
 def _keys(comment: str) -> dict[str, Any]:
