@@ -11,7 +11,6 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-import pytest
 import torch
 from hydra import compose, initialize_config_module
 
@@ -113,13 +112,6 @@ def shake_weights(folder):
             size = 1.0 if name.startswith("switches") else 0.1
             weight += size * torch.randn(weight.shape, generator=generator)
     write_checkpoint(folder / "solution.ckpt", stored)
-
-
-def sample_file(name):
-    path = ROOT.parent / "shared" / "samples" / name
-    if not path.exists():
-        pytest.skip("the public sample files are not beside this checkout")
-    return path
 
 
 def relaxation(runs, steps, noise=0.0, seed=0):

@@ -27,6 +27,7 @@ FORMS = {
     "mapping": ({"t": T.tolist(), "a": X[..., 0], "b": X[..., 1], "v": U[..., 0]}, NAMED),
     "matrices": (MATRICES, {"time": 0, "state": [1, 2], "control": [3]}),
     "signals": ((T, X, U[:, :-1]), NAMED),
+    "flat control": ((T, X, U[..., 0]), {}),
     "listed signals": (([T, T], list(X), list(U)), {}),
     "tensors": ((None, torch.tensor(X, requires_grad=True), torch.tensor(U)), {"period": 0.5}),
 }
@@ -45,7 +46,7 @@ def test_every_form_gives_the_same_trajectories(form):
     [
         ([FRAMES[0], FRAMES[1].drop(columns="b")], r"data\[1\]: there is no column 'b'"),
         (FRAMES[0].assign(t=[0, 1, 1, 2]), "data, row 3: it repeats the time"),
-        ((T, X[0], U[0, :, 0]), r"a run's u has shape \(4,\)"),
+        ((T, X[0, :, 0], U[0]), r"a run's x has shape \(4,\).*each of \['a', 'b'\]"),
         ((T, X, U[:1]), "t, x and u hold 2, 2 and 1 runs"),
         (3.5, "It is float"),
     ],

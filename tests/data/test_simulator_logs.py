@@ -161,6 +161,20 @@ def test_the_legends_of_an_xvg_file_name_its_sets(tmp_path, body, time):
     assert read(tmp_path / "a.xvg", content, time, "a", "v") == [[[0, 1]], [[1, 2]], [[5]]]
 
 
+@pytest.mark.parametrize(("state", "control"), [("sparse", "full"), ("full", "sparse")])
+def test_a_value_that_a_gsd_frame_lacks_is_read_as_gsd_reads_it(tmp_path, state, control):
+    with gsd.hoomd.open(path := tmp_path / "log.gsd", "w") as file:
+        for k in range(6):
+            frame = gsd.hoomd.Frame()
+            frame.configuration.step = k
+            frame.log = {"full": [0.5 * k]} | ({"sparse": [1.0 + k]} if k in (0, 2) else {})
+            file.append(frame)
+    theirs = gsd.hoomd.read_log(path)
+    with pytest.warns(match="sparse' is absent from 4 of the frames, first from frame 2"):
+        _, (x,), (u,) = read(path, None, "step", state, control)
+    assert (x, u) == (theirs[f"log/{state}"].tolist(), theirs[f"log/{control}"][1:].tolist())
+
+
 def test_the_quantities_logged_in_a_gsd_file_are_columns(tmp_path):
     with gsd.hoomd.open(tmp_path / "log.gsd", "w") as file:
         for step, value in (0, 1), (10, 9), (20, 9), (10, 2), (20, 3):

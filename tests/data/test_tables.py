@@ -17,7 +17,6 @@ from hypothesis import strategies as st
 import nsb
 from nsb import storage
 from nsb.errors import ConfigError, DataError
-from support import sample_file
 
 CLEAN = "t,run,T °C,v\n0,A,20.5,1\n0.5,A,21.25,0.5\n2,A,-3,0\n0,B,7,2\n1,B,8.5,2\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -35,6 +34,12 @@ def read(path, content=None, **options):
 EXPECTED = [[[0, 0.5, 2], [0, 1]], [[20.5, 21.25, -3], [7, 8.5]], [[1, 0.5], [2]]]
 FORMS = {
     "clean": CLEAN,
+    "wrapped heading": CLEAN.replace("T °C", '"T\n°C"'),
+    "wrapped headings on Windows": EUROPEAN.replace("T °C;v", '"T\n°C";"v\n\n(V)"').replace(
+        "\n", "\r\n"
+    ),
+    "wrapped title and units": '"Rig 2,\nday 1"\n' + CLEAN.replace("v\n", 'v\ns,,"deg\nC",V\n'),
+    "lone quote above": '"Rig 2\n' + CLEAN.replace("T °C", '"T °C"'),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
@@ -292,8 +297,17 @@ def test_a_file_cut_within_its_last_number_is_warned_of(tmp_path):
         nsb.read_trajectories(tmp_path / "log", state="a", control="v")
 
 
-def test_the_measured_heater_log_equals_numpys_reading():
-    path = sample_file("heaters/two_heaters.txt")
+def test_columns_by_position_take_their_names_from_a_wrapped_header(tmp_path):
+    (tmp_path / "log").write_text('t,"Level\n(m)",v,note\n0,1,2,"a\nb"\n1,3,4,\n2,5,6,\n')
+    table = nsb.read_trajectories(tmp_path / "log", 0, None, [1], [2])
+    assert (table.state_names, table.x[0].ravel().tolist()) == (("Level (m)",), [1, 3, 5])
+
+
+def test_a_long_log_that_numpy_wrote_equals_numpys_reading(tmp_path):
+    path, rng = tmp_path / "heaters.txt", np.random.default_rng(0)
+    values = np.column_stack([np.cumsum(rng.uniform(0.9, 1.1, 600)), rng.uniform(0, 99, (600, 4))])
+    names = "Time (sec), Heater 1 (%), Heater 2 (%), Temperature 1 (degC), Temperature 2 (degC)"
+    np.savetxt(path, values, delimiter=",", header=names, comments="")
     raw = np.loadtxt(path, delimiter=",", skiprows=1)
     table = nsb.read_trajectories(
         path, "Time (sec)", None, ["Temperature 2 (degC)"], ["Heater 1 (%)"]

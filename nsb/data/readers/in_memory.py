@@ -40,7 +40,8 @@ def signal_columns(
 ) -> tuple[list[dict[str, np.ndarray]], list[str], list[str]]:
     """Return each run of (t, x, u) as named columns, and the names of the states and controls.
 
-    x is (k, d) for one run, and (runs, k, d) or a list for several. Runs may share one t.
+    x is (k, d) for one run, and (runs, k, d) or a list for several. Runs may share one t. A run's
+    only state or control may be flat, (k,).
     """
     t, x, u = signals
     if not len(x) or np.ndim(x[0]) < 2:
@@ -53,12 +54,15 @@ def signal_columns(
         columns = {} if times is None else {"t": _array("data: t", times)}
         for letter, part in zip(names, parts, strict=True):
             values = _array(f"data: {letter}", part)
-            width = values.shape[-1] if values.ndim else 0
-            names[letter] = names[letter] or [f"{letter}{i + 1}" for i in range(width)]
-            if values.ndim != 2 or width != len(names[letter]):
+            shape, values = values.shape, values[:, None] if values.ndim == 1 else values
+            if values.ndim == 2:
+                names[letter] = names[letter] or [
+                    f"{letter}{i + 1}" for i in range(values.shape[1])
+                ]
+            if values.shape[1:] != (len(names[letter]),):
                 raise DataError(
-                    f"data: a run's {letter} has shape {values.shape}. It needs a row for each "
-                    f"time and a column for each of {names[letter][:8]}, also if that is one."
+                    f"data: a run's {letter} has shape {shape}. It needs a row for each time and "
+                    f"a column for each of {names[letter][:8] or 'its quantities'}."
                 )
             columns |= dict(zip(names[letter], values.T, strict=True))
         runs.append(columns)

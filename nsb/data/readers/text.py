@@ -3,7 +3,7 @@
 import codecs
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +87,16 @@ def split_line(line: str, delimiter: str) -> list[str]:
         )
     except csv.Error:
         return []
+
+
+def split_wrapped(lines: Sequence[str], delimiter: str) -> tuple[list[str], int]:
+    """Return the first row, whose cells in quotes may hold line breaks, and its count of lines."""
+    tidy = (_tidy(line, delimiter) for line in lines)
+    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return split_line(lines[0], delimiter), 1
 
 
 def add_text(cells: Cells, text: bytes, numbers: np.ndarray, delimiter: str) -> None:

@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from nsb.data.readers.cells import Cells
-from nsb.data.readers.dialect import Dialect, NoTableError, Rows, locate
+from nsb.data.readers.dialect import Dialect, NoTableError, Rows, count_found, locate, plain
 from nsb.data.readers.header import HEADER_ROWS, Header, find_header
 from nsb.data.readers.numbers import is_number
-from nsb.data.readers.text import add_text, read_blocks, split_line
+from nsb.data.readers.text import add_text, read_blocks, split_line, split_wrapped
 from nsb.errors import DataError
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_WRAPPED_LINES = 200
 
 
 def read_delimited(path: Path, head: str, encoding: str, dialect: Dialect) -> list[Rows]:
@@ -29,7 +30,7 @@ def read_delimited(path: Path, head: str, encoding: str, dialect: Dialect) -> li
     order = _DELIMITERS if dialect.names else sorted(_DELIMITERS, key=",".__eq__)
     header, delimiter = max(
         (
-            (find_header([split_line(line, mark) for line in lines], dialect, mark == " "), mark)
+            (find_header(_head_rows(lines, mark, dialect), dialect, mark == " "), mark)
             for mark in order
             if mark in head or mark == ","
         ),
@@ -44,6 +45,18 @@ def read_delimited(path: Path, head: str, encoding: str, dialect: Dialect) -> li
     _add_body(cells, read_blocks(path, encoding), header.line, delimiter)
     rows = cells.rows()
     return [_scale_sequence(rows, lines[0].split(","), lines[1].split(","), dialect)]
+
+
+def _head_rows(lines: Sequence[str], delimiter: str, dialect: Dialect) -> list[list[str]]:
+    """Return a row for each line. A wrapped header stands on its last, with empty ones above."""
+    rows: list[list[str]] = []
+    while (first := len(rows)) < len(lines):
+        row, count = split_wrapped(lines[first : first + _WRAPPED_LINES], delimiter)
+        if count > 1:
+            row = dialect.shorten(row, lambda cell: [plain(cell.partition("\n")[0])])
+        is_header = count > 1 and (count_found(row, dialect.names) or not any(map(is_number, row)))
+        rows += [*[[]] * (count - 1), row] if is_header else [row, *[[]] * (count - 1)]
+    return rows
 
 
 def _add_body(cells: Cells, blocks: Iterable[bytes], skipped: int, delimiter: str) -> None:

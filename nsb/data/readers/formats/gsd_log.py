@@ -1,5 +1,6 @@
 """The quantities that HOOMD-blue logs in a GSD file, with one row for each frame."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,9 +26,15 @@ def read_gsd_log(path: Path, dialect: Dialect) -> list[Rows]:
         check_bytes(path, 8 * file.nframes * width)
         values = np.full((file.nframes, width), np.nan)
         values[frames] = np.reshape(chunks, (len(frames), width))
-        if name == _STEP:
-            # The schema leaves out a step that is 0, or equal to the first frame's.
-            values[np.isnan(values)] = np.nan_to_num(values[:1].sum())
+        # By the schema, what a frame leaves out equals the first frame's. A step's default is 0.
+        absent = np.setdiff1d(np.arange(file.nframes), frames)
+        values[absent] = np.nan_to_num(values[:1]) if name == _STEP else values[:1]
+        if len(absent) and absent[0] and name != _STEP:
+            warnings.warn(
+                f"{path}: {name!r} is absent from {len(absent)} of the frames, first from frame "
+                f"{absent[0] + 1}. As GSD defines it, it has the first frame's value there.",
+                stacklevel=2,
+            )
         return values[:, 0] if width == 1 else values
 
     check_gsd(path)
