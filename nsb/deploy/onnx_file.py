@@ -2,6 +2,7 @@
 
 import json
 import math
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def onnx_bytes(policy: Portable) -> bytes:
         sources = [values[source] for source in node.inputs]
         values[node] = checked[node.option] if node.op == "Input" else writer.write(node, sources)
     for name, node in policy.outputs.items():
-        writer.nodes.append(helper.make_node("Identity", [values[node]], [name]))
+        writer.nodes.append(helper.make_node("Identity", [values[node]], [name], name))
 
     def typed(shapes: dict[str, list[Any]]) -> list[onnx.ValueInfoProto]:
         return [helper.make_tensor_value_info(k, TensorProto.DOUBLE, v) for k, v in shapes.items()]
@@ -63,7 +64,7 @@ class _Writer:
 
     def add(self, op: str, *inputs: str, **attributes: Any) -> str:
         name = f"v{len(self.nodes)}"
-        self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
+        self.nodes.append(helper.make_node(op, inputs, [name], **{"name": name} | attributes))
         return name
 
     def cast(self, value: str, to: int = TensorProto.DOUBLE) -> str:
@@ -91,7 +92,13 @@ class _Writer:
             case "Reshape":
                 return add(op, *inputs, self.constant(option, np.int64))
             case "Transpose":
-                return add(op, *inputs, perm=option)
+                # Up to 1.25, ONNX Runtime fuses Transpose and MatMul to what it lacks in float64.
+                axes = ascii_lowercase[: len(option)]
+                equation = f"{axes}->{''.join(axes[axis] for axis in option)}"
+                if not node.is_truth:
+                    return add("Einsum", *inputs, equation=equation)
+                turned = add("Einsum", self.cast(inputs[0]), equation=equation)
+                return self.cast(turned, TensorProto.BOOL)
             case "Slice":
                 axis, start, stop, step = (self.constant([each], np.int64) for each in option)
                 return add(op, *inputs, start, stop, axis, step)

@@ -1,6 +1,7 @@
 """A change to a policy's torch code reaches both exports, or is refused."""
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import torch
@@ -44,6 +45,21 @@ def test_both_exports_follow_another_activation_or_feature(problem, name):
     np.testing.assert_allclose(module["policy"](0.5, x), expected, rtol=0, atol=1e-12)
     by_onnx = session.run(None, {"t": np.array(0.5), "x": x})[0]
     np.testing.assert_allclose(by_onnx, expected, rtol=0, atol=1e-6 if name == "gelu" else 1e-12)
+
+
+def test_the_onnx_file_avoids_what_older_runtimes_cannot_load(problem):
+    """Up to 1.25 they fuse Transpose and MatMul in float32 only, and 1.20 needs nodes' names."""
+    law = Law(
+        lambda z: (
+            (z.new_tensor([[1.0, 2], [3, 4]]) @ z.T).T + (z > 0).T.T.double() @ z.new_ones(2, 2)
+        )
+    )
+    content, x = onnx_bytes(make_portable(problem, law)), np.array([[0.1, 0.2], [0.5, -1], [0, 1]])
+    nodes = onnx.load_from_string(content).graph.node
+    assert "Transpose" not in {node.op_type for node in nodes}
+    assert len({node.name for node in nodes} - {""}) == len(nodes)
+    found = onnxruntime.InferenceSession(content).run(None, {"t": np.array(0.5), "x": x})[0]
+    np.testing.assert_allclose(found, law.act(0.5, torch.tensor(x)).numpy())
 
 
 @pytest.mark.parametrize(
