@@ -13,6 +13,10 @@ class DataError(NsbError, ValueError):
     """A file cannot be read as what it should be. The message names the file."""
 
 
+class NewerFormatError(DataError):
+    """A later release wrote the file. It is not damaged, so nothing may replace it."""
+
+
 class StorageError(NsbError, OSError):
     """A file cannot be written, or writing it would destroy something."""
 

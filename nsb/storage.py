@@ -1,6 +1,7 @@
 """Atomic writes, and versioned archives of arrays that load without running code."""
 
 import bz2
+import errno
 import gzip
 import io
 import json
@@ -19,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from nsb.errors import DataError, StorageError
+from nsb.errors import DataError, NewerFormatError, StorageError
 
 MAX_BYTES = 4 * 2**30
 """The most that one input file may hold, on disk or unpacked."""
@@ -29,6 +30,21 @@ GSD_MAGIC = bytes.fromhex("df65df65df65df65")
 _PACKINGS = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
 _BAD_ARRAY = (*_DAMAGE, ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError)
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS
+
+
+@contextmanager
+def writing_in(folder: Path) -> Iterator[None]:
+    """Name a full disk, also where a library's own writer meets it, as a logger's does."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise StorageError(
+            f"Cannot write {error.filename or f'in {folder}'}: {error.strerror}. Once there is "
+            "room, repeat the command or call to resume."
+        ) from error
 
 
 @contextmanager
@@ -76,7 +92,7 @@ def check_size(path: Path) -> None:
             size = 0
             while block := stream.read(2**20):
                 check_bytes(path, size := size + len(block))
-    elif zipfile.is_zipfile(path):
+    elif _is_zip(path):
         check_bytes(path, sum(member.file_size for member in _members(path)))
 
 
@@ -139,6 +155,13 @@ def _start(path: Path) -> bytes:
         return stream.read(8)
 
 
+def _is_zip(path: Path) -> bool:
+    try:
+        return zipfile.is_zipfile(path)
+    except zipfile.BadZipFile:  # A damaged end record can claim that the archive spans disks.
+        return True
+
+
 def _members(path: Path) -> list[zipfile.ZipInfo]:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -167,7 +190,7 @@ def check_version(path: Path, header: object, kind: str, newest: int) -> dict[st
     if not isinstance(version, int) or version < 1:
         raise DataError(f"{path} has no valid format version (found {version!r}).")
     if version > newest:
-        raise DataError(
+        raise NewerFormatError(
             f"{path} has {kind} version {version}, and this nsb reads up to {newest}. Upgrade nsb."
         )
     return header
@@ -204,6 +227,17 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     except _BAD_ARRAY as error:
         raise DataError(f"{path} is truncated, damaged or not plain arrays ({error}).") from error
     return arrays
+
+
+def read_members(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the content of each file in a zip archive, checked against its CRC."""
+    check_size(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.infolist():
+                yield member.filename, archive.read(member)
+    except (*_DAMAGE, ValueError) as error:
+        raise DataError(f"{path} is truncated or damaged ({error}).") from error
 
 
 def read_array(path: Path) -> np.ndarray:

@@ -1,10 +1,13 @@
 """What users stored must open in every later release. Never regenerate tests/stored."""
 
+import errno
 import json
 import pickle
 import runpy
 import shutil
 import tempfile
+import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +24,9 @@ from nsb.data.record import Record, read_record, write_record
 from nsb.errors import ConfigError, DataError, StorageError
 from nsb.report.text import sentences
 from nsb.runs.folder import STAGES, RunFolder
-from nsb.storage import read_archive, read_json, write_archive
-from support import SMOKE, STORED, run_job, settings
+from nsb.storage import read_archive, read_json, write_archive, write_text
+from nsb.training.checkpoint import read_checkpoint, write_checkpoint
+from support import QUICK, SMOKE, STORED, run_job, settings
 
 V1 = STORED / "v1"
 ANSWERS = json.loads((V1 / "answers.json").read_text())
@@ -203,6 +207,96 @@ def test_a_trajectory_survives_storage_and_damage_is_never_silent(data, frames, 
         except DataError:
             return
     np.testing.assert_equal(vars(damaged), vars(record))
+
+
+def test_no_flipped_bit_of_a_checkpoint_goes_unseen(tmp_path):
+    write_checkpoint(path := tmp_path / "a.ckpt", {"gain": torch.tensor([1.5, -2.0]), "epoch": 3})
+    whole, refused = path.read_bytes(), 0
+    for place, bit in np.random.default_rng(0).integers((len(whole), 8), size=(400, 2)).tolist():
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1 << bit]) + whole[place + 1 :])
+        try:
+            found = read_checkpoint(path)
+        except DataError:
+            refused += 1
+        else:
+            assert (found["gain"].tolist(), found["epoch"]) == ([1.5, -2], 3)
+    assert refused > 100
+
+
+def cut(path):
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+
+
+def flip(path):
+    content = bytearray(path.read_bytes())
+    content[zipfile.ZipFile(path).infolist()[1].header_offset - 20] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "redone"),
+    [
+        ("dynamics.ckpt", flip, STAGES),
+        ("solution.ckpt", flip, STAGES[1:]),
+        ("solution.ckpt", Path.unlink, STAGES[1:]),
+        ("problem.npz", cut, STAGES[1:]),
+        ("metrics.json", cut, STAGES),
+        ("config.yaml", cut, STAGES),
+    ],
+)
+def test_a_damaged_stage_is_refused_until_it_is_overwritten(stored_run, name, damage, redone):
+    folder = RunFolder(stored_run)
+    config = folder.config()
+    damage(folder / name)
+    before = {file: file.read_bytes() for file in stored_run.glob("*.*")}
+    advice = "Delete it" if name == "metrics.json" else rf"true stages=\[{','.join(redone)}\]"
+    with pytest.raises(DataError, match=f"(?s){name}.*{advice}"):
+        folder.adopt(config, STAGES, overwrite=False)
+    assert before == {file: file.read_bytes() for file in stored_run.glob("*.*")}
+    folder.adopt(config, redone, overwrite=True)
+    assert tuple(stage for stage in STAGES if not folder.done(stage)) == redone
+    assert (folder / "dynamics.ckpt").exists() == ("dynamics" not in redone)
+
+
+def test_a_newer_folder_is_not_taken_for_a_damaged_one(stored_run):
+    folder = RunFolder(stored_run)
+    (folder / "metrics.json").write_text(json.dumps(folder.metrics() | {"version": 99}))
+    with pytest.raises(DataError, match="Upgrade"):
+        folder.adopt(folder.config(), STAGES, overwrite=True)
+    assert (folder / "solution.ckpt").exists()
+
+
+def test_what_came_from_a_policy_is_set_aside_with_it(stored_run):
+    folder = RunFolder(stored_run)
+    for attempt in "1", "2":
+        for name in "export/policy.py", "export/notes.txt", "plants/rig/policy/0.npz":
+            write_text(folder / name, attempt)
+        folder.record(plants={"rig": {}})
+        folder.adopt(folder.config(), ["bridge"], overwrite=True)
+        for name in f"earlier-export-{attempt}/policy.py", f"plants/rig/earlier-{attempt}/0.npz":
+            assert (folder / name).read_text() == attempt
+        assert [file.name for file in stored_run.glob("export/*")] == ["notes.txt"]
+        assert folder.metrics().keys() == {"format", "version", "dynamics"}
+
+
+def test_a_full_disk_under_a_logger_is_named_and_the_run_resumes(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    config = QUICK | {"logger": "tensorboard"}
+    task = {
+        "horizon": 1,
+        "control_interval": 0.25,
+        "initial": 0,
+        "initial_sd": 0.1,
+        "region": (0, 1),
+    }
+    solve = partial(nsb.solve, lambda t, x, u: u, 0.1, **task, folder=tmp_path, config=config)
+    with monkeypatch.context() as patch:
+        patch.setattr("lightning.pytorch.loggers.TensorBoardLogger.save", full)
+        with pytest.raises(StorageError, match=r"Cannot write in .*No space left"):
+            solve()
+    assert "bridge" in solve().metrics
 
 
 class Marker:

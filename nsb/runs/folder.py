@@ -2,9 +2,11 @@
 
 import shutil
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
@@ -13,8 +15,16 @@ import filelock
 import yaml
 
 from nsb.compat.migration import is_on, migrate
-from nsb.errors import DataError, StorageError
-from nsb.storage import check_size, check_version, read_json, write_json, write_text
+from nsb.errors import DataError, NewerFormatError, StorageError
+from nsb.storage import (
+    check_size,
+    check_version,
+    read_json,
+    read_members,
+    write_json,
+    write_text,
+    writing_in,
+)
 
 FORMAT, METRICS_FORMAT = "nsb-run", "nsb-metrics"
 VERSION = 3
@@ -38,6 +48,11 @@ _FILES = {
         "csv/bridge_*",
     ),
     "evaluate": ("report.html", "tensorboard/summary"),
+}
+_RESULTS = {
+    "dynamics": ("dynamics.ckpt",),
+    "bridge": ("problem.npz", "solution.ckpt"),
+    "evaluate": (),
 }
 _SECTIONS = {
     "dynamics": ("dynamics",),
@@ -77,7 +92,8 @@ class RunFolder:
         try:
             for leftover in self.path.glob(".*.partial"):
                 leftover.unlink()
-            yield
+            with writing_in(self.path):
+                yield
         finally:
             lock.release()
 
@@ -97,7 +113,14 @@ class RunFolder:
     def metrics(self) -> dict[str, Any]:
         path = self / "metrics.json"
         blank = {"format": METRICS_FORMAT, "version": VERSION}
-        return read_json(path, METRICS_FORMAT, VERSION) if path.exists() else blank
+        try:
+            return read_json(path, METRICS_FORMAT, VERSION) if path.exists() else blank
+        except NewerFormatError:
+            raise
+        except DataError as error:
+            raise DataError(
+                f"{error} Delete it and repeat the run's command, which keeps finished trainings."
+            ) from error
 
     def record(self, **sections: Any) -> None:
         write_json(self / "metrics.json", self.metrics() | sections | {"version": VERSION})
@@ -117,7 +140,8 @@ class RunFolder:
     def adopt(
         self, config: Mapping[str, Any], stages: Sequence[str], overwrite: bool
     ) -> dict[str, Any]:
-        """Store `config` and return it. Work that it outdates is refused, or else overwritten."""
+        """Store `config` and return it. Outdated or damaged work is refused or overwritten."""
+        self._mend(stages if overwrite else ())
         if (self / "config.yaml").exists():
             stored, config = migrate(self.config(), config, self.done("bridge"), overwrite)
             changes = {stage: _changed(stored, config, stage) for stage in STAGES}
@@ -168,6 +192,45 @@ class RunFolder:
             raise StorageError(f"Cannot save to {path}: {error.strerror or error}.") from error
         return copy
 
+    def _mend(self, redone: Sequence[str]) -> None:
+        """Refuse a damaged file, unless the stage that made it is to be `redone`."""
+        if not (self / "config.yaml").exists():
+            return
+        if (fault := _fault(self.config)) is not None:
+            if _fault(self.metrics) or not self.done("dynamics"):
+                raise DataError(f"{fault} Choose another folder, or delete this one.")
+            # Nothing tells any more what the files were made with.
+            first = next((stage for stage in STAGES if self._files(stage)), "bridge")
+            self._allow(first, redone, fault)
+            self._discard(STAGES)
+            (self / "config.yaml").unlink()
+            return
+        if redone and _fault(self.metrics):
+            (self / "metrics.json").unlink()
+        for index, stage in enumerate(STAGES):
+            for file in self._needed(stage):
+                if fault := _fault(lambda file=file: deque(read_members(file), maxlen=0)):
+                    self._allow(stage, redone, fault)
+                    self._discard(STAGES[index:])
+                    return
+
+    def _allow(self, stage: str, redone: Sequence[str], fault: DataError) -> None:
+        if stage not in redone:
+            later = ",".join(STAGES[STAGES.index(stage) :])
+            raise DataError(
+                f"{fault} Restore it from a copy, or redo the run from there on, with "
+                f"overwrite=true stages=[{later}]."
+            ) from fault
+
+    def _needed(self, stage: str) -> list[Path]:
+        """Return the archives that a finished stage is read from, or an unfinished one resumes."""
+        held = [file for file in self._files(stage) if file.suffix in (".ckpt", ".npz")]
+        if not (section := self.metrics().get(_SECTIONS[stage][0])):
+            return held
+        results = [self / name for name in _RESULTS[stage]]
+        results += [self / "grid.npz"] * (section.get("solver") == "grid")
+        return results + [file for file in held if file.suffix == ".npz"]
+
     def _files(self, stage: str) -> list[Path]:
         return [file for pattern in _FILES[stage] for file in self.path.glob(pattern)]
 
@@ -177,14 +240,33 @@ class RunFolder:
         gone = {section for stage in stages for section in _SECTIONS[stage]}
         if "bridge" in stages:
             gone.add("plants")
-            # Runs on a plant are costly, and still good as data, so they are only set aside.
-            for runs in self.path.glob("plants/*/policy"):
-                runs.rename(runs.with_name(f"earlier-{len(list(runs.parent.iterdir()))}"))
+            # Runs on a plant are still good as data, and an export may be in use, so both are
+            # only set aside.
+            for runs in list(self.path.glob("plants/*/policy")):
+                runs.rename(_unused(runs.parent, "earlier"))
+            aside = _unused(self.path, "earlier-export")
+            for exported in list(self.path.glob("export/policy.*")):
+                aside.mkdir(exist_ok=True)
+                exported.rename(aside / exported.name)
         write_json(
             self / "metrics.json", {k: v for k, v in self.metrics().items() if k not in gone}
         )
         for file in (file for stage in stages for file in self._files(stage)):
             shutil.rmtree(file) if file.is_dir() else file.unlink()
+
+
+def _fault(read: Callable[..., object]) -> DataError | None:
+    try:
+        read()
+    except NewerFormatError:
+        raise
+    except DataError as error:
+        return error
+    return None
+
+
+def _unused(folder: Path, stem: str) -> Path:
+    return next(path for n in count(1) if not (path := folder / f"{stem}-{n}").exists())
 
 
 def _changed(old: Mapping[str, Any], new: Mapping[str, Any], stage: str) -> list[str]:

@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 import torch
 from lightning.pytorch.plugins.io import TorchCheckpointIO
+from torch.utils.serialization import config
 
 from nsb.errors import DataError
-from nsb.storage import check_size, check_version, write_bytes
+from nsb.storage import check_version, read_members, write_bytes
 
 FORMAT = "nsb-checkpoint"
 VERSION = 3
@@ -21,16 +22,19 @@ Network = TypeVar("Network", bound=torch.nn.Module)
 
 def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
     buffer = io.BytesIO()
-    torch.save({**content, "format": FORMAT, "version": VERSION}, buffer)
+    with config.patch({"save.compute_crc32": True}):  # The user's program may have turned it off.
+        torch.save({**content, "format": FORMAT, "version": VERSION}, buffer)
     write_bytes(path, buffer.getvalue())
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
-    check_size(path)
-    if not zipfile.is_zipfile(path):
-        raise DataError(f"{path} is truncated or is no checkpoint.")
+    # torch checks no CRC, and trusts the zip's directory. So it gets a copy of what has passed.
+    with zipfile.ZipFile(checked := io.BytesIO(), "w") as archive:
+        for name, member in read_members(path):
+            archive.writestr(name, member)
+    checked.seek(0)
     try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
+        content = torch.load(checked, map_location="cpu", weights_only=True, mmap=False)
     except pickle.UnpicklingError as error:
         raise DataError(f"{path} holds more than tensors and plain data; not loaded.") from error
     except (RuntimeError, EOFError, ValueError, KeyError, OSError) as error:
