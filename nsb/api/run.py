@@ -4,6 +4,8 @@ import copy
 import html
 import io
 import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -17,13 +19,14 @@ from nsb.api.copies import Files, pack, unpack
 from nsb.api.forecasting import forecast_run, model_figure
 from nsb.api.isolation import isolated
 from nsb.api.sampling import sample_run
-from nsb.compat.migration import current_metrics
+from nsb.compat.metrics import current_metrics
 from nsb.data.record import read_record
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.closed_loop import roll_out
 from nsb.dynamics.controller import Controller
 from nsb.dynamics.posed import posed
 from nsb.errors import DataError
+from nsb.evaluation.baselines import read_baselines
 from nsb.evaluation.on_plant import as_rollout
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOTTED_PATHS = 512
+_RUNS, _FIRST_SEED = 32, 20000
 
 
 class Run:
@@ -189,9 +193,9 @@ class Run:
         self,
         plant: Any = None,
         *,
-        runs: int = 32,
-        first_seed: int = 20000,
-        baselines: bool = False,
+        runs: int = _RUNS,
+        first_seed: int = _FIRST_SEED,
+        baselines: bool | Sequence[str] | Mapping[str, Callable[[], Policy]] = False,
         workers: int | str | None = None,
     ) -> Self:
         """Judge the policy on a plant, or else on the model, and return this run with the result.
@@ -201,15 +205,26 @@ class Run:
                 environment, the path of a simulation script, "lammps" or "hoomd". It is closed
                 afterwards.
             runs: On the plant, from `first_seed` on. Those that the folder holds are not repeated.
-            baselines: Whether to compare with no control, and with the best open-loop schedule.
+            baselines: What to compare with, on the same seeds. True is no control and the best
+                open-loop schedule. A list names any of "no_control", "open_loop" and "hold", the
+                best constant control. In {name: make}, `make()` gives a fresh controller.
             workers: The number of processes for the plant's runs, or a Dask scheduler's address.
         """
         from nsb.jobs.evaluate import evaluate  # Slow to import.
 
         self._solved.require_unchanged()
         options: dict[str, Any] = {"runs": runs, "first_seed": first_seed, "workers": workers}
+        solved = self._solved
+        if plant is None and (runs, first_seed, workers) != (_RUNS, _FIRST_SEED, None):
+            warnings.warn(
+                "runs, first_seed and workers have no effect without a plant.", stacklevel=3
+            )
+        if not isinstance(baselines, int | np.bool_):
+            solved = replace(
+                solved, given=replace(solved.given, baselines=read_baselines(baselines))
+            )
         try:
-            evaluate(self._solved, plant, baselines=baselines, **options)
+            evaluate(solved, plant, baselines=bool(baselines), **options)
         finally:
             self.metrics = current_metrics(self._solved.folder.metrics())
         return self

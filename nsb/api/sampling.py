@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from numbers import Integral
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from nsb.config.sizes import check_paths
 from nsb.dynamics.closed_loop import roll_out
 from nsb.errors import ConfigError, DataError
+from nsb.evaluation.baselines import OwnController
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
 from nsb.runs.solved import Solved
@@ -30,7 +32,7 @@ def sample_run(
     elif solved.built is None and not (solved.folder / "problem.npz").exists():
         raise DataError("This run has no horizon and no start. Use run.forecast, or nsb.solve.")
     else:
-        policy = _OwnController(controller, solved.problem, run)
+        policy = OwnController(_copies(controller, run, solved.problem).__next__, solved.problem)
     problem = solved.problem
     start = None if x is None else _starts(problem, x)
     name, count = ("paths", int(paths)) if start is None else ("x", len(start))
@@ -66,34 +68,15 @@ def _starts(problem: Problem, x: Any) -> np.ndarray:
     return start
 
 
-class _OwnController:
-    """A user's controller as a policy of (x, p, h).
+def _copies(controller: Policy, *shared: object) -> Iterator[Policy]:
+    """Yield the controller, and then copies of it as it was before its first use."""
 
-    The integrator starts again if it needs finer steps, and the controller must then have no past.
-    """
-
-    def __init__(self, controller: Policy, problem: Problem, run: object) -> None:
-        self._controller, self._problem, self._t = controller, problem, -np.inf
-        self._shared = {id(part): part for part in (run, problem)}
-        self._unused = self._copy(controller)
-
-    def __call__(self, t: float, x: np.ndarray) -> np.ndarray:
-        problem = self._problem
-        if t <= self._t:
-            self._controller = self._copy(self._unused)
-        self._t, shape = t, (len(x), problem.controls)
-        told = x[:, np.flatnonzero(problem.told[: problem.columns])].astype(float)
-        found: Any = self._controller(t, told)
-        u = np.array(found.tolist() if hasattr(found, "detach") else found, float)
-        if u.shape == shape[:1] and problem.controls == 1:
-            u = u[:, None]
-        if u.shape not in (shape, shape[1:], (1, shape[1]), ()):
-            raise ConfigError(f"controller must return u of shape {shape}, not {u.shape}.")
-        if not np.isfinite(u).all():
-            raise ConfigError(f"controller returns NaN or infinity at t = {t:g}.")
-        return np.array(np.broadcast_to(u, shape))
-
-    def _copy(self, controller: Policy) -> Policy:
+    def copied(original: Policy) -> Policy:
         with suppress(TypeError, RuntimeError, copy.Error):
-            return copy.deepcopy(controller, dict(self._shared))
-        return controller
+            return copy.deepcopy(original, {id(part): part for part in shared})
+        return original
+
+    unused = copied(controller)
+    yield controller
+    while True:
+        yield copied(unused)

@@ -119,7 +119,7 @@ def solve(
     initial = read_end("initial", initial, initial_weights)
     target = read_end("target", target, target_weights)
 
-    given, implied = Given(functions=functions, fit=fit), {}
+    given, implied = Given(functions=functions, fit=fit), dict[str, Any]()
     if isinstance(dynamics, Run):
         asked = [key for keys in arguments.values() for key in without_none(keys)]
         implied, given = _take_over(dynamics._solved, folder, [*asked, *(config or ())], given)

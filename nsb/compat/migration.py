@@ -1,4 +1,4 @@
-"""Making the config and the metrics that an earlier release stored comparable with today's."""
+"""Making a config that an earlier release stored comparable with today's."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -45,19 +45,6 @@ def _left_open(old: Settings, new: Settings) -> Settings:
     # The second pair is that of the experiment `bcc`.
     usual = (old["forecast_weight"], new["forecast_weight"]) in ((0, None), (4, 0.7))
     return {**old, "forecast_weight": new["forecast_weight"]} if usual else old
-
-
-def current_metrics(stored: Settings) -> dict[str, Any]:
-    """Add what earlier releases did not store. The cost's error is known only if all is effort."""
-    if "closed_loop" not in stored:
-        return dict(stored)
-    loop = stored["closed_loop"]
-    costs = loop.get("costs", {"effort": loop["effort"]})
-    cost = {
-        "cost": sum(costs.values()),
-        "cost_se": loop["effort_error"] if len(costs) == 1 else None,
-    }
-    return {**stored, "closed_loop": cost | loop}
 
 
 def is_on(key: str, value: Any) -> bool:

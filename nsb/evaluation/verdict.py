@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from nsb.evaluation.on_model import ClosedLoop
+from nsb.evaluation.on_plant import wilson
 from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 
@@ -16,6 +17,7 @@ GAP_LIMITS = {"bound": 0.05, "estimate": 0.02}
 """The largest gap that counts as converged. An estimate tends to be low."""
 _UNSUPPORTED, _SATURATED = 0.05, 0.2
 """The largest share of paths outside the data, and of time at a bound, that goes unremarked."""
+_SHORT = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,24 @@ class Goal:
 
 
 @dataclass(frozen=True)
+class OnPlant:
+    """The runs of this very policy on a plant. With only a target density, none is a success.
+
+    Attributes:
+        successes: The runs that pass the plant's own test, or else end in the region, or else keep
+            the limits.
+        interval: Of their share, at 95%.
+        confirmed: Whether the runs rule out that the policy is `_SHORT` of any asked probability,
+            and nothing is missed by more than chance explains.
+    """
+
+    runs: int
+    successes: int | None
+    interval: list[float] | None
+    confirmed: bool
+
+
+@dataclass(frozen=True)
 class Verdict:
     """Attributes:
     supported: Whether the paths stay where the data supports a learned model.
@@ -68,6 +88,7 @@ class Verdict:
     limits: Limits | None
     gap: Gap | None
     diverged: bool
+    plant: OnPlant | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +124,30 @@ def judge(
     findings, grid = read(_Findings, bridge.get("findings")), read(_Certificate, bridge["grid"])
     goal = keys["goal"] and _goal(objective.problem, loop, **keys["goal"])
     return asdict(_decide(objective, loop, findings, grid, keys["tolerance"], goal))
+
+
+def judging_plant(metrics: Mapping[str, Any]) -> str | None:
+    """Name the last plant on which the policy has run as it is, with no exploration."""
+    plants = metrics.get("plants", {})
+    real = (k for k, entry in plants.items() if "seeds" in entry["results"].get("policy", ()))
+    return next((k for k in reversed([*real]) if not plants[k].get("exploration")), None)
+
+
+def on_plant(metrics: Mapping[str, Any]) -> OnPlant | None:
+    """Read the verdict on a plant from the `plants` of metrics.json."""
+    if (name := judging_plant(metrics)) is None:
+        return None
+    entry, verdict = metrics["plants"][name], metrics["verdict"]
+    result = entry["results"]["policy"]
+    runs, tests = len(result["seeds"]), []
+    if result.get("successes") is not None:
+        tests.append((result["successes"], verdict.get("probability")))
+    if result.get("in_limits") is not None:
+        tests.append((round(result["in_limits"] * runs), verdict["limits"]["probability"]))
+    if not tests:
+        return OnPlant(runs, None, None, False)
+    shown = all(asked and wilson(count, runs)[0] >= asked - _SHORT for count, asked in tests)
+    return OnPlant(runs, tests[0][0], wilson(tests[0][0], runs), shown and not entry.get("missed"))
 
 
 def enough(asked: float, paths: int) -> float:

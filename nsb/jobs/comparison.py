@@ -11,8 +11,10 @@ import numpy as np
 import torch
 
 from nsb.bridge.pinn import open_loop
+from nsb.compat.metrics import current_metrics
 from nsb.data.record import Record
 from nsb.dynamics.closed_loop import roll_out
+from nsb.evaluation.baselines import Hold, OwnController, best_hold
 from nsb.evaluation.on_plant import Outcomes, as_rollout, shortfalls, summarise
 from nsb.md.protocols.base import SetPointProtocol
 from nsb.plants.base import Plant, Series
@@ -22,6 +24,9 @@ from nsb.plants.run_conditions import RunConditions
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.runs.solved import Solved
+
+_USUAL = "open_loop", "no_control"
+_PROBED_PATHS = 32
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,8 @@ class Trial:
 
 def compare_on_model(solved: Solved, paths: int, seed: int) -> None:
     problem, results = solved.problem, {}
-    for name, policy in ({"policy": solved.solution.policy} | _baselines(solved)).items():
+    baselines = {name: _baseline(solved, name) for name in solved.given.baselines or _USUAL}
+    for name, policy in ({"policy": solved.solution.policy} | baselines).items():
         rollout = roll_out(problem, solved.dynamics, policy, paths, seed)
         results[name] = _figures(solved, summarise(problem, rollout), rollout)
     _record(solved, "model", {"results": results})
@@ -130,12 +136,12 @@ def _cut_short(plant: Plant, records: Sequence[Record], horizon: float) -> list[
     return cut
 
 
-def _baselines(solved: Solved) -> dict[str, Policy]:
-    rest = solved.problem.control.idle
-    return {
-        "open_loop": open_loop(solved.task()),
-        "no_control": lambda t, x: np.tile(rest, (len(x), 1)),
-    }
+def _baseline(solved: Solved, name: str) -> Policy:
+    if make := (solved.given.baselines or {}).get(name):
+        return OwnController(make, solved.problem)
+    if name == "hold":
+        return best_hold(solved.task(), solved.solution.policy)
+    return open_loop(solved.task()) if name == "open_loop" else Hold(solved.problem.control.idle)
 
 
 def _controllers(
@@ -154,18 +160,26 @@ def _controllers(
     }
     if not trial.baselines:
         return found
-    common = _baselines(solved)
-    for name, series in (dict.fromkeys(common, Series(None, None)) | dict(plant.baselines)).items():
-        if name == "open_loop" and series.protocol:
-            warnings.warn(
-                "particles.baselines.open_loop.protocol has no effect: that baseline is the best "
-                "schedule that the solver finds on the model.",
-                stacklevel=2,
-            )
-        if series.protocol and name != "open_loop":
+    chosen, usual = solved.given.baselines, Series(None, None)
+    for name in chosen or dict.fromkeys((*_USUAL, *plant.baselines)):
+        series, own = plant.baselines.get(name, usual), bool(chosen and chosen[name])
+        if own or (name == "hold" and not series.protocol):
+            # Such a controller is known by what it does on the model.
+            policy = _baseline(solved, name)
+            used = roll_out(solved.problem, solved.dynamics, policy, _PROBED_PATHS, seed=0).u
+            mark = hashlib.sha256(used.tobytes()).hexdigest()[:16]
+            policy = _baseline(solved, name) if own else policy  # An unused one goes to workers.
+            found[name] = Feedback(policy, solved.problem, plant.control_names, 0.0, mark), None
+        elif series.protocol and name != "open_loop":
             found[name] = series.protocol(), series.count
-        elif name in common:
-            found[name] = protocol(common[name]), series.count
+        else:
+            if series.protocol:
+                warnings.warn(
+                    "particles.baselines.open_loop.protocol has no effect: that baseline is the "
+                    "best schedule that the solver finds on the model.",
+                    stacklevel=2,
+                )
+            found[name] = protocol(_baseline(solved, name)), series.count
     return found
 
 
@@ -187,12 +201,12 @@ def _figures(solved: Solved, outcomes: Outcomes, rollout: Rollout) -> dict[str, 
 def _record(solved: Solved, name: str, entry: Mapping[str, Any] | None) -> None:
     """Replace one plant's entry in the metrics. None removes it."""
     plants, problem = dict(solved.folder.metrics().get("plants", {})), solved.problem
-    if entry is None:
-        plants.pop(name, None)
-    else:
+    plants.pop(name, None)  # The latest plant comes last.
+    if entry is not None:
         target = problem.target and {
             state: {"mean": float(problem.target.mean[i]), "sd": float(problem.target.sd[i])}
             for i, state in enumerate(problem.state_names)
         }
         plants[name] = {**entry, "target": target}
-    solved.folder.record(plants=plants)
+    metrics = current_metrics(solved.folder.metrics() | {"plants": plants})
+    solved.folder.record(**{key: metrics[key] for key in ("plants", "verdict") if key in metrics})

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from nsb.compat.migration import current_metrics
+from nsb.compat.metrics import current_metrics
+from nsb.evaluation.verdict import judging_plant
 from nsb.report.model_text import cautions, on_memory
 from nsb.report.plant_text import on_plants
 
@@ -36,7 +37,7 @@ def sentences(metrics: Metrics) -> list[str]:
     """Return the verdict: reached or not, at what cost, and then what needs attention."""
     metrics, lines = current_metrics(metrics), []
     if "verdict" in metrics:
-        lines += [*_arrival(metrics), _cost(metrics), *_attention(metrics)]
+        lines += [*_on_plant(metrics), *_arrival(metrics), _cost(metrics), *_attention(metrics)]
     else:
         lines += on_memory(metrics)
     lines += on_plants(metrics)
@@ -55,6 +56,20 @@ def details(metrics: Metrics) -> list[str]:
         "of their spread."
     )
     return lines + on_memory(metrics)
+
+
+def _on_plant(metrics: Metrics) -> Iterator[str]:
+    """Runs on the real system count for more than the model, so they come first."""
+    plant, name = metrics["verdict"]["plant"], judging_plant(metrics)
+    if not plant or plant["successes"] is None:
+        return
+    outcome = "Confirmed" if plant["confirmed"] else "Not yet confirmed"
+    outcome = "MISSED" if metrics["plants"][name].get("missed") else outcome
+    low, high = plant["interval"]
+    yield (
+        f"{outcome} on {name}: {plant['successes']} of {plant['runs']} fresh runs succeed, a yield "
+        f"of {low:.0%} to {high:.0%} at 95% confidence."
+    )
 
 
 def _arrival(metrics: Metrics) -> Iterator[str]:

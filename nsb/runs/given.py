@@ -13,6 +13,7 @@ from nsb.config.probes import arguments_of, probe_points
 from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
+from nsb.evaluation.baselines import Baselines
 from nsb.problem.problem import Problem
 from nsb.runs.folder import RunFolder
 from nsb.training.fit import Fit
@@ -26,6 +27,7 @@ class Given:
         learned: A run whose learned dynamics are taken over.
         functions: The problem's costs, region and limits, by name.
         samples: Of the "initial" or the "target" distribution.
+        baselines: Those to compare the policy with, in place of the usual ones.
     """
 
     table: Table | None = None
@@ -34,6 +36,7 @@ class Given:
     functions: Mapping[str, Function] = field(default_factory=dict)
     samples: Mapping[str, Cloud] = field(default_factory=dict)
     fit: Fit | None = None
+    baselines: Baselines | None = None
 
     @property
     def names(self) -> set[str]:

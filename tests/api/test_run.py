@@ -1,5 +1,6 @@
 """A run's paths, cost and figures, and that it never stands for another run."""
 
+import json
 import pickle
 import shutil
 
@@ -9,6 +10,7 @@ import torch
 
 import nsb
 from nsb.errors import ConfigError, DataError, StorageError
+from nsb.runs.witness import changed_functions
 from support import STORED, run_job
 
 TASK = {"horizon": 1, "control_interval": 0.1, "initial": 0, "initial_sd": 0.1, "bounds": (-5, 5)}
@@ -164,3 +166,60 @@ def test_a_run_whose_folder_was_overwritten_keeps_its_policy_and_passes_no_other
         with pytest.raises(DataError, match="no longer holds this run"):
             use()
     assert not elsewhere.exists()
+
+
+class Relaxing:
+    """The model's own system, without noise."""
+
+    def reset(self, seed):
+        self.x = 0.0
+
+    def observe(self):
+        return [self.x]
+
+    def hold(self, u, duration):
+        self.x += (u[0] - self.x) * (1 - np.exp(-duration))
+
+
+def test_chosen_baselines_run_on_a_plant_whose_runs_then_lead_the_verdict(folder, monkeypatch):
+    monkeypatch.setattr("nsb.jobs.evaluate.write_report", lambda _: None)
+    run = solve(folder)
+    assert run.metrics["verdict"]["plant"] is None
+
+    def results(baselines):
+        run.evaluate(Relaxing(), runs=3, baselines=baselines)
+        return run.metrics["plants"]["Relaxing"]["results"]
+
+    found = results(["hold"])
+    assert set(found) == {"policy", "hold"}
+    # The least hold leaves 5% of the ends, whose sd is 0.1, below the region.
+    assert found["hold"]["mean_end"]["x1"] == pytest.approx(1.8 + 0.165, abs=0.05)
+    ramp = results({"my ramp": Counting})["my ramp"]
+    assert ramp["efforts"] == pytest.approx([0.05 * np.sum((np.arange(1, 11) / 2) ** 2)] * 3)
+    with pytest.warns(UserWarning, match="set aside"):
+        assert results({"my ramp": lambda: lambda t, x: 1})["my ramp"]["effort"] == pytest.approx(
+            0.5
+        )
+
+    plant = run.metrics["verdict"]["plant"]
+    assert (plant["runs"], plant["successes"], plant["confirmed"]) == (3, 3, False)
+    assert plant["interval"] == pytest.approx([3 / (3 + 1.96**2), 1], abs=1e-4)
+    assert str(run).startswith("Not yet confirmed on Relaxing: 3 of 3")
+    assert json.loads((folder / "metrics.json").read_text())["verdict"]["plant"] == plant
+    run.evaluate(baselines={"still": lambda: lambda t, x: 0})
+    assert run.metrics["plants"]["model"]["results"]["still"]["effort"] == 0
+    assert run.metrics["verdict"]["plant"] == plant
+
+
+@pytest.mark.parametrize(
+    "baselines", [["holds"], 2.5, {"../up": Counting}, {"policy": Counting}, {"own": Counting()}]
+)
+def test_wrong_baselines_are_refused_before_the_plant_is_touched(run, baselines):
+    with pytest.raises(ConfigError, match="baselines"):
+        run.evaluate(object(), baselines=baselines)
+
+
+def test_the_stored_values_of_functions_still_tell_a_change():
+    stored = STORED / "v4" / "functions"
+    assert changed_functions(stored, {"drift": relaxing, "running_cost": quadratic}) == []
+    assert changed_functions(stored, {"drift": lambda t, x, u: 1.001 * u - x}) == ["drift"]

@@ -2,9 +2,10 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from nsb.evaluation.on_model import ClosedLoop, standard_error
-from nsb.evaluation.verdict import judge
+from nsb.evaluation.verdict import judge, on_plant
 from nsb.problem.objective import Objective
 from nsb.report.text import details, sentences
 from support import experiment
@@ -121,3 +122,24 @@ def test_the_costs_standard_error_is_its_spread_over_repeats(few):
     repeats = [[a, (b / 2 - a)[:few], np.ones(1)] for a, b in zip(effort, own, strict=True)]
     spread = np.std([sum(map(np.mean, terms)) for terms in repeats])
     assert np.mean(list(map(standard_error, repeats))) == pytest.approx(spread, rel=0.07)
+
+
+def plant_verdict(successes, runs, in_limits=None, **entry):
+    result = {"seeds": range(runs), "successes": successes, "in_limits": in_limits}
+    verdict = {"probability": 0.95, "limits": {"probability": 0.95}}
+    return on_plant(
+        {"verdict": verdict, "plants": {"rig": {"results": {"policy": result}, **entry}}}
+    )
+
+
+@pytest.mark.parametrize("runs", [12, 35, 60, 200])
+def test_a_policy_that_is_five_points_short_is_seldom_confirmed(runs):
+    confirmed = [k for k in range(int(0.8 * runs), runs + 1) if plant_verdict(k, runs).confirmed]
+    assert stats.binom.pmf(confirmed, runs, 0.9).sum() < 0.03
+    assert (runs in confirmed) == (runs >= 35)
+
+
+def test_neither_broken_limits_nor_runs_with_exploration_confirm_a_policy():
+    assert not plant_verdict(99, 99, in_limits=0.9).confirmed
+    assert plant_verdict(99, 99, exploration=0.04) is None
+    assert plant_verdict(None, 99, in_limits=1.0).successes == 99
