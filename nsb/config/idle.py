@@ -50,11 +50,15 @@ def _rules(settings: Any, given: Container[str]) -> Iterator[tuple[list[str], st
     if "dynamics" in given or value("dynamics._target_"):
         yield ["learning", "optimizer"], "the dynamics are given, so nothing is learned"
         yield (
-            [f"caution.{name}" for name in ("disagreement", "haste", "delay", "chatter", "margin")],
+            [f"caution.{name}" for name in ("disagreement", "haste", "delay", "margin")],
             "it applies only to a learned model",
         )
         if "data" not in given and not value("data.path"):
             yield [f"data.{key}" for key in _OF_A_LOG], "there is no data"
+            sides = [value(f"problem.control.{side}") for side in ("low", "high")]
+            is_open = any(None in (side if isinstance(side, list) else [side]) for side in sides)
+            if is_open and not (has("levels") or value("plant")):
+                yield ["caution.chatter"], "it is a share of the highest effort, so it needs bounds"
     if value("learning.loss") == "mse":
         yield ["learning.forecast_weight"], "learning.loss is mse"
     if not value("grid.judge") and not str(value("solver._target_")).endswith(".Grid"):

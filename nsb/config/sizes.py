@@ -49,8 +49,9 @@ def check_sizes(settings: Any) -> None:
     for key, most in MOST.items():
         check_count(key, lookup(settings, key), most)
     for key, copies in _NETWORKS.items():
-        if widths := lookup(settings, key):
-            widths, members = [*map(int, widths)], int(lookup(settings, copies)) if copies else 1
+        widths = lookup(settings, key)
+        if widths and isinstance(widths, list) and all(isinstance(w, int | float) for w in widths):
+            members = int(lookup(settings, copies)) if copies else 1
             check_count(key, len(widths), _MAX_LAYERS, "layers")
             check_count(key, max(widths), _MAX_WIDTH, "units in a layer")
             weights = members * sum(a * b for a, b in pairwise([1, *widths]))

@@ -113,7 +113,12 @@ def best_hold(task: Task, policy: Policy) -> Hold:
 def _hold_each(task: Task, holds: np.ndarray, starts: np.ndarray) -> Rollout:
     """Try all the holds in one batch, each from the same starts."""
     held, starts = np.repeat(holds, len(starts), 0), np.tile(starts, (len(holds), 1))
-    return roll_out(task.problem, task.dynamics, lambda *_: held, len(held), task.seed, starts)
+
+    def policy(t: float, x: np.ndarray) -> np.ndarray:
+        """The integrator may choose its step on fewer paths, for which any of the holds will do."""
+        return np.asarray(held[np.arange(len(x)) * len(held) // len(x)])
+
+    return roll_out(task.problem, task.dynamics, policy, len(held), task.seed, starts)
 
 
 @torch.no_grad()

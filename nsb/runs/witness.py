@@ -1,6 +1,7 @@
 """The values of a user's functions at stored points, by which a folder tells if they changed."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from torch import Tensor
 from nsb.config.functions import Function
 from nsb.config.probes import FAILURES, arguments_of, modules_restored, probe_points
 from nsb.dynamics.base import Dynamics
-from nsb.errors import DataError
+from nsb.errors import DataError, NewerFormatError
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 from nsb.storage import read_archive, write_archive
@@ -39,7 +40,16 @@ def write_witness(
 ) -> None:
     """Take the values on the way to the aim, and on any `paths` of the policy."""
     t, x, u = (part.numpy() for part in probe_points(problem))
-    if paths is not None:
+    if paths is None:
+        # Nothing tells yet how large the controls will be.
+        control, few = problem.control, slice(len(t) // 2)
+        larger = control.rest + (u[few] - control.rest) * np.geomspace(3, 1e3, few.stop)[:, None]
+        t, x, u = (
+            np.r_[t, t[few]],
+            np.r_[x, x[few]],
+            np.r_[u, larger.clip(control.low, control.high)],
+        )
+    else:
         rng, (count, times, _) = np.random.default_rng(0), paths.x.shape
         path, k = rng.integers(count, size=_VISITED), rng.integers(times, size=_VISITED)
         k[: _VISITED // 8] = times - 1
@@ -49,7 +59,10 @@ def write_witness(
         visited = paths.inputs[path, k].clip(domain.low[:columns], domain.high[:columns])
         t, x, u = np.r_[t, later], np.r_[x, visited], np.r_[u, held]
     points = {"t": t, "x": x, "u": u}
-    values = {name: _values(name, function, points) for name, function in functions.items()}
+    values = {}
+    for name, function in functions.items():
+        with suppress(*FAILURES, AssertionError):  # It need not take what training never asks.
+            values[name] = _values(name, function, points)
     write_archive(folder / FILE, FORMAT, VERSION, {}, points | values)
 
 
@@ -57,13 +70,19 @@ def changed_functions(folder: Path, functions: Mapping[str, Function]) -> list[s
     """Name the functions that no longer give the stored values. Earlier releases stored none."""
     if not (folder / FILE).exists():
         return []
-    _, stored = read_archive(folder / FILE, FORMAT, VERSION)
-    if not set("txu") <= stored.keys():
-        raise DataError(f"{folder / FILE}: an entry is missing.")
+    try:
+        _, stored = read_archive(folder / FILE, FORMAT, VERSION)
+        points = {letter: stored[letter] for letter in "txu"}
+    except NewerFormatError:
+        raise
+    except (DataError, KeyError) as error:
+        raise DataError(
+            f"{folder / FILE} is damaged. Delete it, if your functions are as they were."
+        ) from error
 
     def same(name: str) -> bool:
         try:
-            old, new = stored[name], _values(name, functions[name], stored)
+            old, new = stored[name], _values(name, functions[name], points)
         except FAILURES:
             return False
         typical = np.median(np.abs(np.nan_to_num(old, posinf=0, neginf=0)), 0)

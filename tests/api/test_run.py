@@ -134,6 +134,18 @@ def test_a_function_that_changed_on_the_policys_paths_is_noticed(run, folder, ch
     assert str(solve(folder, lambda t, x, u: -(x - u) * 3 / 3)) == str(run)
 
 
+def test_a_function_that_changed_during_a_broken_off_training_is_noticed(tmp_path, monkeypatch):
+    def broken_off(*_):
+        (tmp_path / "bridge_begun.ckpt").write_bytes((STORED / "v1/run/solution.ckpt").read_bytes())
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("nsb.bridge.grid.direct.Grid.solve", broken_off)
+    with pytest.raises(KeyboardInterrupt):
+        solve(tmp_path, solver="grid")
+    with pytest.raises(StorageError, match="another drift"):
+        solve(tmp_path, lambda t, x, u: u.clamp(max=4) - x, solver="grid")
+
+
 class Edited:
     gain = 1.0
 

@@ -65,6 +65,7 @@ def test_a_preset_yields_to_the_very_keys_that_are_set(key, typed, value, expect
     [
         ("+experiment=gaussian caution.haste=0.3", "caution.haste"),
         ("+experiment=gaussian learning={window:4}", "learning.window"),
+        ("+experiment=gaussian caution.chatter=1", "caution.chatter"),
         ("+experiment=gaussian data.period=2", "data.period"),
         ("+experiment=gaussian problem.target.probability=0.5", "problem.target.probability"),
         ("+experiment=gaussian problem.limits.probability=0.5", "problem.limits.probability"),
