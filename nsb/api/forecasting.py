@@ -9,8 +9,10 @@ import numpy as np
 
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.closed_loop import simulate
+from nsb.dynamics.retimed import Points, Retimed, retimed
 from nsb.dynamics.stepper import ErrorControl
 from nsb.learning.periodic import unwrapped
+from nsb.learning.remembering import Remembering
 from nsb.learning.replay import forecast
 from nsb.learning.stored import load_network
 from nsb.problem.problem import Problem
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOTTED_PATHS, _PLOTTED_STEPS, _PLOTTED_PAST = 128, 400, 0.1
+_PROBES = 32
 
 
 def forecast_run(
@@ -38,13 +41,35 @@ def forecast_run(
         raise ValueError(f"period must be a positive number, not {period!r}.")
     if not solved.folder.metrics()["dynamics"]:
         period = float(period or solved.problem.control_interval)
-        return _known(solved.problem, solved.dynamics, x, u, int(paths), period, int(seed))
+        return known_forecast(solved.problem, solved.dynamics, x, u, int(paths), period, int(seed))
     network = load_network(solved.folder / "dynamics.ckpt")
-    t = float(period or network.interval) * np.arange(len(u) + 1)
-    return forecast(solved.dynamics, t, x, u, network.step, int(paths), int(seed))
+    period = float(period or network.interval)
+    model, t = solved.dynamics, period * np.arange(len(u) + 1)
+    if len(x) < len(t):
+        model = _learned(model, t, u)
+    return forecast(model, t, x, u, model.step or period, int(paths), int(seed))
 
 
-def _known(
+def _learned(model: Dynamics, t: np.ndarray, u: np.ndarray) -> Dynamics:
+    """Return the model for rows at the times t, and warn if its data cannot tell."""
+    memory = model.memory if isinstance(model, Remembering) else None
+
+    def points() -> Points:
+        assert model.landmarks is not None
+        seen = model.landmarks[:: len(model.landmarks) // _PROBES]
+        rows = np.linspace(0, len(u) - 1, len(seen)).astype(int)
+        return t[rows], np.c_[seen, memory.start(seen)] if memory else seen, u[rows]
+
+    found = retimed(model, t[1], points, memory is not None)
+    if isinstance(found, Retimed) and found.doubtful:
+        warnings.warn(
+            f"period={t[1]:g}: the data was sampled too seldom to show the motion in such steps.",
+            stacklevel=2,
+        )
+    return model if memory else found
+
+
+def known_forecast(
     problem: Problem,
     dynamics: Dynamics,
     x: np.ndarray,

@@ -12,7 +12,7 @@ from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
 
-_PROBES = 512
+_PROBES, _FEW = 512, 8
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Survey:
     noise_rate: float
     noise_sources: int
 
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Sizes of random controls that are worth trying, rising, in units of their scale."""
+        needed = round(np.log(self.control_size) / np.log(3))
+        return 3.0 ** np.arange(needed - 4 if needed < -7 else -7, needed + 5 if needed > 8 else 9)
+
 
 @torch.no_grad()
 def survey(problem: Problem, dynamics: Dynamics) -> Survey:
@@ -55,8 +61,7 @@ def survey(problem: Problem, dynamics: Dynamics) -> Survey:
         return drift(t, x, u), _finite(dynamics.diffusion, t, x, u)
 
     f, diffusion = probe(t, x, rest)
-    nudge = 1e-2 * np.minimum(control.scale, control.high - control.low)
-    nudge = np.where(rest[0] + nudge > control.high, -nudge, nudge)
+    nudge = np.array([_nudge(problem, dynamics, t, x, j) for j in range(problem.controls)])
     gains = np.stack([drift(t, x, rest + step) - f for step in np.diag(nudge)], -1)
     gains *= control.scale / nudge
     # Holding a width against diffusion takes the osmotic velocity −G Σ⁻¹(x − mean).
@@ -64,7 +69,9 @@ def survey(problem: Problem, dynamics: Dynamics) -> Survey:
     wanted = (end - start) / problem.horizon - np.einsum("nij,nj->ni", diffusion, white / width) - f
     needed = np.linalg.pinv(gains / sd[:, None], rcond=1e-6) @ (wanted / sd)[..., None]
     needed = (control.rest + control.scale * needed[..., 0]).clip(control.low, control.high)
-    size = float(np.sqrt(2 * np.median(control.effort_rate(needed)))) or 1e-3
+    size = float(np.sqrt(2 * np.median(control.effort_rate(needed)))) or float(
+        0.1 * np.abs(nudge / control.scale).min()
+    )
 
     reach = 2 * size * control.scale
     low, high = np.maximum(rest - reach, control.low), np.minimum(rest + reach, control.high)
@@ -82,6 +89,33 @@ def survey(problem: Problem, dynamics: Dynamics) -> Survey:
         noise_rate=float((2 * np.diagonal(diffusion, axis1=1, axis2=2) / sd**2).max()),
         noise_sources=dynamics.noise(*map(torch.as_tensor, (t, x, u))).shape[2],
     )
+
+
+def _nudge(problem: Problem, dynamics: Dynamics, t: np.ndarray, x: np.ndarray, j: int) -> float:
+    """Return a change of control j that is small, yet acts, whatever its unit or its dead band."""
+    control = problem.control
+    idle, low, high = control.idle[j], control.low[j], control.high[j]
+    usual = 1e-2 * min(control.scale[j], high - low)
+
+    def effects(changes: np.ndarray) -> np.ndarray:
+        """Return how far each would move a state within the horizon, in the aim's sds."""
+        u = np.tile(control.idle, (len(changes) + 1, _FEW, 1))
+        u[1:, :, j] += changes[:, None]
+        points = np.tile(t[:_FEW], len(u)), np.tile(x[:_FEW], (len(u), 1)), np.concatenate(u)
+        f = dynamics.drift(*map(torch.as_tensor, points)).view(len(u), _FEW, -1)
+        moves = (f[1:] - f[0]).abs().nan_to_num(0, 0, 0).numpy() / problem.aim.sd
+        return np.asarray(problem.horizon * moves.max((1, 2)))
+
+    usual = -usual if idle + usual > high else usual
+    smaller = effects(changes := usual * 10.0 ** np.arange(-24, 1))
+    if smaller[-4] > 1:
+        return float(changes[(smaller > 0.01).argmax()])
+    if smaller[-1] > 1e-6:
+        return float(usual)
+    changes = np.outer(2.0 ** np.arange(1, 80), [usual, -usual]).ravel()
+    changes = changes.clip(low - idle, high - idle)
+    acts = effects(changes) > 0.01
+    return float(changes[acts.argmax()] if acts.any() else usual)
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:

@@ -14,13 +14,11 @@ from nsb.problem.problem import FAR, Problem
 from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Domain
 
-_AMPLITUDES = 3.0 ** np.arange(-6, 9)
-"""Of the random controls, in units of their scale."""
 _PATHS, _STEPS, _SWITCHES = 96, 400, 3
 _MARGIN, _OVERSHOOT, _NEAR = 0.4, 1.5, 0.01
 _BASES, _BISECTIONS = 8, 8
-_DISTANCES = np.r_[0, 2.0 ** np.arange(-6, 4)]
-"""From the start, in units of the way to go."""
+_NEAREST, _FURTHEST = 2.0**-6, 8
+"""A wall is sought from this share of the way to go, to this many times what paths may travel."""
 
 
 def defined_domain(problem: Problem, dynamics: Dynamics) -> Domain:
@@ -28,23 +26,33 @@ def defined_domain(problem: Problem, dynamics: Dynamics) -> Domain:
     t, x, u = (part[:: len(part) // _BASES] for part in probe_points(problem))
     sides = np.stack([problem.domain.low, problem.domain.high])
     unit = np.abs(problem.aim.mean - problem.initial.mean) + problem.initial.sd
+    with torch.no_grad():
+        speed, noise = dynamics.drift(t, x, u).abs(), dynamics.noise(t, x, u).norm(dim=2)
+    travel = (problem.horizon * speed + (2 * problem.horizon) ** 0.5 * noise).nan_to_num(0, 0, 0)
+    reach = (_FURTHEST * (1 + travel.amax(0).numpy() / unit)).clip(max=FAR)
 
-    def defined(state: int, places: np.ndarray) -> np.ndarray:
-        moved = x.repeat(len(places), 1)
+    def defined(state: int, places: np.ndarray, dtype: torch.dtype = x.dtype) -> np.ndarray:
+        moved = x.repeat(len(places), 1).to(dtype)
         moved[:, state] = torch.as_tensor(places).repeat_interleave(len(x))
-        held = t.repeat(len(places)), moved.requires_grad_(), u.repeat(len(places), 1)
+        times, controls = t.repeat(len(places)).to(dtype), u.repeat(len(places), 1).to(dtype)
+        held = times, moved.requires_grad_(), controls
         total = dynamics.drift(*held).sum(1) + dynamics.noise(*held).sum((1, 2)) + 0 * moved[:, 0]
         (slope,) = torch.autograd.grad(total.sum(), moved)
         return (total + slope.sum(1)).isfinite().view(len(places), -1).any(1).numpy()
 
     for side, state in zip(*np.isinf(sides).nonzero(), strict=True):
-        places = problem.initial.mean[state] + (2 * side - 1) * unit[state] * _DISTANCES
+        start, way = problem.initial.mean[state], (2 * side - 1) * unit[state]
+        places = start + way * np.r_[0, np.geomspace(_NEAREST, reach[state], 16)]
         if (good := defined(state, places)).all() or not good[0]:
             continue
         for _ in range(_BISECTIONS):
             places = np.linspace(places[good.argmin() - 1], places[good.argmin()], 17)
             good = np.r_[True, defined(state, places[1:-1]), False]
-        sides[side, state] = places[good.argmin() - 1]
+        wall = places[good.argmin() - 1]
+        # An overflow, as of exp(x), comes far sooner in single precision. It is no wall.
+        single = defined(state, np.array([start, (start + wall) / 2]), torch.float32)
+        if (wall - start) / way < _FURTHEST or single[1] or not single[0]:
+            sides[side, state] = wall
     return Domain(*sides)
 
 
@@ -109,9 +117,10 @@ def _excursions(
     """Return how low and how high paths get for each amplitude, (amplitudes, d) each."""
     given, dynamics = problem.domain, posed(dynamics, problem)
     around = Domain(np.maximum(low, given.low), np.minimum(high, given.high))
-    sources = survey(replace(problem, domain=around), dynamics).noise_sources
+    shape = survey(replace(problem, domain=around), dynamics)
+    sources, amplitudes = shape.noise_sources, shape.amplitudes[1:]
     rng, control, dt = np.random.default_rng(0), problem.control, problem.horizon / _STEPS
-    sizes = np.repeat(_AMPLITUDES, _PATHS)[:, None] * control.scale
+    sizes = np.repeat(amplitudes, _PATHS)[:, None] * control.scale
     x = problem.initial.sample(len(sizes), rng)
     # A path stops once it is far beyond the ends, or an unstable system would have no bounds.
     lead = int((np.abs(goal - problem.initial.mean) / problem.initial.sd).argmax())
@@ -125,8 +134,10 @@ def _excursions(
         t, states, controls, white = map(torch.as_tensor, parts)
         moved = Stepper(dynamics, "midpoint", dt).hold(t, states, controls, dt, white)[0].numpy()
         moved = moved.clip(given.low, given.high)
-        going = (np.abs(moved) < 1e15).all(1) & (np.abs(moved[:, lead] - middle) < far)
+        going = (np.abs(moved - low) < 1e15 * (high - low)).all(1) & (
+            np.abs(moved[:, lead] - middle) < far
+        )
         x = np.where(going[:, None] & (np.abs(x[:, [lead]] - middle) < 0.9 * far), moved, x)
         least, most = np.minimum(least, x), np.maximum(most, x)
-    shape = len(_AMPLITUDES), _PATHS, -1
-    return np.quantile(least.reshape(shape), 0.03, 1), np.quantile(most.reshape(shape), 0.97, 1)
+    least, most = (each.reshape(len(amplitudes), _PATHS, -1) for each in (least, most))
+    return np.quantile(least, 0.03, 1), np.quantile(most, 0.97, 1)

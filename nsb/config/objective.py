@@ -1,5 +1,6 @@
 """From a run's settings to its `Objective`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from nsb.config.build import validate
 from nsb.config.functions import Function
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.posed import posed
+from nsb.dynamics.retimed import Retimed
 from nsb.problem.caution import Caution
 from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
@@ -18,9 +20,21 @@ def build_objective(
     dynamics: Dynamics,
     functions: Mapping[str, Function],
 ) -> Objective:
-    """The `caution` keys apply to a learned model only."""
+    """Of the `caution` keys, known dynamics take only the chatter."""
     costs = functions.get("running_cost"), functions.get("terminal_cost")
+    weights = validate(Caution, caution, "caution")
+    if weights.chatter and not problem.control.bounded:
+        warnings.warn("caution.chatter has no effect: the controls have no bounds.", stacklevel=2)
     if not dynamics.learned:
-        return Objective(problem, Caution(), None, *costs)
-    model, weights = posed(dynamics, problem), validate(Caution, caution, "caution")
-    return Objective(problem, weights, model.uncertainty, *costs, model.novelty)
+        chatter = weights.chatter * problem.control.bounded
+        return Objective(problem, Caution(chatter=chatter), None, *costs)
+    model = posed(dynamics, problem)
+    if isinstance(model, Retimed) and model.doubtful:
+        warnings.warn(
+            f"problem.control_interval = {problem.control_interval:g}: the data cannot show the "
+            "motion in such steps. Choose a multiple of its time step, or log more often.",
+            stacklevel=2,
+        )
+    # No policy can avoid a doubt about the control interval, so that is no cost.
+    fitted = model.model if isinstance(model, Retimed) else model
+    return Objective(problem, weights, fitted.uncertainty, *costs, fitted.novelty)

@@ -1,5 +1,6 @@
 """Trying a user's functions on a few points, before any work is done with them."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -11,6 +12,7 @@ from nsb.config.functions import SIGNATURES, Function
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
+from nsb.problem.sets import ControlSet
 
 _POINTS, _SUBSETS = 64, 12
 FAILURES = RuntimeError, IndexError, ValueError, TypeError, AttributeError
@@ -51,6 +53,7 @@ def check_functions(functions: Mapping[str, Function], problem: Problem) -> None
                 f"{name} must return numbers that are at most 0 where x is allowed, and that have "
                 "a gradient in x. A comparison has none."
             )
+    _warn(gradient_warnings(functions, problem))
 
 
 def check_dynamics(dynamics: Dynamics, problem: Problem, counted: bool) -> None:
@@ -65,13 +68,77 @@ def check_dynamics(dynamics: Dynamics, problem: Problem, counted: bool) -> None:
             f"{tuple(g.shape)} for n = {_POINTS}."
         )
     acts = (by_drift.ne(0) | by_noise.ne(0)).any(0).numpy()
+    if not acts.all():  # The controls may lie in a dead band, or saturate, at their scale.
+        wide = [*points[:2], _wide_controls(problem.control)]
+        for function in dynamics.drift, dynamics.noise:
+            acts |= _check("dynamics", function, wide)[1].ne(0).any(0).numpy()
     if not acts.any():
-        raise ConfigError("dynamics: they must depend on u, through operations with a gradient.")
+        raise ConfigError(
+            "dynamics: they must depend on u, through operations with a gradient. None was found "
+            "within the bounds, nor from 1e-15 to 1e9 times problem.control.scale."
+        )
     if not (counted or acts.all()):
         raise ConfigError(
             f"controls: {problem.control_names[acts.argmin()]} has no effect. Unless you name "
             "them, there are as many controls as states."
         )
+    _warn(gradient_warnings({"drift": dynamics.drift, "noise": dynamics.noise}, problem))
+
+
+def _wide_controls(control: ControlSet) -> Tensor:
+    """Return controls that are spread evenly between the bounds, and others of every size."""
+    rng, half, m = np.random.default_rng(0), _POINTS // 2, len(control.rest)
+    sizes = np.geomspace(1e-15, 1e9, _POINTS)[:, None] * rng.choice([-1, 1], (_POINTS, m))
+    u, bounded = control.idle + control.scale * sizes, np.isfinite(control.high - control.low)
+    u[::2, bounded] = rng.uniform(
+        control.low[bounded], control.high[bounded], (half, bounded.sum())
+    )
+    return torch.tensor(u.clip(control.low, control.high))
+
+
+def gradient_warnings(functions: Mapping[str, Function], problem: Problem) -> list[str]:
+    """Name the functions whose gradient is not that of their values. The solver follows it."""
+    points = probe_points(problem)
+    with modules_restored():
+        return [
+            f"{name}: its gradient is missing or wrong, as after .detach(), NumPy or a comparison. "
+            "The solver follows gradients, so the policy may be far from the best. Write it with "
+            "smooth torch operations."
+            for name, function in functions.items()
+            if _lacks_gradient(function, arguments_of(name, points))
+        ]
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+
+
+def _lacks_gradient(function: Function, arguments: list[Tensor]) -> bool:
+    """Compare it with differences along random directions, at the rows where those converge."""
+    rng = np.random.default_rng(0)
+    ways = [a.std(0) * a.new_tensor(rng.normal(size=a.shape)) * (a.ndim > 1) for a in arguments]
+
+    def values(step: Tensor) -> Tensor:
+        moved = (
+            a + (step if a.ndim > 1 else 0) * way for a, way in zip(arguments, ways, strict=True)
+        )
+        return function(*moved).reshape(_POINTS, -1)
+
+    step = torch.zeros(_POINTS, 1, dtype=torch.float64, requires_grad=True)
+    found = values(step)
+    if not found.requires_grad:  # That is right for a function of time alone.
+        shuffled = function(*(a.roll(1, 0) if a.ndim > 1 else a for a in arguments))
+        return not torch.equal(found, shuffled.reshape(_POINTS, -1))
+    with torch.no_grad():
+        coarse, fine = ((values(step + h) - values(step - h)) / 2 / h for h in (4e-3, 1e-3))
+    # Each output counts alike, unless it changes by no more than its rounding.
+    sizes = fine.abs().nan_to_num(0, 0, 0).mean(0)
+    counts = sizes > 1e-9 * found.detach().abs().nan_to_num(0, 0, 0).mean(0)
+    weights = torch.where(counts, sizes.new_tensor(rng.choice([-1, 1], len(sizes))) / sizes, 0)
+    (slope,) = torch.autograd.grad(found, step, weights.expand_as(found), materialize_grads=True)
+    error, doubt = (slope[:, 0] - fine @ weights).abs(), ((coarse - fine) @ weights).abs()
+    return bool((error > 0.05 + 20 * doubt).double().mean() > 0.25)
 
 
 def _check(
@@ -91,7 +158,9 @@ def _check(
     except FAILURES as error:
         words = str(error).splitlines()[0] if str(error) else repr(error)
         if "numpy" in words.lower():
-            raise ConfigError(f"{name}: use torch operations, not NumPy: {words}") from error
+            raise ConfigError(
+                f"{name}: use torch operations, not NumPy, through which no gradient passes."
+            ) from error
         if "inplace" in words.replace("-", ""):
             raise ConfigError(
                 f"{name}: an in-place operation, such as `x *= a`, destroys a value that the "

@@ -39,9 +39,12 @@ class UserFunction:
 
 
 class Functions(Dynamics):
-    """g is a function or a constant. A number or one value a state makes it diagonal."""
+    """g is a function or a constant. A number or one value a state makes it diagonal.
 
-    def __init__(self, drift: Callable[..., Any], noise: Any, states: int) -> None:
+    With a function for g, `states` may be 0, which takes every column of x for a state.
+    """
+
+    def __init__(self, drift: Callable[..., Any], noise: Any, states: int = 0) -> None:
         self._drift, self._states = UserFunction("dynamics", drift), states
         self._noise = UserFunction("noise", noise) if callable(noise) else _matrix(noise, states)
 
@@ -52,7 +55,7 @@ class Functions(Dynamics):
         if isinstance(self._noise, Tensor):
             return self._noise.to(x).expand(len(x), -1, -1)
         g = self._noise(t, x, u)
-        diagonal = g.shape in ((), (len(x), 1), shape := (len(x), self._states))
+        diagonal = g.shape in ((), (len(x), 1), shape := (len(x), self._states or x.shape[1]))
         return g.expand(shape).diag_embed() if diagonal else g
 
 

@@ -1,6 +1,6 @@
 """A model as the solvers and the model plant see it: on the problem's state (x, p, h)."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from torch.nn.functional import pad
 
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.cuts import find_cuts
+from nsb.dynamics.retimed import Points, Retimed, retimed
 from nsb.problem.problem import FAR, Problem
 
 _INSET = 1e-5
@@ -17,11 +18,25 @@ _INSET = 1e-5
 
 def posed(dynamics: Dynamics, problem: Problem) -> Dynamics:
     """Return the dynamics of `problem.extended`, in which the parameters stay constant."""
-    if isinstance(dynamics, _Known | _Learned):
+    if isinstance(dynamics, _Known | _Learned | Retimed):
         return dynamics
     if not dynamics.learned:
         return _Known(dynamics, problem)
-    return _Learned(dynamics, problem) if problem.parameters else dynamics
+    model = _Learned(dynamics, problem) if problem.parameters else dynamics
+    points = partial(_on_the_way, problem.extended)
+    return retimed(model, problem.control_interval, points, problem.memory is not None)
+
+
+def _on_the_way(problem: Problem, count: int = 32) -> Points:
+    """Return t, x and u from the start to the aim, under any controls of the usual size."""
+    rng, control, share = np.random.default_rng(0), problem.control, np.linspace(0, 1, count)
+    start, end = (each.sample(count, rng) for each in (problem.initial, problem.aim))
+    low, high = (
+        np.where(np.isfinite(side), side, control.idle + sign * control.scale)
+        for sign, side in ((-1, control.low), (1, control.high))
+    )
+    u = rng.uniform(low, high, (count, problem.controls))
+    return share * problem.horizon, start + share[:, None] * (end - start), u
 
 
 class _Known(Dynamics):
@@ -54,15 +69,8 @@ class _Known(Dynamics):
     @cached_property
     def cuts(self) -> np.ndarray:
         """Scanned near the start and near the aim, off rest: a pulse may multiply x or u."""
-        problem, control, rng = (
-            self._problem.extended,
-            self._problem.control,
-            np.random.default_rng(0),
-        )
-        x = np.vstack([end.sample(1, rng) for end in (problem.initial, problem.aim)])
-        low = np.maximum(control.low, control.idle - control.scale)
-        u = np.linspace(low, np.minimum(control.high, control.idle + control.scale), 2)
-        points = torch.as_tensor(x), torch.as_tensor(u), problem.horizon
+        _, x, u = map(torch.as_tensor, _on_the_way(self._problem.extended, 2))
+        points = x, u, self._problem.horizon
         variances = find_cuts(lambda *at: self.noise(*at).square().sum(2), *points)
         return np.union1d(find_cuts(self.drift, *points), variances)
 

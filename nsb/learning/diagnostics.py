@@ -15,6 +15,8 @@ MEMORY_LIMIT = 0.15
 
 _LEAD, _SPAN, _MEMORIES = 3, 6, (2, 6, 20)
 _FOLDS, _MIN_STARTS, _MAX_STARTS, _LARGEST = 4, 200, 2000, 0.07
+_BRISK, _FINEST = 0.15, 4
+"""Control within a sample goes unremarked below this change of a mode, and this many updates."""
 
 
 def coverage_warnings(problem: Problem, table: Table) -> list[str]:
@@ -43,7 +45,27 @@ def coverage_warnings(problem: Problem, table: Table) -> list[str]:
             notes.append(
                 f"The {label} mean lies outside the data. The nearest state seen is ({state})."
             )
-    return notes
+    return notes + _interval_warnings(problem, table)
+
+
+def _interval_warnings(problem: Problem, table: Table) -> list[str]:
+    """Say so if the controls change between two rows of the data, and much happens there."""
+    if problem.control_interval > 0.75 * table.interval:
+        return []
+    now, later = (np.concatenate([x[rows] for x in table.x]) for rows in (np.s_[:-1], np.s_[1:]))
+    inputs, d = np.c_[now, np.concatenate(table.u)], now.shape[1]
+    spread = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(0), 1.0)
+    steps = wrap(later - now, problem.periods) / spread[:d]
+    slopes = np.linalg.lstsq((inputs - inputs.mean(0)) / spread, steps, rcond=1e-6)[0][:d]
+    change = float(np.abs(np.linalg.eigvals(slopes)).max())
+    if change < _BRISK and problem.control_interval > table.interval / _FINEST:
+        return []
+    return [
+        f"problem.control_interval is {problem.control_interval:.3g}, but the data is sampled "
+        f"every {table.interval:.3g}, in which a mode changes by {change:.0%}. The motion in "
+        "between is inferred, and any shorter lag or delay is unseen. Log more often, or raise "
+        "the interval."
+    ]
 
 
 @torch.no_grad()

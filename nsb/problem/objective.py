@@ -49,10 +49,11 @@ class Objective:
         pushed = (u - u.new_tensor(control.rest)) / u.new_tensor(control.scale)
         rates = {"effort": 0.5 * pushed.square().sum(-1), **self._cautions(t, x, u)}
         if self.running_cost is not None:
-            rates["running_cost"] = self._running(t, x, u)
+            rates["running_cost"] = self.running(t, x, u)
         return rates
 
-    def _running(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+    def running(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        """Return the user's cost per unit time, (n,). There must be one."""
         assert self.running_cost is not None
         return self.running_cost(t, x[:, : self.problem.columns], u).to(x)
 
@@ -117,11 +118,11 @@ class Objective:
         """The trapezoidal rule under each held control, and on a model what that rule lacks."""
 
         def rate(t: Tensor, x: Tensor, u: Tensor) -> dict[str, Tensor]:
-            return {"": _finite("running_cost", self._running(t, x, u), t=t, x=x, u=u)}
+            return {"": _finite("running_cost", self.running(t, x, u), t=t, x=x, u=u)}
 
         t, u = rollout.t, rollout.u
         left, right = (_sums(rate, t[k:], np.diff(t) / 2, x[:, k:], u)[""] for k in (0, 1))
-        lack = rollout.correction(self._running, t, x, u) if rollout.correction else 0
+        lack = rollout.correction(self.running, t, x, u) if rollout.correction else 0
         return np.asarray(left + right + lack)
 
     def chatter(self, u: Tensor) -> Tensor:

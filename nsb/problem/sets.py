@@ -82,8 +82,11 @@ class ControlSet:
         u = u.clip(low, high)
         if self.levels is None:
             return u
-        levels, span = like(u, np.nan_to_num(self.levels)), float(np.nanmax(np.abs(self.levels)))
-        barred = abs(levels.clip(low[..., None], high[..., None]) - levels) > 1e-6 * span
+        values = np.nan_to_num(self.levels)
+        span = np.ptp(values, axis=1, keepdims=True)
+        slack = np.minimum(1e-6 * np.abs(values).max(1, keepdims=True), 1e-3 * span)
+        levels, span, slack = (like(u, each) for each in (values, span, slack))
+        barred = abs(levels.clip(low[..., None], high[..., None]) - levels) > slack
         nearest = (abs(u[..., None] - levels) + 4 * span * barred).argmin(-1)
         discrete = like(u, np.isfinite(self.levels[:, 0]))
         return discrete * levels[list(range(len(levels))), nearest] + (1 - discrete) * u

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import known
+from nsb.bridge.pinn.plan.transcription import Transcription
 from nsb.dynamics import schemes
 from nsb.dynamics.closed_loop import ModelPlant, roll_out
 from nsb.dynamics.functions import Functions
@@ -178,3 +179,15 @@ def test_a_cost_that_is_not_finite_on_a_path_is_named(name):
     objective = Objective(problem, **{name: lambda *at: at[len(at) // 2][:, 0].sqrt()})
     with pytest.raises(DivergenceError, match=rf"{name} is nan at .*x = \[-1"):
         objective.costs(paths)
+
+
+def test_the_plan_counts_the_running_cost_within_its_steps(tmp_path):
+    """Schmiedl and Seifert's work of dragging a trap, which a left-endpoint sum puts 27% high."""
+    problem, model = line(4), Functions(lambda t, x, u: u - x, 0, 1)
+    objective = Objective(problem, running_cost=lambda t, x, u: (u - x)[:, 0] ** 2)
+    task = replace(known.task(problem, model, tmp_path, 0), objective=objective)
+    plan = Transcription(
+        task, problem.times, Stepper(model, "runge_kutta", 1), np.ones(2), np.ones(1)
+    )
+    costs = plan.costs(np.tile([-1.0, 0.0], (5, 1)))
+    assert costs[:-1] == pytest.approx(-np.expm1(-0.5) / 2, rel=1e-3)

@@ -1,15 +1,19 @@
 import copy
 import gc
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
 import nsb
+from known import peaks, pose
+from nsb.api.forecasting import known_forecast
 from nsb.dynamics.functions import Functions
 from nsb.learning.filters import with_memory
 from nsb.learning.replay import replay
+from nsb.problem.parameters import Parameters
 from support import QUICK, relaxation
 
 
@@ -113,3 +117,26 @@ def test_the_linear_baseline_is_exact_on_linear_systems_in_any_units_and_with_me
     ]
     assert errors[1] == pytest.approx(errors[0], rel=1e-3)
     assert max(errors) < 0.05
+
+
+def test_a_forecast_keeps_the_walls_and_draws_or_takes_the_parameters():
+    problem = replace(
+        pose(peaks([0.5], 0.1), peaks([0.5], 0.1), 1.0, 10, 1.0, 5.0),
+        parameters=Parameters(
+            ("gain",), *np.array([[1.0], [2.0]]), np.array([False]), np.arange(2)
+        ),
+    )
+    model, u = Functions(lambda t, x, u: x[:, 1:] * u, 0.0, 1), np.ones((20, 1))
+    drawn, given = (
+        known_forecast(problem, model, np.array([x]), u, 64, 0.1, 0) for x in ([0.0], [0.0, 3.0])
+    )
+    assert np.quantile(drawn[:, 2], [0, 0.5, 1]) == pytest.approx([0.2, 0.3, 0.4], abs=0.01)
+    assert given[:, 2] == pytest.approx(0.6, abs=1e-4)
+    assert 0.8 < drawn[:, -1].min() <= drawn.max() <= 1
+    with pytest.raises(ValueError, match=r"outside problem\.domain"):
+        known_forecast(problem, model, np.array([[2.0]]), u, 1, 0.1, 0)
+
+
+def test_a_forecast_in_steps_that_the_memory_cannot_show_warns(lagged):
+    with pytest.warns(UserWarning, match="sampled too seldom"):
+        lagged[1].forecast([[0.0]], np.zeros((3, 1)), paths=2, period=0.01)

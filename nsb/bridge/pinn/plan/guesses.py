@@ -12,8 +12,6 @@ from nsb.bridge.pinn.plan.transcription import Transcription
 from nsb.problem.problem import FAR
 from nsb.problem.sets import wrap
 
-_AMPLITUDES = 3.0 ** np.arange(-7, 9)
-"""Of the random controls, in units of their scale."""
 _EACH, _SAMPLED, _KNOTS = 12, 256, 8
 _DEAD_ZONE = 50
 
@@ -30,11 +28,11 @@ class Guesses:
         self._rng, self.problem, posed = rng, problem, problem.task.problem
         control, d, sd = posed.control, problem.d, posed.extended.aim.sd
         self._start = posed.extended.initial.mean
-        self._goal = self._find_goal()
+        self._goal, amplitudes = self._find_goal(), problem.task.survey.amplitudes
 
-        sizes = np.r_[0, np.repeat(_AMPLITUDES, _EACH)]
+        sizes = np.r_[0, np.repeat(amplitudes, _EACH)]
         paths = self.rolled(sizes[:, None, None] * control.scale * self._random(len(sizes)))
-        free, moved = paths[0, :, :d], paths[1:, :, :d].reshape(len(_AMPLITUDES), _EACH, -1, d)
+        free, moved = paths[0, :, :d], paths[1:, :, :d].reshape(len(amplitudes), _EACH, -1, d)
         aimed = self._aimed_states()
         ways = np.linalg.norm((self._goal - [self._start, free[-1]]) / sd * aimed, axis=1)
         reaches = np.linalg.norm((moved - free) / sd * aimed, axis=-1).max(-1)
@@ -44,9 +42,9 @@ class Guesses:
         if posed.target is None and posed.region is None:
             # With a free end, the effort is at most what it costs to do nothing.
             idle = np.abs(problem.costs(paths[0])).sum() / posed.horizon / posed.controls
-            enough = int(np.abs(np.log(_AMPLITUDES**2 / (idle / 2 + 1e-30))).argmin())
+            enough = int(np.abs(np.log(amplitudes**2 / (idle / 2 + 1e-100))).argmin())
         room = np.maximum(control.high - control.idle, control.idle - control.low)
-        push = np.minimum(_AMPLITUDES[enough] * control.scale, room / 2)
+        push = np.minimum(amplitudes[enough] * control.scale, room / 2)
         push = np.maximum(push, np.minimum(room / 10, 10 * push))
         swing = np.median(np.abs(moved[enough] - self._start).max(1), 0)
         widths = np.maximum(sd, posed.extended.initial.sd)
@@ -70,7 +68,7 @@ class Guesses:
         self._sampled = self.rolled(sizes * self._random(_SAMPLED))
         efforts = control.effort_rate(self._sampled[:, :-1, d:] - control.idle + control.rest)
         moves = (((self._sampled[:, -1, :d] - free[-1]) / sd * aimed) ** 2).sum(1)
-        prices = (efforts @ np.diff(problem.times) + 1e-15) / moves.clip(1e-30)
+        prices = (efforts @ np.diff(problem.times) + 1e-15 * self.cost_unit) / moves.clip(1e-30)
         small, large = (np.quantile(half, 0.1) for half in np.split(prices, 2))
         # Small controls may lie in an actuator's dead zone, where a move has no finite price.
         self.move_price = float(min(small if small < _DEAD_ZONE * large else large, self.cost_unit))
@@ -79,7 +77,7 @@ class Guesses:
         """Yield straight lines and rolled-out paths in turn. Each kind fails on some problems."""
         goals, ranked = [self._goal], None
         if (periods := self.problem.task.problem.extended.periods) is not None:
-            turns = (np.diag(periods) * np.sign(self._start - self._goal + 1e-12))[periods > 0]
+            turns = (np.diag(periods) * np.where(self._start < self._goal, -1, 1))[periods > 0]
             goals += list(self._goal + turns)
         for k in count():
             yield self._line(goals[k % len(goals)], 1.0 if k else 0.1)
@@ -122,18 +120,20 @@ class Guesses:
             return goal
 
         @torch.enable_grad()
-        def distance(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        def distance(scaled: np.ndarray, size: float) -> tuple[float, np.ndarray]:
             x = torch.tensor(np.r_[goal[:d] + sd[:d] * scaled, goal[d:]], requires_grad=True)
             total = objective.final(x[None]).sum() + 0 * x.sum()
             if region is not None:
                 total = region.excess(x[None], problem.horizon).relu().square().sum()
             slope = torch.autograd.grad(total, x)[0].nan_to_num(0, 0, 0)
-            return float(total.detach()), slope.numpy()[:d] * sd[:d]
+            return float(total.detach()) / size, slope.numpy()[:d] * sd[:d] / size
 
         sides = (((side - goal) / sd)[:d] for side in (problem.domain.low, problem.domain.high))
         first, walls = 0.1 * self._rng.normal(size=d), list(zip(*sides, strict=True))
+        # The search's tolerances are absolute, so the function is brought to a slope of 1.
+        size = float(np.abs(distance(first, 1.0)[1]).max()) or 1.0
         found = minimize(
-            distance, first, jac=True, bounds=walls, tol=1e-12, options={"maxfun": 200}
+            distance, first, (size,), jac=True, bounds=walls, tol=1e-12, options={"maxfun": 200}
         )
         # A terminal cost such as −x has no minimum.
         way = sd[:d] * found.x if np.abs(found.x).max() < FAR / 10 else 0

@@ -72,7 +72,9 @@ class Steering:
         for i, constraint in enumerate(problem.constraints):
             if not constraint.equality:
                 spread = np.linalg.norm(problem.row_slopes(constraint, z) * sd, axis=-1)
-                spread = np.maximum(spread, 0.1 * spread.max(0)) + 1e-12
+                # A row with no slope on the plan has only its own values to give it a scale.
+                values = np.abs(problem.rows(constraint, z)).max(0)
+                spread = np.maximum(spread, 0.1 * spread.max(0)) + 1e-12 * values + 1e-100
                 shooting.penalties[i] = risk = Risk(self._size / len(spread) ** 0.5, spread)
                 miss = max(1 - getattr(task.problem, constraint.name).probability, 1e-3)
                 self._chances.append(

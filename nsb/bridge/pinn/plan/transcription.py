@@ -13,11 +13,13 @@ import torch
 from torch import Tensor
 
 from nsb.bridge.base import Task
-from nsb.dynamics.stepper import Stepper
+from nsb.dynamics.stepper import Stepper, rounding
 from nsb.problem.sets import Region
 
 _NUDGE = 1e-3
 """In units. Hessians are differences of their gradients over this distance."""
+_FEW_UPDATES = 64
+"""Up to so many, an update is long enough for the running cost to change much within it."""
 
 
 @dataclass(frozen=True)
@@ -173,12 +175,26 @@ class Transcription:
     def _other_costs(self, z: Tensor) -> Tensor:
         """Map copies of a trajectory (c, N + 1, d + m) to their costs beside the effort."""
         objective, flat, ends = self.task.objective, z[:, :-1].flatten(0, 1), z[:, -1, : self.d]
-        rates = objective.rates(self._t[:-1].repeat(len(z)), flat[:, : self.d], flat[:, self.d :])
+        t, dt = self._t[:-1].repeat(len(z)), self._dt.repeat(len(z), 1)
+        rates = objective.rates(t, flat[:, : self.d], flat[:, self.d :])
+        if (
+            objective.running_cost
+            and len(self.times) == len(objective.problem.times) <= _FEW_UPDATES
+        ):
+            rates["running_cost"] = self._simpson(rates["running_cost"], t, flat, dt)
         running = sum((rates[name] for name in rates if name != "effort"), 0 * flat[:, 0])
         final = objective.final(ends)
         if objective.miss_price:
             final = final + objective.miss_price * self._miss(ends).square().sum(1)
         return torch.cat([running.view(len(z), -1) * self._dt.T, final[:, None]], 1)
+
+    def _simpson(self, first: Tensor, t: Tensor, z: Tensor, dt: Tensor) -> Tensor:
+        """Return the mean of the running cost over each step, given its `first` value."""
+        rate, u = self.task.objective.running, z[:, self.d :]
+        half, end = t + dt[:, 0] / 2, t + dt[:, 0]
+        middle = self._step(t, z, dt / 2)
+        last = self._step(half, torch.cat([middle, u], 1), dt / 2)
+        return (first + 4 * rate(half, middle, u) + rate(end - rounding(end), last, u)) / 6
 
 
 @torch.enable_grad()
