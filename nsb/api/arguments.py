@@ -57,7 +57,9 @@ def set_end(
     rows = points is not None and points.ndim == 2
     if weights is not None:
         weights = _numbers(weights, f"{name}_weights")
-        if points is not None and not (rows and weights.shape == points.shape[:1]):
+        if points is not None and not rows:
+            raise ConfigError(f"{name}_weights needs samples or peaks as {name}, and not one mean.")
+        if points is not None and weights.shape != points.shape[:1]:
             raise ConfigError(
                 f"{name}_weights needs one weight for each row of {name}, but their shapes are "
                 f"{weights.shape} and {points.shape}."

@@ -13,7 +13,7 @@ def lookup(settings: Any, key: str) -> Any:
 
 def leaves(key: str, value: Any) -> list[str]:
     """Return the keys that are set by giving this value to `key`."""
-    if not isinstance(value, Mapping) or not value:
+    if not isinstance(value, Mapping):
         return [key]
     return [leaf for name, part in value.items() for leaf in leaves(f"{key}.{name}", part)]
 

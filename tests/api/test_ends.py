@@ -140,6 +140,7 @@ def test_weights_may_be_those_of_peaks():
         ({"target": EVEN, "target_weights": EVEN[1:]}, "one weight for each row of target"),
         ({"target": EVEN, "target_weights": EVEN * np.nan}, "target_weights must be finite"),
         ({"target": EVEN, "target_weights": np.exp(-30 * EVEN)}, "need at least 10 samples"),
+        ({"target": 1, "target_sd": 1, "target_weights": [1]}, "and not one mean"),
         ({"target": GAMMA, "target_sd": 1}, "target_sd does not go with a distribution"),
         ({"initial": GAMMA, "initial_weights": [1]}, "initial_weights does not go with"),
         (
