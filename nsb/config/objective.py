@@ -23,8 +23,6 @@ def build_objective(
     """Of the `caution` keys, known dynamics take only the chatter."""
     costs = functions.get("running_cost"), functions.get("terminal_cost")
     weights = validate(Caution, caution, "caution")
-    if weights.chatter and not problem.control.bounded:
-        warnings.warn("caution.chatter has no effect: the controls have no bounds.", stacklevel=2)
     if not dynamics.learned:
         chatter = weights.chatter * problem.control.bounded
         return Objective(problem, Caution(chatter=chatter), None, *costs)

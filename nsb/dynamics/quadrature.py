@@ -118,7 +118,9 @@ class Quadrature:
 
         def advance(x: Tensor, begin: float, duration: float) -> Tensor:
             for part in range(parts := self.stepper.parts(duration)):
-                white = generator and torch.randn(len(x), sources, generator=generator).to(x)
+                white = None
+                if generator is not None:
+                    white = torch.randn(len(x), sources, generator=generator).to(x)
                 now = t + (begin + part * duration / parts)
                 x = self.stepper.hold(now, x, u, duration / parts, white)[0]
                 x = reflect(x, *walls(self.domain, x))

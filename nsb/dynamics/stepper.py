@@ -295,8 +295,8 @@ class _Sample:
 
     def first(self, times: int) -> "_Sample":
         rows = len(self.x) // len(self.spread) * times
-        parts = (part[:rows] for part in (self.t, self.x, self.u, self.white))
-        return _Sample(*parts, spread=self.spread[:times])
+        t, x, u, white = (part[:rows] for part in (self.t, self.x, self.u, self.white))
+        return _Sample(t, x, u, white, self.spread[:times])
 
     def errors(self, stepper: Stepper, interval: float) -> Tensor:
         """Return the typical local error over one interval at each time, (k,)."""
