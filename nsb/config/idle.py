@@ -55,8 +55,8 @@ def _rules(settings: Any, given: Container[str]) -> Iterator[tuple[list[str], st
         )
         if "data" not in given and not value("data.path"):
             yield [f"data.{key}" for key in _OF_A_LOG], "there is no data"
-            sides = [value(f"problem.control.{side}") for side in ("low", "high")]
-            is_open = any(None in (side if isinstance(side, list) else [side]) for side in sides)
+            bounds = [value(f"problem.control.{side}") for side in ("low", "high")]
+            is_open = any(None in (side if isinstance(side, list) else [side]) for side in bounds)
             if is_open and not (has("levels") or value("plant")):
                 yield ["caution.chatter"], "it is a share of the highest effort, so it needs bounds"
     if value("learning.loss") == "mse":
