@@ -57,6 +57,23 @@ def test_the_grid_raises_its_price_until_a_reachable_target_is_met(mean):
     assert math.dist((ends.mean(), ends.std()), (mean, 0.1)) < 0.017
 
 
+def test_the_grid_takes_the_asked_share_over_a_barrier_at_the_least_effort():
+    task = {"horizon": 2, "control_interval": 0.02, "initial": -1.0, "initial_sd": 0.18}
+    config = {"solver": "grid", "grid.cells": 200, "problem.domain": {"low": [-3], "high": [3]}}
+    run = nsb.solve(
+        lambda t, x, u: 4 * x * (1 - x**2) + u,
+        0.5,
+        region=(0, None),
+        probability=0.9,
+        **task,
+        config=config,
+    )
+    assert run.metrics["verdict"]["reached"]
+    assert run.metrics["closed_loop"]["in_region"] == pytest.approx(0.9, abs=0.012)
+    bound = run.metrics["bridge"]["grid"]["bound"]
+    assert run.metrics["closed_loop"]["effort"] == pytest.approx(bound, rel=0.06)
+
+
 def test_a_target_out_of_reach_gets_the_nearest_policy_and_a_plain_verdict(tmp_path, capsys):
     keys = line("solver=grid", "problem.control={low:[-0.2],high:[0.2]}")
     run_job("train", tmp_path, "+experiment=gaussian", *keys)

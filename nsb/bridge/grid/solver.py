@@ -123,14 +123,16 @@ def solve_on_grid(
     )
     solution = _tables(problem, survey, ascent, certificate)
     if (region := objective.region) is not None and ascent.reached:
-        margin = 0.0
+        margin, asked = 0.0, region.probability
+        noise = min((asked * (1 - asked) / _CHECKED_PATHS) ** 0.5 / 2, _REGION_DEFECT)
         for _ in range(_REGION_CORRECTIONS):
             ends = simulate(solution.policy, _CHECKED_PATHS, 0).x[:, -1]
-            short = region.probability - float(region.contains(ends).mean())
-            if short <= _REGION_DEFECT:
+            if (short := asked - float(region.contains(ends).mean())) <= noise:
                 break
-            # A chain that lands more paths than the SDE does is too coarse to judge by.
-            margin, certificate = margin + short, replace(certificate, converged=False)
+            margin += short
+            if short > _REGION_DEFECT:
+                # A chain that lands far more paths than the SDE does is too coarse to judge by.
+                certificate = replace(certificate, converged=False)
             ascent.sweep = ascent.dual.price_region(
                 ascent.best.coefficients, certificate.effort or least, margin
             )
