@@ -24,17 +24,20 @@ from hydra.utils import instantiate as hydra_instantiate
 from omegaconf import OmegaConf
 
 from harness import train
+from nsb.cli.compose import compose_settings
 from nsb.config import build
+from nsb.config.problem import build_problem
+from nsb.config.schema import Config
 from nsb.deploy.onnx_file import onnx_bytes
 from nsb.deploy.portable import make_portable
 from nsb.dynamics.closed_loop import ModelPlant
 from nsb.dynamics.oscillator import Oscillator
+from nsb.dynamics.stepper import Stepper
 from nsb.errors import ConfigError
 from nsb.learning.neural import Architecture, NeuralSde
 from nsb.md.frame import Frame
 from nsb.md.order import OrderParameters
 from nsb.problem import distance
-from nsb.problem.sets import Domain
 from nsb.runs.folder import RunFolder
 from nsb.runs.solved import Solved
 
@@ -93,7 +96,7 @@ def by_hydra(node):
 
     def check(node):
         if isinstance(node, Mapping) and "_target_" in node:
-            build._resolve(node["_target_"], "", trusted=False)
+            build.resolve(node["_target_"], "", trusted=False)
         for child in node.values() if isinstance(node, Mapping) else node:
             if isinstance(child, Mapping | list):
                 check(child)
@@ -182,11 +185,17 @@ def beside_torchsde(steps=200):
     learned.interval.fill_(2 / steps)
     learned.increment.fill_(0.01)
     learned.jitter.fill_(0.01)
-    domain, clock = Domain(np.full(2, -50.0), np.full(2, 50.0)), torch.tensor([0.0, 1.0])
+    walls = {"problem.domain": {"low": [-50, -50], "high": [50, 50]}}
+    settings = compose_settings("train", {"experiment": "gaussian"}, walls)
+    problem, clock = (
+        build_problem(build.validate(Config, settings, ""), None),
+        torch.tensor([0.0, 1.0]),
+    )
     pendulum = Oscillator(1.0, 0.3, 0.25, 0.5, 0.01)
 
     def ours(model, x, u):
-        plant = ModelPlant(model, domain, x.numpy(), 1 / steps, 0)
+        stepper = Stepper(model, "fitted" if model.learned else "midpoint", 1 / steps)
+        plant = ModelPlant(problem, stepper, x.numpy(), 0)
         plant.advance(0.0, u.numpy(), 1.0)
         return plant.truth()
 
