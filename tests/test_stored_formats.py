@@ -269,13 +269,20 @@ def test_a_newer_folder_is_not_taken_for_a_damaged_one(stored_run):
 def test_what_came_from_a_policy_is_set_aside_with_it(stored_run):
     folder = RunFolder(stored_run)
     for attempt in "1", "2":
-        for name in "export/policy.py", "export/notes.txt", "plants/rig/policy/0.npz":
+        derived = "export/policy.py", "figures/paths.pdf"
+        for name in *derived, "export/notes.txt", "plants/rig/policy/0.npz", "tensorboard/report/a":
             write_text(folder / name, attempt)
-        folder.record(plants={"rig": {}})
+        folder.record(plants={"rig": {}}, bridge={"solver": "pinn"})
         folder.adopt(folder.config(), ["bridge"], overwrite=True)
-        for name in f"earlier-export-{attempt}/policy.py", f"plants/rig/earlier-{attempt}/0.npz":
-            assert (folder / name).read_text() == attempt
-        assert [file.name for file in stored_run.glob("export/*")] == ["notes.txt"]
+        for name in derived:
+            assert (folder / f"earlier-{attempt}/{name}").read_text() == attempt
+        assert (folder / f"plants/rig/earlier-{attempt}/0.npz").read_text() == attempt
+        left = [
+            file
+            for place in ("export", "figures", "tensorboard")
+            for file in stored_run.glob(f"{place}/*")
+        ]
+        assert left == [folder / "export/notes.txt"]
         assert folder.metrics().keys() == {"format", "version", "dynamics"}
 
 

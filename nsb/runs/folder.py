@@ -225,6 +225,8 @@ class RunFolder:
     def _needed(self, stage: str) -> list[Path]:
         """Return the archives that a finished stage is read from, or an unfinished one resumes."""
         held = [file for file in self._files(stage) if file.suffix in (".ckpt", ".npz")]
+        if stage == "bridge" and held:
+            held += self.path.glob("functions.npz")
         if not (section := self.metrics().get(_SECTIONS[stage][0])):
             return held
         results = [self / name for name in _RESULTS[stage]]
@@ -238,16 +240,18 @@ class RunFolder:
         if not stages:
             return
         gone = {section for stage in stages for section in _SECTIONS[stage]}
-        if "bridge" in stages:
+        if "bridge" in stages and (self.done("bridge") or self._files("bridge")):
             gone.add("plants")
-            # Runs on a plant are still good as data, and an export may be in use, so both are
-            # only set aside.
+            # Runs on a plant are still good as data, and the user may rely on an export or a
+            # figure, so these are only set aside.
             for runs in list(self.path.glob("plants/*/policy")):
                 runs.rename(_unused(runs.parent, "earlier"))
-            aside = _unused(self.path, "earlier-export")
-            for exported in list(self.path.glob("export/policy.*")):
-                aside.mkdir(exist_ok=True)
-                exported.rename(aside / exported.name)
+            aside = _unused(self.path, "earlier")
+            for file in [*self.path.glob("export/policy.*"), *self.path.glob("figures/*.pdf")]:
+                (aside / file.parent.name).mkdir(parents=True, exist_ok=True)
+                file.rename(aside / file.relative_to(self.path))
+            for board in "hparams", "report":
+                shutil.rmtree(self.path / "tensorboard" / board, ignore_errors=True)
         write_json(
             self / "metrics.json", {k: v for k, v in self.metrics().items() if k not in gone}
         )
