@@ -103,7 +103,7 @@ class Dual:
         if self.shortfall(best) > 0:
             self._detour = np.log1p(self._way)
             return self._evaluate(coefficients).sweep
-        for _ in range(_BISECTIONS):
+        for _ in range(_BISECTIONS + 2 * (margin > 0)):  # A correction is a small change.
             self._region_price = np.exp(middle := (low + high) / 2)
             if self.shortfall(sweep := self._evaluate(coefficients).sweep) > -margin:
                 low = middle

@@ -25,7 +25,7 @@ _CELLS = {1: 400, 2: 2500, 3: 24000}
 _LEVELS = {1: 49, 2: 9, 3: 5}
 _JUMP = 0.15
 _RESTARTS = 2
-_REGION_CORRECTIONS, _REGION_DEFECT = 2, 0.01
+_REGION_CORRECTIONS, _REGION_DEFECT, _REGION_PATHS = 2, 0.01, 16384
 _CHECKED_PATHS, _DEFECT, _CORRECTIONS = 4096, 0.06, 15
 
 
@@ -123,13 +123,13 @@ def solve_on_grid(
     )
     solution = _tables(problem, survey, ascent, certificate)
     if (region := objective.region) is not None and ascent.reached:
-        margin, asked = 0.0, region.probability
-        noise = min((asked * (1 - asked) / _CHECKED_PATHS) ** 0.5 / 2, _REGION_DEFECT)
+        asked = region.probability
+        noise = min((asked * (1 - asked) / _REGION_PATHS) ** 0.5 / 2, _REGION_DEFECT)
         for _ in range(_REGION_CORRECTIONS):
-            ends = simulate(solution.policy, _CHECKED_PATHS, 0).x[:, -1]
+            ends = simulate(solution.policy, _REGION_PATHS, 0).x[:, -1]
             if (short := asked - float(region.contains(ends).mean())) <= noise:
                 break
-            margin += short
+            margin = short - ascent.dual.shortfall(ascent.sweep)
             if short > _REGION_DEFECT:
                 # A chain that lands far more paths than the SDE does is too coarse to judge by.
                 certificate = replace(certificate, converged=False)
