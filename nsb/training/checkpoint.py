@@ -22,7 +22,8 @@ Network = TypeVar("Network", bound=torch.nn.Module)
 
 def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
     buffer = io.BytesIO()
-    with config.patch({"save.compute_crc32": True}):  # The user's program may have turned it off.
+    # The user's program may have turned the checksums off.
+    with config.patch({"save.compute_crc32": True}):  # type: ignore[attr-defined]
         torch.save({**content, "format": FORMAT, "version": VERSION}, buffer)
     write_bytes(path, buffer.getvalue())
 
