@@ -300,7 +300,7 @@ def test_a_full_disk_under_a_logger_is_named_and_the_run_resumes(tmp_path, monke
     }
     solve = partial(nsb.solve, lambda t, x, u: u, 0.1, **task, folder=tmp_path, config=config)
     with monkeypatch.context() as patch:
-        patch.setattr("lightning.pytorch.loggers.TensorBoardLogger.save", full)
+        patch.setattr("nsb.report.logger.TensorBoard.save", full)
         with pytest.raises(StorageError, match=r"Cannot write in .*No space left"):
             solve()
     assert "bridge" in solve().metrics
