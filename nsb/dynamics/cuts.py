@@ -13,8 +13,9 @@ Function = Callable[[Tensor, Tensor, Tensor], Tensor]
 
 _MOST_SAMPLES, _FEWEST_SAMPLES, _ENTRIES, _ROWS = 2**17, 2**13, 2**21, 2**12
 _CELLS, _BISECTIONS = 128, 40
-_BEND = 0.03
-"""A cell is halved while the function leaves its chord by more than this share of its area."""
+_BEND, _PULSE_BEND = 0.03, 0.002
+"""A cell is halved while the function leaves its chord by more than this share of its area. The
+second counts for what rises above the function's mean variation, as a pulse does."""
 
 
 @torch.no_grad()
@@ -89,7 +90,8 @@ def _bends(values: np.ndarray) -> np.ndarray:
     while size > 2 and len(starts):
         cells = values[starts[:, None] + np.arange(size)]
         bend = np.abs(cells - np.linspace(cells[:, 0], cells[:, -1], size, axis=1)).sum(1)
-        allowed = _BEND * (np.abs(cells).sum(1) + 0.1 * size) + 1e-6 * len(values)
+        area = np.abs(cells).sum(1)
+        allowed = _BEND * area.clip(0.1 * size, size) + _PULSE_BEND * area + 1e-6 * len(values)
         starts, size = starts[(bend > allowed).any(1)], size // 2
         starts = np.r_[starts, starts + size]
         edges += [starts, starts + size]

@@ -68,8 +68,9 @@ class _Known(Dynamics):
 
     @cached_property
     def cuts(self) -> np.ndarray:
-        """Scanned near the start and near the aim, off rest: a pulse may multiply x or u."""
+        """Scanned at rest near the start, and off rest near the aim: a pulse may multiply u."""
         _, x, u = map(torch.as_tensor, _on_the_way(self._problem.extended, 2))
+        u[0] = u.new_tensor(self._problem.control.idle)
         points = x, u, self._problem.horizon
         variances = find_cuts(lambda *at: self.noise(*at).square().sum(2), *points)
         return np.union1d(find_cuts(self.drift, *points), variances)

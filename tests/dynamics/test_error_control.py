@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import known
@@ -37,7 +37,8 @@ def bell(t, centre, width):
     return (-(((t[:, None] - centre) / width) ** 2)).exp() / width / np.pi**0.5
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
+@example(bell, 0.5, -3.25, 0.0)
 @given(st.sampled_from([box, bell]), st.floats(0.1, 0.9), st.floats(-4, -2.5), st.floats(-6, 6))
 def test_a_short_pulse_delivers_its_dose_in_any_unit_of_time(pulse, when, brevity, unit):
     horizon = 10**unit
@@ -145,7 +146,8 @@ def test_paths_that_blow_up_in_many_states_get_few_exponentials(exponentials):
     assert sum(shape[0] for shape in exponentials) <= 256
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
+@example(4.0, 4)
 @given(st.floats(-1, 4), st.sampled_from([1, 4, 50]))
 def test_the_work_of_dragging_a_trap_is_exact_at_any_rate(speed, updates):
     rate, problem = 10**speed, line(updates)
