@@ -102,7 +102,7 @@ def test_weights_from_python_and_from_a_file_give_the_same_end_and_belong_to_the
         np.savetxt(file, values)
     assert np.array_equal(posed(config=files).target.samples, target.samples)
 
-    (tmp_path / "run" / "solution.ckpt").touch()
+    (tmp_path / "run" / "report.html").touch()  # With no work in it, a folder takes any problem.
     with pytest.raises(StorageError, match="samples_digest"):
         posed(target=samples, target_weights=weights**2, folder=tmp_path / "run")
 
