@@ -5,12 +5,11 @@ import math
 import multiprocessing
 import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
@@ -21,6 +20,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from nsb.cli.compose import plain_settings
 from nsb.cli.overrides import quoted
+from nsb.cli.scheduler import waiting_for_all
 from nsb.errors import ConfigError, DataError, NsbError
 from nsb.report.headline import objective
 from nsb.report.sweep_table import printed, write_table
@@ -143,10 +143,10 @@ class _Supervisor:
         folders = {job: self._root / self._folders[job] for job in batch}
         placed = [[*job, *_placement(self._root, self._folders[job])] for job in batch]
         try:
-            with _waiting_for_all(self._launcher) as queued:
+            with waiting_for_all(self._launcher) as queued:
                 returns = self._launcher.launch(placed, initial_job_idx=first)
         except Exception as error:
-            cause = f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]
+            cause = (str(error).strip() or repr(error)).splitlines()[0]
             notes = {job: Job.read(folder) for job, folder in folders.items()}
             lost = [job for job in batch if notes[job].state == "unfinished"]
             waiting = [job for job in batch if notes[job].state == "not started"]
@@ -156,7 +156,7 @@ class _Supervisor:
             reasons |= dict.fromkeys([] if again else waiting, f"Never started. {cause}")
             for job, reason in reasons.items():
                 replace(notes[job], state="failed", error=reason).write(folders[job])
-            print(f"The launcher reports {cause}", file=sys.stderr)
+            print(f"The launcher reports: {cause}", file=sys.stderr)
             return again
         for folder, returned in zip(folders.values(), returns, strict=True):
             # A file that another machine has just written may not show here yet.
@@ -209,23 +209,3 @@ def _placement(root: Path, name: str) -> list[str]:
     return [
         f"hydra.sweep.{key}={quoted(text)}" for key, text in (("dir", str(root)), ("subdir", name))
     ]
-
-
-@contextmanager
-def _waiting_for_all(launcher: Any) -> Iterator[bool]:
-    """Tell whether the jobs go to submitit, whose launcher gives up at the first lost one."""
-    if "submitit" not in type(launcher).__module__:
-        yield False
-        return
-    from submitit import Executor
-
-    submit = Executor.map_array
-
-    def submit_and_wait(*arguments: Any) -> Any:
-        jobs = submit(*arguments)
-        for job in jobs:
-            job.wait()
-        return jobs
-
-    with patch.object(Executor, "map_array", submit_and_wait):
-        yield True

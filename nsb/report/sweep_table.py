@@ -58,7 +58,7 @@ def write_table(sweep: Sweep) -> None:
 
 def table_rows(sweep: Sweep, digits: int) -> list[dict[str, str]]:
     found = dict.fromkeys(name for job in sweep.jobs.values() for name in job.figures)
-    names = ["reached", *found, *_ALWAYS]
+    names = [*_ALWAYS, *found]
     return [
         {"job": Path(folder).name}
         | {key: _unquoted(job.overrides.get(key, "")) for key in sweep.keys}

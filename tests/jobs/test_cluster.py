@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from lightning import Trainer
 from lightning.pytorch.demos.boring_classes import BoringModel
 
+from nsb.cli import scheduler
 from nsb.cli.overrides import quote_overrides
 from nsb.errors import ConfigError
 from nsb.training import termination
@@ -100,6 +102,20 @@ def test_two_ranks_of_a_joblib_job_under_slurm_train_once_and_stop_together(tmp_
     assert output.read_text().count("Run folder") == 1
     assert epochs(tmp_path / "sweep/0/dynamics.ckpt") < 1000
     assert len(list(tmp_path.glob("sweep/0/tensorboard/dynamics/events*"))) == 1
+
+
+def test_a_task_that_slurm_never_accounts_for_is_awaited_only_while_it_is_queued(
+    tmp_path, monkeypatch
+):
+    answers = [True, None, True, False]  # A controller that is down says nothing of the job.
+    monkeypatch.setattr(scheduler, "_is_queued", lambda array: array == "7" and answers.pop(0))
+    for name in "_POLL", "_ASK", "_LAG":
+        monkeypatch.setattr(scheduler, name, 0)
+    paths = SimpleNamespace(result_pickle=tmp_path / "result.pkl", folder=tmp_path)
+    cancelled = SimpleNamespace(job_id="7_2", done=lambda: False, paths=paths)
+    with pytest.raises(ChildProcessError, match="job 7_2"):
+        scheduler._wait([cancelled], on_slurm=True)
+    assert not answers
 
 
 class Signalled(BoringModel):
