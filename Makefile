@@ -12,7 +12,7 @@ CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup bcc crystal docs test lint setup-hoomd crystal-hoomd test-hoomd
+.PHONY: setup bcc crystal paper paper-models paper-bridge docs test lint setup-hoomd crystal-hoomd test-hoomd
 
 setup: .venv/installed
 
@@ -41,9 +41,31 @@ bcc: setup
 crystal: bcc
 	$(BIN)/python -m nsb.evaluate run=$(RUN) plant=lammps runs=64 first_seed=21000 baselines=true
 
+# BUDGET=paper trains as long as the paper does, and BUDGET=smoke only checks that everything runs.
+BUDGET ?= short
+STUDY ?= outputs/paper/$(BUDGET)
+KEYS_short := +experiment=paper learning.budget.epochs=25 solver.budget.epochs=20 solver.budget.steps=500
+KEYS_paper := +experiment=paper
+KEYS_smoke := +experiment=paper +debug=smoke
+KEYS = $(or $(KEYS_$(BUDGET)),$(error BUDGET must be short, paper or smoke))
+
+# The two halves take a core each. Each has its own model 7, so that neither waits for the other.
+paper: setup
+	OMP_NUM_THREADS=1 $(MAKE) --jobs 2 paper-models paper-bridge
+	$(BIN)/python benchmarks/paper_figures.py $(STUDY)
+
+paper-models: setup
+	$(BIN)/python -m nsb.train -m $(KEYS) 'stages=[dynamics]' 'paper_model=glob(*)' \
+		callbacks.progress=null hydra.sweep.dir=$(STUDY)/models
+
+paper-bridge: setup
+	$(BIN)/python -m nsb.train $(KEYS) evaluate.lookup=100 hydra.run.dir=$(STUDY)/bridge
+	$(BIN)/python -m nsb.evaluate run=$(STUDY)/bridge plant=lammps runs=3 workers=1
+
 # Refreshes the notebooks' stored outputs and the manual's pictures.
 docs: bcc
 	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py notebooks
+	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py sweep
 	$(MAKE) crystal
 	$(BIN)/python docs/refresh.py pictures $(RUN)
 

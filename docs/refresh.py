@@ -1,9 +1,14 @@
-"""Bring the manual's stored results up to date with the code. `make docs` runs both forms.
+"""Bring the manual's stored results up to date with the code. `make docs` runs every form.
 
 refresh.py notebooks [NAME ...]    Run the notebooks, and store their outputs.
 refresh.py pictures RUN            Draw the manual's pictures from a run of `make crystal`.
+refresh.py sweep                   Run the first sweep of sweeps.md, and store its plot.
 """
 
+import base64
+import re
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -47,11 +52,22 @@ def pictures(path: str) -> None:
     print(f"Wrote crystal.png and policy.png in {DOCS}, from {len(files)} runs.")
 
 
+def sweep() -> None:
+    command = (DOCS / "sweeps.md").read_text("utf-8").split("```")[1].replace("\\\n", " ")
+    _, _, *arguments = shlex.split(command)
+    subprocess.run([sys.executable, *arguments], check=True)
+    page = Path(arguments[-1].partition("=")[2], "sweep.html").read_text("utf-8")
+    (DOCS / "sweep.png").write_bytes(base64.b64decode(re.findall('base64,(.*?)"', page)[0]))
+    print(f"Wrote sweep.png in {DOCS}")
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["notebooks", *names]:
             notebooks(*names)
         case ["pictures", path]:
             pictures(path)
+        case ["sweep"]:
+            sweep()
         case _:
             sys.exit(__doc__)

@@ -1,6 +1,10 @@
+import re
+import shlex
 import subprocess
 
-from support import ROOT
+import pytest
+
+from support import ROOT, settings
 
 
 def plan(*variables):
@@ -32,3 +36,17 @@ def test_hoomd_needs_a_conda_and_the_usual_targets_do_not():
     status, output = plan("test", "bcc", "CONDA=")
     assert status == 0
     assert "conda" not in output
+
+
+@pytest.mark.parametrize(("budget", "epochs"), [("short", (25, 10_000)), ("paper", (100, 100_000))])
+def test_the_study_trains_for_as_long_as_the_manual_says(budget, epochs):
+    (line,) = re.findall(r"nsb\.train (.*/bridge)", plan("paper", f"BUDGET={budget}")[1])
+    asked = settings("train", *shlex.split(line))
+    steps = asked["solver"]["budget"]["epochs"] * asked["solver"]["budget"]["steps"]
+    assert (asked["learning"]["budget"]["epochs"], steps) == epochs
+
+
+def test_an_unknown_budget_is_refused():
+    status, output = plan("paper", "BUDGET=full")
+    assert status != 0
+    assert "BUDGET must be short, paper or smoke" in output

@@ -10,7 +10,7 @@ from nsb.storage import write_text
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
-    """Every page takes a `name`, and `sections` that are each a title, a caption and a PNG."""
+    """Every page takes a `name`, and `sections`: a title, one or more captions and a PNG each."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("nsb.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )

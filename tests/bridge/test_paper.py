@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 
+import paper_figures
 from nsb.bridge.base import Task
 from nsb.bridge.collocation import Collocation, CollocationData
 from nsb.bridge.paper import accuracy, coefficients
@@ -18,9 +19,12 @@ from nsb.problem.mixture import sobol
 from nsb.problem.objective import Objective
 from nsb.problem.sets import ControlSet, Domain
 from nsb.problem.sinkhorn import sinkhorn
+from nsb.report.figures.gallery import all_figures
+from nsb.runs.folder import RunFolder
+from nsb.runs.solved import Solved
 from nsb.training.fit import Workspace
 from nsb.training.module import Budget
-from support import experiment
+from support import STORED, experiment
 
 POINTS, POOL = 64, 2000
 SETTINGS = Paper(
@@ -192,3 +196,19 @@ def test_the_reported_residuals_are_shares_of_the_terms_by_finite_differences(tm
     for terms, share in (flow, found.fokker_planck), (hjb, found.hjb):
         assert share[0] == pytest.approx(np.abs(sum(terms)).sum() / np.abs(terms).sum(), rel=0.03)
     assert found.policy[0] == pytest.approx(rho @ abs(u - slope(psi)) / (rho @ abs(u)), rel=0.03)
+
+
+def test_a_run_of_the_papers_solver_has_its_residuals_and_the_papers_own_figures(monkeypatch):
+    monkeypatch.setattr("nsb.report.figures.gallery.has_fields", lambda _: False)  # They are slow.
+    run = Solved(RunFolder(STORED / "v1/paper_run"), trusted=False)
+    titles = [axis.get_title() for axis in all_figures(run)["residuals"].axes]
+    assert titles == ["HJB", "Fokker-Planck", "Policy"]
+
+    losses, *_ = paper_figures.figure_5(run)
+    ends = {line.get_label(): line.get_ydata()[-1] for line in losses.axes[1].lines}
+    assert ends["terminal sinkhorn"] == run.outcome.histories["paper"][-1]["terminal_sinkhorn"]
+    monkeypatch.setattr(paper_figures, "PIXELS", 3)
+    fields, *_ = paper_figures.figure_6(run)
+    second_control_halfway = fields.axes[2 * 5 + 2].collections[0].get_array()
+    expected = run.solution.policy(0.5, np.array([[1.0, 0.0]]))[0, 1]
+    assert second_control_halfway[0, 2] == pytest.approx(expected)

@@ -65,6 +65,8 @@ def test_a_task_with_every_option_is_drawn_within_the_range_of_its_paths(monkeyp
     )
     named = {text.get_text() for each in figures for key in each.legends for text in key.texts}
     assert "outside the limits (parameters in mid-range)" in named
+    contour_labels = [text for figure in figures for axis in figure.axes for text in axis.texts]
+    assert {text.get_bbox_patch().get_facecolor()[:3] for text in contour_labels} == {(1, 1, 1)}
     for axis in (axis for figure in figures for axis in figure.axes):
         for name, ends in (
             (axis.get_xlabel(), axis.get_xlim()),

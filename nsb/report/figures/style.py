@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter
 from numpy.typing import ArrayLike
 
 from nsb.storage import write_bytes
@@ -69,11 +69,12 @@ def legend_above(figure: Figure, **style: Any) -> None:
         figure.legend(named.values(), named, **style)
 
 
-def log_scale(axis: Any) -> None:
+def log_scale(axis: Any, side: str = "y") -> None:
     """Matplotlib's own labels for it are formulas, which `plain_text` would print as typed."""
-    axis.set_yscale("log")
-    axis.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.yaxis.set_minor_formatter(NullFormatter())
+    axis.set(**{f"{side}scale": "log"})
+    ticks = getattr(axis, f"{side}axis")
+    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ticks.set_minor_formatter(LogFormatter())  # It labels them only within about one decade.
 
 
 def span(*clouds: ArrayLike, margin: float) -> tuple[float, float]:
@@ -97,8 +98,11 @@ def draw_contours(axis: Any, across: np.ndarray, up: np.ndarray, values: np.ndar
     """Each label lies on white, so that it can be read over any colour."""
     contours = axis.contour(across, up, values, 4, colors=PLANT, linewidths=0.4)
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "lw": 0, "alpha": 0.9}
-    for text in axis.clabel(contours, fontsize=7, fmt="%.4g", zorder=5):
-        text.set_bbox(backing)
+    corner, size = np.array([across[0], up[0]]), np.array([np.ptp(across), np.ptp(up)])
+    for text in axis.clabel(contours, fontsize=7, fmt="%.4g", inline=False, zorder=5):
+        # One that the frame cuts would read as another number.
+        inside = np.abs((text.get_position() - corner) / size - 0.5).max() < 0.44
+        text.set(bbox=backing, visible=inside, clip_on=False, in_layout=False)
 
 
 def publish(figure: Figure, path: Path) -> bytes:

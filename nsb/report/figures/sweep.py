@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from nsb.report.figures.style import MODEL, TARGET, legend_above, panels
+from nsb.report.figures.style import MODEL, TARGET, legend_above, log_scale, panels
 
 _COLOURS = MODEL, "#d98a00", "#2e8b4f", "#7d4fb0", "#1a1a1a", "#2ab0b0", "#8c5a3c", "#d070b0"
 _COLUMNS, _WIDE_RANGE = 3, 30
@@ -32,7 +31,7 @@ def sweep_figure(
     codes, names = pd.factorize(jobs[key].astype(object).fillna("null").astype(str))
     jobs = jobs.assign(_x=jobs[key] if numeric else codes)
     for axis, name in zip(axes.flat, figures, strict=False):
-        _draw_panel(axis, jobs, name, lines)
+        _draw_panel(axis, jobs, name, lines, "o-" if numeric else "o")
         across, up = (f"{each} [{units[each]}]" if each in units else each for each in (key, name))
         axis.set(xlabel=across, ylabel=up)
         if not numeric:
@@ -42,7 +41,7 @@ def sweep_figure(
             axis.locator_params(axis="x", integer=True)
         for side, values in ("x", jobs[key] if numeric else None), ("y", jobs[name]):
             if values is not None and 0 < _WIDE_RANGE * values.min() < values.max():
-                _logarithmic(axis, side)
+                log_scale(axis, side)
     for spare in axes.flat[len(figures) :]:
         spare.set_visible(False)
     legend_above(figure)
@@ -59,7 +58,9 @@ def over_seeds(jobs: pd.DataFrame, key: str, name: str) -> pd.DataFrame:
     return pd.DataFrame({"mean": groups[name].mean(), "error": groups[name].sem().fillna(own)})
 
 
-def _draw_panel(axis: Any, jobs: pd.DataFrame, name: str, lines: Sequence[str] | None) -> None:
+def _draw_panel(
+    axis: Any, jobs: pd.DataFrame, name: str, lines: Sequence[str] | None, mark: str
+) -> None:
     missed = jobs["reached"].eq(False).fillna(False).astype(bool)
     groups = jobs.groupby(list(lines), dropna=False, sort=False) if lines else [((), jobs)]
     for colour, (values, part) in zip(_COLOURS, groups, strict=False):
@@ -69,16 +70,9 @@ def _draw_panel(axis: Any, jobs: pd.DataFrame, name: str, lines: Sequence[str] |
         if lines is not None:
             means = over_seeds(part, "_x", name)
             text = ", ".join(f"{k}={v}" for k, v in zip(lines, values, strict=True))
-            style = {"fmt": "o-", "ms": 4, "lw": 1, "capsize": 3, "color": colour}
+            style = {"fmt": mark, "ms": 4, "lw": 1, "capsize": 3, "color": colour}
             label = text or "mean ± standard error"
             axis.errorbar(means.index, means["mean"], means["error"], label=label, **style)
     if missed.any():
         style = {"color": TARGET, "ms": 7, "zorder": 4, "label": "a job that missed"}
         axis.plot(jobs["_x"][missed], jobs[name][missed], "x", **style)
-
-
-def _logarithmic(axis: Any, side: str) -> None:
-    axis.set(**{f"{side}scale": "log"})
-    ticks = getattr(axis, f"{side}axis")
-    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ticks.set_minor_formatter(NullFormatter())
