@@ -141,7 +141,7 @@ def figure_6(run):
         for axis, values in zip(row, fields.reshape(-1, PIXELS, PIXELS), strict=True):
             image = axis.pcolormesh(*lines, values, shading="gouraud", rasterized=True, **colours)
             if np.ptp(values) > 1e-4 * np.abs(values).max():
-                style.draw_contours(axis, *lines, values)
+                style.draw_contours(axis, lines, values)
         figure.colorbar(image, ax=row, label=name, aspect=8, pad=0.01)
         row[0].set_ylabel(style.label(problem, problem.state_names[1]))
     for top, bottom, t in zip(axes[0], axes[-1], times, strict=True):

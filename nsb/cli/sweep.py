@@ -5,6 +5,7 @@ import math
 import multiprocessing
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -186,11 +187,11 @@ class _Supervisor:
 
 
 def _settings(config: DictConfig) -> dict[str, Any] | None:
-    """A job whose settings do not resolve is to say so itself."""
+    """Errors and warnings are left to the job, which resolves them again."""
     own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     OmegaConf.copy_cache(config, own)
     typed: Any = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
-    with suppress(ConfigError):
+    with suppress(ConfigError), warnings.catch_warnings(action="ignore"):
         return dict(plain_settings(own, typed))
     return None
 

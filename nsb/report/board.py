@@ -27,6 +27,8 @@ from nsb.runs.sweep import folder_name
 from nsb.storage import write_bytes
 
 _EVENTS = "events.out.tfevents"
+_SWEPT = "(swept values)"
+"""The tab opens with the first five columns that differ, by name. The bracket puts this first."""
 _SECTIONS = (
     *("name", "seed", "problem", "data", "dynamics", "learning", "optimizer", "caution", "grid"),
     *("solver", "evaluate", "hardware", "trainer"),
@@ -42,19 +44,20 @@ def record_run(folder: RunFolder, pictures: Mapping[str, bytes] | None = None) -
     if not logger and "logger" in config:  # The first release had no such key, and always logged.
         return
     label, metrics = folder_name(str(logger.get("sub_dir") or "")), folder.metrics()
-    settings = columns(config) | ({"job": label} if label else {})
+    settings = columns(config) | ({_SWEPT: label} if label else {})
     results = [
         Summary.Value(tag=f"result/{name}", simple_value=value)
         for name, value in headline(metrics).items()
     ]
     # With an empty ID, a row is named by its folder, and is not averaged with others like it.
     start = hparams_pb(settings, trial_id="", start_time_secs=0)
-    _replace(board / "hparams", [start, Summary(value=results)])
-    if pictures or "closed_loop" not in metrics:
-        shutil.rmtree(board / "report", ignore_errors=True)
-    if pictures:
-        images = [_image(f"report/{name}", png) for name, png in pictures.items() if png]
-        _replace(board / "report" / label, [Summary(value=images)])
+    # One log holds it all, since the Scalars tab opens empty once there are more than 40.
+    _move(board / "hparams", label)
+    log = board / "hparams" / label
+    _replace(log, "row", [start, Summary(value=results)])
+    if pictures is not None or "closed_loop" not in metrics:
+        images = [_image(f"report/{name}", png) for name, png in (pictures or {}).items() if png]
+        _replace(log, "pictures", [Summary(value=images)])
     shutil.rmtree(board / "summary", ignore_errors=True)  # An earlier release's row.
 
 
@@ -85,13 +88,15 @@ def name_logs(settings: dict[str, Any], folder: Path, label: str) -> None:
         return
     logger["sub_dir"] = label or None
     for log in [*folder.glob("tensorboard/*"), *folder.glob("*/tensorboard/*")]:
-        if log.name == "hparams":
-            continue
-        for file in list(log.rglob(f"{_EVENTS}*")):
-            (log / label).mkdir(exist_ok=True)
-            file.rename(log / label / file.name)
-            with suppress(OSError):
-                file.parent.rmdir()
+        _move(log, label)
+
+
+def _move(log: Path, label: str) -> None:
+    for file in list(log.rglob(f"{_EVENTS}*")):
+        (log / label).mkdir(exist_ok=True)
+        file.rename(log / label / file.name)
+        with suppress(OSError):
+            file.parent.rmdir()
 
 
 def _is_entry(value: Any) -> bool:
@@ -104,16 +109,16 @@ def _image(tag: str, png: bytes) -> Any:
     return Summary.Value(tag=tag, image=image)
 
 
-def _replace(log: Path, summaries: Iterable[Any]) -> None:
-    """Make these summaries the whole of a log. A running TensorBoard reads only later files."""
+def _replace(log: Path, part: str, summaries: Iterable[Any]) -> None:
+    """Write one `part` of a log anew. A running TensorBoard reads only files with later names."""
     now, stream, digest = time.time(), io.BytesIO(), hashlib.sha256()
     writer = RecordWriter(stream)
     writer.write(Event(wall_time=now, file_version="brain.Event:2").SerializeToString())
     for summary in summaries:
         digest.update(summary.SerializeToString(deterministic=True))
         writer.write(Event(wall_time=now, summary=summary).SerializeToString())
-    earlier, mark = list(log.glob(f"{_EVENTS}*")), digest.hexdigest()[:12]
+    earlier, mark = list(log.glob(f"{_EVENTS}.*.{part}.*")), digest.hexdigest()[:12]
     if [file.suffix for file in earlier] != [f".{mark}"]:
-        write_bytes(log / f"{_EVENTS}.{now:.6f}.{mark}", stream.getvalue())
+        write_bytes(log / f"{_EVENTS}.{now:.6f}.{part}.{mark}", stream.getvalue())
         for file in earlier:
             file.unlink(missing_ok=True)

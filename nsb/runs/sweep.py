@@ -142,7 +142,7 @@ class _Earlier:
         return self._note is not None and self._note.overrides == job.overrides
 
     def holds(self, job: Job) -> bool:
-        stored, asked = self._config or (self._note and self._note.settings), job.settings
+        stored, asked = self._config or (self._note or Job({})).settings, job.settings
         if not stored or not asked:
             return self.was_typed_as(job)
         if not self._config:
@@ -150,8 +150,8 @@ class _Earlier:
         # This spares most pairs of a large sweep the migration.
         if stored.get("seed") != asked.get("seed") or "solver" not in asked:
             return False
-        stored, migrated = migrate(stored, asked, (self.path / "solution.ckpt").exists(), False)
-        return _same(stored, {k: v for k, v in migrated.items() if k not in _NOT_TRAINING})
+        old, new = migrate(stored, asked, (self.path / "solution.ckpt").exists(), False)
+        return _same(old, {key: value for key, value in new.items() if key not in _NOT_TRAINING})
 
     @cached_property
     def _note(self) -> Job | None:

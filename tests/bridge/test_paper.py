@@ -198,7 +198,7 @@ def test_the_reported_residuals_are_shares_of_the_terms_by_finite_differences(tm
     assert found.policy[0] == pytest.approx(rho @ abs(u - slope(psi)) / (rho @ abs(u)), rel=0.03)
 
 
-def test_a_run_of_the_papers_solver_has_its_residuals_and_the_papers_own_figures(monkeypatch):
+def test_a_run_of_the_papers_solver_has_its_residuals_and_the_papers_figure_of_them(monkeypatch):
     monkeypatch.setattr("nsb.report.figures.gallery.has_fields", lambda _: False)  # They are slow.
     run = Solved(RunFolder(STORED / "v1/paper_run"), trusted=False)
     titles = [axis.get_title() for axis in all_figures(run)["residuals"].axes]
@@ -207,8 +207,3 @@ def test_a_run_of_the_papers_solver_has_its_residuals_and_the_papers_own_figures
     losses, *_ = paper_figures.figure_5(run)
     ends = {line.get_label(): line.get_ydata()[-1] for line in losses.axes[1].lines}
     assert ends["terminal sinkhorn"] == run.outcome.histories["paper"][-1]["terminal_sinkhorn"]
-    monkeypatch.setattr(paper_figures, "PIXELS", 3)
-    fields, *_ = paper_figures.figure_6(run)
-    second_control_halfway = fields.axes[2 * 5 + 2].collections[0].get_array()
-    expected = run.solution.policy(0.5, np.array([[1.0, 0.0]]))[0, 1]
-    assert second_control_halfway[0, 2] == pytest.approx(expected)

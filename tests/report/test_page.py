@@ -13,7 +13,10 @@ from support import QUICK, SMOKE, custom, relaxation, run_job
 NAME = '<b>"x"</b> $\\oops$'
 
 
-def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_it_all(tmp_path):
+def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_it_all(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("nsb.report.figures.live._PAUSE", 0)
     keys = custom(tmp_path / "log.npz", relaxation(10, 30), state=NAME)
     run_job("train", tmp_path, *keys, SMOKE, "problem.miss_price=1")
     page = (tmp_path / "report.html").read_text("utf-8")
@@ -36,8 +39,8 @@ def test_the_report_stands_alone_and_names_stay_text_and_tensorboard_has_it_all(
         found = {tag.partition("/")[0] for tag in logged(name, "scalars")}
         assert found >= {groups, name.removesuffix("_pinn") + "_loss"}
     assert logged("dynamics", "images") == {"validation/forecast_of_a_run"}
-    assert "closed_loop/paths" in logged("bridge_pinn", "images")
-    assert logged("report", "images") == {f"report/{name}" for name in names}
+    assert logged("bridge_pinn", "images") == {"closed_loop/paths", "closed_loop/fields"}
+    assert logged("hparams", "images") == {f"report/{name}" for name in names}
     assert {"result/cost", "result/validation_loss"} <= logged("hparams", "scalars")
 
 

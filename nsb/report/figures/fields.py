@@ -138,7 +138,7 @@ def _snapshots(problem: Problem, solution: Solution, model: Rollout, shown: np.n
             options = {"origin": "lower", "aspect": "auto", "interpolation": "bilinear"}
             image = axis.imshow(values, extent=extent, **options, **style)
             if title != _DENSITY and np.ptp(values) > 1e-6 * np.ptp(image.get_clim()):
-                draw_contours(axis, *line, values)
+                draw_contours(axis, line, values)
             axis.plot(*cloud[:_DOTS, shown].T, ".", color=PLANT, ms=1.5, alpha=0.5, label="paths")
             axis.set(xlim=extent[:2], ylim=extent[2:])
             axis.locator_params(nbins=3)

@@ -94,8 +94,9 @@ def moment(problem: "Problem", t: float) -> str:
     return f"t = {t:.4g} {problem.units.get('time', '')}".rstrip()
 
 
-def draw_contours(axis: Any, across: np.ndarray, up: np.ndarray, values: np.ndarray) -> None:
-    """Each label lies on white, so that it can be read over any colour."""
+def draw_contours(axis: Any, lines: Any, values: np.ndarray) -> None:
+    """The grid has these two `lines`. Each label lies on white, to be read over any colour."""
+    across, up = lines
     contours = axis.contour(across, up, values, 4, colors=PLANT, linewidths=0.4)
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "lw": 0, "alpha": 0.9}
     corner, size = np.array([across[0], up[0]]), np.array([np.ptp(across), np.ptp(up)])
