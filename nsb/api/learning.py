@@ -31,18 +31,25 @@ def learn(
     config: Mapping[str, Any] | None = None,
     fit: Fit | None = None,
 ) -> Run:
-    """Learn dx = f dt + √2 g dw from trajectories. Pass the result to `solve`.
+    """Learn dx = f dt + √2 g dw from trajectories, and return a run that has no policy.
+
+    Pass the result to `solve`. One model serves any number of problems.
 
     Args:
         data: Whatever `read_trajectories` takes or gives: files, DataFrames, or arrays (t, x, u).
-        state: The columns of the states, like `control`. For (t, x, u), their names.
-        time: The time column. It is "t", unless there is a `period`, the time between rows.
+        state: The columns of the states, by name or by position. For (t, x, u), their names.
+        control: Those of the controls.
+        time: The time column. It is "t", unless there is a `period`.
         trajectory: The column that tells runs apart.
+        period: The time between rows, where there is no time column.
         control_timing: "next" if a row's control acts until the next row, and "previous" if it
             acted since the row before. The default follows the format.
         periodic: The period of each state that is an angle, by its name. Its log may wrap.
         memory: Whether to learn what the measured state leaves out, such as lags.
-        seed: See `solve`, as for `folder`, `config` and `fit`.
+        seed: Fixes the data split, the weights and all noise.
+        folder: Where to keep the run, as for `solve`.
+        config: Any config keys or groups, as for `solve`.
+        fit: A function to train with, as for `solve`.
     """
     named: dict[str, Any] = {
         "state": state,

@@ -46,14 +46,23 @@ class Run:
 
     NumPy in and out, in the user's units: t is a float, x is (n, d) and u is (n, m).
 
-    Outside the horizon and the domain, `policy` and `value` answer for the nearest time and
-    state inside, and `density` is zero outside the domain. NaN and infinity are refused.
+    Outside the horizon and the domain, `policy` and `value` answer for the nearest time and state
+    inside. NaN, infinity and wrong shapes raise `ValueError`. With memory, `policy`, `value`,
+    `drift` and `diffusion` depend on the past too, and are refused.
+
+    A run in a temporary folder writes no TensorBoard events, and is deleted with this object, so
+    `save` it before you spend a plant's time on it. If a later call overwrites a run's folder, the
+    earlier object keeps its policy, but refuses what needs the folder, such as `save` and `export`.
 
     A run can be copied and pickled. The copy shares a folder that you chose, and gets its own copy
     of a temporary one.
 
     Attributes:
-        horizon: None for dynamics that were learned with no problem, like `control_interval`.
+        state_names: The names of the states.
+        control_names: The names of the controls.
+        horizon: The deadline. None for dynamics that were learned with no problem.
+        control_interval: The time between control updates, or None likewise.
+        metrics: The content of `metrics.json`.
     """
 
     def __init__(self, solved: Solved) -> None:
@@ -94,11 +103,14 @@ class Run:
 
     @property
     def dynamics(self) -> Dynamics:
-        """The model, on torch tensors. Any memory follows the states in its x."""
+        """The model on torch tensors: `drift`, `noise`, `sde`. Any memory follows the states."""
         return self._solved.dynamics
 
     def policy(self, t: float, x: ArrayLike) -> np.ndarray:
-        """Return the control, (n, m). x holds the states, and then any parameters not hidden."""
+        """Return u within its bounds, (n, m). x holds the states, then any parameters not hidden.
+
+        The default solver trains it at the control updates. After the last, it stays as it is.
+        """
         self._refuse_memory("policy")
         if self._problem.control.rate is not None:
             raise DataError(
@@ -120,7 +132,7 @@ class Run:
         return np.asarray(self._exact_solution.value(*self._inside(t, x)))
 
     def density(self, t: float, x: ArrayLike) -> np.ndarray:
-        """Return ρ, (n,)."""
+        """Return ρ, (n,). It is zero outside the domain."""
         states, domain = _checked("x", x, self.state_names), self._problem.domain
         found = self._exact_solution.density(self._within(t), states.clip(domain.low, domain.high))
         return np.asarray(found * domain.contains(states))
@@ -153,7 +165,9 @@ class Run:
             x: Starts in its place, (n, d), with one path from each. All the parameters may follow
                 the states, and are drawn otherwise.
             controller: u = c(t, x) in place of the policy. It is told what `policy` is told, and
-                its controls are brought within the bounds, the levels and the rate limit.
+                its controls are brought within the bounds, the levels and the rate limit. If the
+                integrator needs finer steps, it starts again at t = 0 with a fresh copy of the
+                controller, so keep any memory in an object and not in a closure.
             seed: Fixes the starts and the noise.
 
         Returns:
@@ -204,10 +218,13 @@ class Run:
             plant: An object with `reset(seed)`, `observe()` and `hold(u, duration)`, a Gymnasium
                 environment, the path of a simulation script, "lammps" or "hoomd". It is closed
                 afterwards.
-            runs: On the plant, from `first_seed` on. Those that the folder holds are not repeated.
-            baselines: What to compare with, on the same seeds. True is no control and the best
-                open-loop schedule. A list names any of "no_control", "open_loop" and "hold", the
-                best constant control. In {name: make}, `make()` gives a fresh controller.
+            runs: How many to make on the plant. Those that the folder holds are not repeated.
+            first_seed: The seed of the first.
+            baselines: What to compare with, on the same seeds. True is no control, the best
+                open-loop schedule, and any baselines of the experiment's particles. A list names
+                any of "no_control", "open_loop" and "hold", the best constant control. In
+                `{name: make}`, `make()` gives a fresh u = c(t, x) for each run, with the shapes of
+                `policy`. Its stored runs are reused only if it acts on the model as it did.
             workers: The number of processes for the plant's runs, or a Dask scheduler's address.
         """
         from nsb.jobs.evaluate import evaluate  # Slow to import.
@@ -351,8 +368,13 @@ class Run:
 def load_run(folder: str | os.PathLike[str], *, trust: bool = False) -> Run:
     """Open a run folder. No code that it names is run, unless you `trust` it.
 
-    Only a run whose config names a user's dynamics needs trust, and their module must be
-    importable. A run that got its functions from `solve` opens without them.
+    Checkpoints are read as plain tensors, and `_target_` may name only nsb's own models. A run
+    whose config names your own class needs `trust=True`, and its module must be importable.
+
+    A folder does not hold the functions that `solve` was given. Such a run opens without them, with
+    its verdict, policy, density, value and exports. For `drift`, `sample`, `plot`, `figures` or
+    `evaluate`, repeat the `solve` call with `folder=`. That trains nothing again, and is refused if
+    the functions give other values.
     """
     return Run(Solved(RunFolder(Path(folder).absolute()), trust))
 

@@ -66,41 +66,58 @@ def solve(
 ) -> Run:
     """Find the least-effort policy for dx = f dt + √2 g dw, and judge it in closed loop.
 
-    Functions take torch tensors t (n,), x (n, d) and u (n, m). A box is (low, high), or
-    {name: (low, high)}, with None for an open side. What is left out has its config default, which
-    for learned dynamics comes from their data.
+    Known dynamics need a horizon, a start with its width, and a target, a region or a cost. Learned
+    dynamics need only the target or the region, since the rest defaults to the data's.
+    `config={"experiment": "bcc"}` supplies everything.
+
+    - **A function** takes torch tensors t (n,), x (n, d) and u (n, m), and uses torch operations.
+      Each row is a state of its own. A function that mixes rows, or is random, is refused.
+    - **A mean or a width** is a number for all states, one for each, or `{name: value}`. Widths are
+      standard deviations. Rows in place of a mean are samples, or with a width, a mixture's peaks.
+    - **A distribution** is one of `torch.distributions`, or a frozen one of `scipy.stats`, with one
+      entry for each state. The domain truncates it. Gaussians and their mixtures are taken exactly,
+      and others through samples.
+    - **A box** is `{name: (low, high)}`, or `(low, high)` with numbers or lists. `None` leaves a
+      side at its default.
 
     Args:
-        dynamics: The drift f, (n, d); an object with the methods `drift` and `noise`; or what
-            `learn` returned.
+        dynamics: The drift f, (n, d); an object with the methods `drift` and `noise`; or a run with
+            a learned model, from `learn` or `load_run`. None of that run's problem is taken.
         noise: g, beside a drift: a number, one for each state, a (d, p) matrix, or a function that
-            returns the diagonal (n, d) or the matrix (n, d, p).
+            returns the diagonal (n, d) or the matrix (n, d, p). For dx = f dt + σ dw, it is σ/√2.
         horizon: The deadline.
-        initial: The mean, samples (n, d), a distribution of `torch.distributions`, or a frozen one
-            of `scipy.stats`. With `initial_sd`, rows are the peaks of a mixture.
-        initial_sd: A number, or one for each state.
-        initial_weights: One for each sample or peak, in any unit, (n,).
-        target: The density to end in, given like `initial`, with `target_sd` and `target_weights`.
+        initial: The start: a mean, samples (n, d), or a distribution.
+        initial_sd: Its width.
+        initial_weights: One for each sample or peak, as umbrella sampling and histograms give. They
+            need not sum to 1.
+        target: The density to end in, in the same forms as `initial`.
+        target_sd: Its width.
+        target_weights: One for each of its samples or peaks.
         region: A box to end in, or a function of x, (n,) or (n, k), that is at most 0 inside. It
             then decides the verdict.
         limits: A box to stay in, or such a function of (t, x).
         probability: The share of runs that must end in the region, and that must keep the limits.
+            The default is 0.95.
         bounds: A box for the controls.
         control_interval: The time for which each control is held.
         running_cost: A cost per unit time, (n,), which is added to the effort ½‖u‖².
         terminal_cost: A cost of the terminal state x, (n,). With either cost, the end may be free.
-        parameters: {name: (low, high)}: constants that are drawn evenly for each run. They follow
+        parameters: `{name: (low, high)}`: constants that are drawn evenly for each run. They follow
             the states as further columns of x, in every function and in the policy.
         hidden: The parameters that the policy is not told.
-        rate: The largest change of a control in unit time. The first update counts from `rest`.
-        levels: {control: values}: the only values that a control may take.
-        periodic: {state: period}.
-        domain: Reflecting walls. No function is called outside them.
-        states: Names, like `controls`. Unless named, there are as many controls as states.
+        rate: The largest change of a control in unit time. The first update counts from
+            `problem.control.rest`.
+        levels: `{control: values}`: the only values that a control may take.
+        periodic: `{state: period}`, for angles.
+        domain: A box of reflecting walls. No function is called outside it.
+        states: The states' names. The default is x1, x2 and so on.
+        controls: The controls' names. Unless they are named or `bounds` lists them, there are as
+            many controls as states.
         seed: Fixes the weights and all noise.
         folder: Where to keep the run. The same call with the same folder resumes it. With none, the
             run lasts as long as the result, unless you `save` it.
-        config: Any config keys or groups, which win: {"solver.budget.epochs": 16, "logger": "csv"}.
+        config: Any config keys or groups, such as `{"solver.budget.epochs": 16, "logger": "csv"}`.
+            They win over the other arguments, with a warning.
         fit: A function of a LightningModule and its DataModule, such as the `fit` of your own
             Trainer, to train with.
     """
