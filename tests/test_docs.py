@@ -1,16 +1,23 @@
-"""The manual's `bash` and `python` blocks run, page by page, in smoke form."""
+"""The manual's blocks run in smoke form, its links hold, and it agrees with the code."""
 
+import inspect
 import re
 import shlex
 import shutil
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
+import nsb
+from nsb.report.text import _CAUSES
 from support import ROOT, SMALL_CRYSTAL, SMOKE, command, run_job, shrink_library
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    page.name: page
+    for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+}
 BLOCKS = {
     name: re.findall(r"```(bash|python)\n(.*?)```", page.read_text("utf-8"), re.S)
     for name, page in PAGES.items()
@@ -77,4 +84,23 @@ def test_a_pages_links_lead_somewhere(name):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
-            assert anchor in [re.sub(r"[^\w ]", "", h).lower().replace(" ", "-") for h in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_cause_of_a_failure_has_advice_under_the_verdicts_own_words():
+    rows = re.findall(r'(?m)^\| `(\w+)` \| "(.*?)" \|', PAGES["missed.md"].read_text("utf-8"))
+    assert {cause for cause, _ in rows} == set(_CAUSES)
+    for cause, words in rows:
+        assert words in _CAUSES[cause]
+
+
+def test_the_reference_holds_every_public_name():
+    listed = re.findall(r"(?m)^::: nsb\.(\w+)$", PAGES["api.md"].read_text("utf-8"))
+    assert sorted(listed) == sorted(nsb.__all__)
+
+
+@pytest.mark.parametrize("name", ["solve", "learn", "Run.sample", "Run.forecast", "Run.evaluate"])
+def test_a_docstring_explains_every_argument(name):
+    function = attrgetter(name)(nsb)
+    explained = re.findall(r"(?m)^    (\w+): ", inspect.getdoc(function))
+    assert set(explained) == set(inspect.signature(function).parameters) - {"self"}
