@@ -3,6 +3,7 @@
 import logging
 import math
 import multiprocessing
+import os
 import signal
 import sys
 import warnings
@@ -125,11 +126,13 @@ class _Supervisor:
         configs = [self._compose(overrides, first + i) for i, overrides in enumerate(batch)]
         jobs = [Job.asked(*pair) for pair in zip(batch, map(_settings, configs), strict=True)]
         typed: Any = OmegaConf.to_container(self._config.hydra.sweep, resolve=False)
+        roots = {Path(config.hydra.sweep.dir) for config in configs}
         with locked(self._root):
-            if typed["subdir"] == "${hydra.job.num}":
+            if typed["subdir"] == "${hydra.job.num}" and roots <= {self._root}:
                 names = find_folders(self._root, jobs, list(self._folders.values()))
             else:
-                names = [str(config.hydra.sweep.subdir) for config in configs]
+                own = (Path(c.hydra.sweep.dir, str(c.hydra.sweep.subdir)) for c in configs)
+                names = [os.path.relpath(folder, self._root) for folder in own]
             self._folders |= dict(zip(batch, names, strict=True))
             keys = self._swept_keys()
             for name, job in zip(names, jobs, strict=True):

@@ -10,7 +10,7 @@ import json
 import shutil
 import struct
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -57,7 +57,7 @@ def record_run(folder: RunFolder, pictures: Mapping[str, bytes] | None = None) -
     _replace(log, "row", [start, Summary(value=results)])
     if pictures is not None or "closed_loop" not in metrics:
         images = [_image(f"report/{name}", png) for name, png in (pictures or {}).items() if png]
-        _replace(log, "pictures", [Summary(value=images)])
+        _replace(log, "pictures", [Summary(value=images)] if images else [])
     shutil.rmtree(board / "summary", ignore_errors=True)  # An earlier release's row.
 
 
@@ -109,7 +109,7 @@ def _image(tag: str, png: bytes) -> Any:
     return Summary.Value(tag=tag, image=image)
 
 
-def _replace(log: Path, part: str, summaries: Iterable[Any]) -> None:
+def _replace(log: Path, part: str, summaries: Sequence[Any]) -> None:
     """Write one `part` of a log anew. A running TensorBoard reads only files with later names."""
     now, stream, digest = time.time(), io.BytesIO(), hashlib.sha256()
     writer = RecordWriter(stream)
@@ -119,6 +119,7 @@ def _replace(log: Path, part: str, summaries: Iterable[Any]) -> None:
         writer.write(Event(wall_time=now, summary=summary).SerializeToString())
     earlier, mark = list(log.glob(f"{_EVENTS}.*.{part}.*")), digest.hexdigest()[:12]
     if [file.suffix for file in earlier] != [f".{mark}"]:
-        write_bytes(log / f"{_EVENTS}.{now:.6f}.{part}.{mark}", stream.getvalue())
+        if summaries:
+            write_bytes(log / f"{_EVENTS}.{now:.6f}.{part}.{mark}", stream.getvalue())
         for file in earlier:
             file.unlink(missing_ok=True)

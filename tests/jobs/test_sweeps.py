@@ -112,6 +112,14 @@ def test_the_table_and_the_page_show_misses_and_failures_and_a_sweeper_gets_them
     assert (tmp_path / "figures/against_problem.horizon.pdf").exists()
 
 
+def test_a_sweep_folder_that_depends_on_the_job_is_respected(sweep, tmp_path):
+    sweep("seed=0,1", f"hydra.sweep.dir={tmp_path}/seed${{seed}}")
+    assert [file.parent for file in sorted(tmp_path.rglob("report.html"))] == [
+        tmp_path / "seed0/0",
+        tmp_path / "seed1/1",
+    ]
+
+
 def test_a_terminated_sweep_stops_and_leaves_a_row_for_every_job(sweep, tmp_path):
     with pytest.raises(SystemExit, match="143"):
         sweep("problem.horizon=143,1")

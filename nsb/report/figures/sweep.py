@@ -65,8 +65,8 @@ def _draw_panel(
     groups = jobs.groupby(list(lines), dropna=False, sort=False) if lines else [((), jobs)]
     for colour, (values, part) in zip(_COLOURS, groups, strict=False):
         dots = part[~missed[part.index]]
-        faint = {"ms": 4, "alpha": 1 if lines is None else 0.4}
-        axis.plot(dots["_x"], dots[name], ".", color=colour, **faint)
+        size = {"ms": 9} if lines is None else {"ms": 4, "alpha": 0.4}
+        axis.plot(dots["_x"], dots[name], ".", color=colour, **size)
         if lines is not None:
             means = over_seeds(part, "_x", name)
             text = ", ".join(f"{k}={v}" for k, v in zip(lines, values, strict=True))
