@@ -218,8 +218,8 @@ class Run:
             plant: An object with `reset(seed)`, `observe()` and `hold(u, duration)`, a Gymnasium
                 environment, the path of a simulation script, "lammps" or "hoomd". It is closed
                 afterwards.
-            runs: How many to make on the plant. Those that the folder holds are not repeated.
-            first_seed: The seed of the first.
+            runs: How many to make on the plant, by default 32. Those in the folder are reused.
+            first_seed: The seed of the first, by default 20000.
             baselines: What to compare with, on the same seeds. True is no control, the best
                 open-loop schedule, and any baselines of the experiment's particles. A list names
                 any of "no_control", "open_loop" and "hold", the best constant control. In
