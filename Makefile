@@ -12,7 +12,7 @@ CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup bcc crystal paper paper-models paper-bridge docs test lint setup-hoomd crystal-hoomd test-hoomd
+.PHONY: setup bcc crystal paper paper-models paper-bridge docs site test lint setup-hoomd crystal-hoomd test-hoomd
 
 setup: .venv/installed
 
@@ -29,7 +29,7 @@ else ifneq ($(filter Linux-%,$(PLATFORM)),)
 		echo "To do without them, press Ctrl-C and run: make setup TORCH=cpu"; \
 		[ ! -t 0 ] || sleep 5; }
 endif
-	$(PIP) --editable '.[test]'
+	$(PIP) --editable '.[test,docs]'
 # pip would compile on one core, and the libraries' own tests too. Some files are for newer Pythons.
 	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 	touch $@
@@ -68,6 +68,11 @@ docs: bcc
 	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py sweep
 	$(MAKE) crystal
 	$(BIN)/python docs/refresh.py pictures $(RUN)
+
+# Builds the manual in site/. A broken link or equation is an error.
+site: setup
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "To read it, with search: $(BIN)/python -m http.server --bind 127.0.0.1 --directory site"
 
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
