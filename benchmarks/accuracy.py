@@ -1,12 +1,15 @@
-"""The default solver on every closed-form model, against the exact answer or the grid's."""
+"""The default solver on the shipped experiments, against the exact answer where there is one."""
+
+from functools import partial
 
 import nsb
 from gaussian_bridge import GaussianBridge
-from harness import options, train
+from harness import train
 from nsb.problem.stored import read_problem
 from nsb.runs.folder import RunFolder
+from pendulum import SEEDS, with_nsb
 
-CASES = {
+_KEYS = {
     "gaussian": ["+experiment=gaussian"],
     "tilted": [
         "+experiment=gaussian",
@@ -26,8 +29,6 @@ CASES = {
     "gaussian8": ["+experiment=gaussian8"],
     "affine": ["+experiment=affine"],
     "two_peaks": ["+experiment=two_peaks"],
-    "affine_grid": ["+experiment=affine", "solver=grid", "grid.sweeps=200"],
-    "two_peaks_grid": ["+experiment=two_peaks", "solver=grid", "grid.sweeps=200"],
     "colloid1d": ["+experiment=colloid1d"],
     "colloid1d_to_3": ["+experiment=colloid1d", "problem.target.mean=[3.0]"],
     "colloid1d_to_4": ["+experiment=colloid1d", "problem.target.mean=[4.0]"],
@@ -39,27 +40,23 @@ CASES = {
 }
 
 
-def report(case, seed):
-    keys = *CASES[case], f"seed={seed}", "grid.judge=false"
-    folder, seconds, memory = train(f"{case}-{seed}", *keys)
+def score(name, keys, seed):
+    folder = train(f"{name}-{seed}", *keys, f"seed={seed}")[0]
     run, dynamics = nsb.load_run(folder), RunFolder(folder).config()["dynamics"]
-    loop, grid = run.metrics["closed_loop"], run.metrics["bridge"]["grid"]
-    line = f"{case} seed {seed}: {seconds:.0f} s, {memory:.2f} GiB, effort {loop['effort']:.4g}"
-    line += f" ± {loop['effort_error']:.1g}"
-    line += f", W2 {loop['terminal_w2']:.3g}, miss {loop['miss']:.3f}"
-    line += f", density gap {max(loop['density_gap']):.2f}"
-    if grid:
-        line += f", grid bound {grid['bound']:.4g} ± {grid['error']:.2g}"
-        line += f" (effort {grid['effort']:.4g}, converged: {grid['converged']})"
-    line += f", solver {run.metrics['bridge']['solver_seconds']:.0f} s"
+    loop = run.metrics["closed_loop"]
+    found = {"cost": sum(loop["costs"].values()), "effort": loop["effort"]}
+    found |= {"miss": loop["miss"]} if loop["in_region"] is None else {"landed": loop["in_region"]}
     if "diffusion" in dynamics:
         exact = GaussianBridge(read_problem(folder / "problem.npz"), dynamics["diffusion"])
-        line += f", exact {exact.effort():.4g}, policy error {exact.policy_error(run.policy):.1e}"
-    print(line, flush=True)
+        found["policy_error"] = exact.policy_error(run.policy)
+    return found | {"density_gap": max(loop["density_gap"])}
 
 
-if __name__ == "__main__":
-    chosen = options(__doc__, CASES)
-    for seed in chosen.seeds:
-        for case in chosen.cases:
-            report(case, seed)
+def pendulum(seed):
+    """One round of `nsb.improve` from no data. The last policy is judged on Gymnasium itself."""
+    *_, (_, _, count, effort) = with_nsb("pendulum", seed)
+    return {"landed": count / len(SEEDS), "effort": effort}
+
+
+CASES = {name: partial(score, name, keys) for name, keys in _KEYS.items()}
+LEARNED = {"bcc": partial(score, "bcc", ["+experiment=bcc"]), "pendulum": pendulum}

@@ -4,6 +4,7 @@ Each drift is f(x, u, lib) on lists of columns, where `lib` is torch, NumPy or C
 σ in dx = f dt + σ dw. A run lands if every state with a goal ends within its tolerance.
 """
 
+import time
 from dataclasses import dataclass
 from itertools import pairwise
 from math import nan, pi
@@ -61,6 +62,12 @@ class Classic:
             lambda t, x, u: torch.stack(self.drift(x.unbind(1), u.unbind(1), torch), 1),
             **posed | options,
         )
+
+    def score(self, seed, **options):
+        started = time.process_time()
+        run = self.solve(seed=seed, **options)
+        seconds, (effort, landed, kept) = time.process_time() - started, self.judge(run.policy)
+        return {"seconds": seconds, "effort": effort, "landed": min(landed, kept)}
 
     def judge(self, policy, paths=4000, seed=0):
         """Return the mean effort, the share of runs that land, and the share below the ceiling."""

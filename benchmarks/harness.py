@@ -17,6 +17,11 @@ def options(description, cases):
     return parser.parse_args()
 
 
+def cpu_seconds():
+    """Return the CPU time of this process and of its finished children."""
+    return sum(os.times()[:4])
+
+
 def measure(*arguments):
     """Run Python with these arguments. Return the seconds and the peak memory in GiB."""
     started = time.perf_counter()

@@ -9,7 +9,6 @@ import torch
 from scipy import integrate, interpolate, optimize, special
 
 import known
-from harness import run_cases
 from nsb.dynamics.base import Dynamics
 from nsb.problem.sets import Region
 
@@ -58,7 +57,7 @@ def riccati(seed):
     paths = solve(problem, Linear(a, variance), seed, running_cost=cost)
     running = integrate.trapezoid((paths.x @ q * paths.x).sum(2) / 2, paths.t)
     found = (problem.effort(paths.t, paths.u) + running).mean()
-    return f"cost {found:.4g} ({found / least - 1:+.1%} from {least:.4g})"
+    return {"excess": found / least - 1}
 
 
 CEILING, HALF_WIDTH, SHARE, UPDATES = 0.5, 0.4, 0.95, 100
@@ -104,16 +103,9 @@ def limit(seed):
     (problem, model), least = bulge(), least_bulge_effort()
     paths = solve(problem, model, seed)
     effort = problem.effort(paths.t, paths.u).mean()
-    within = round(problem.limits.contains(paths.x).all(1).mean(), 3)
-    inside = round(problem.region.contains(paths.x[:, -1]).mean(), 3)
-    return (
-        f"effort {effort:.4g} ({effort / least - 1:+.1%} from {least:.4g}), "
-        f"limits kept {within:.1%}, in the region {inside:.1%}, "
-        f"{effort / least_bulge_effort(within, inside) - 1:+.1%} from the least for those shares"
-    )
+    kept = problem.limits.contains(paths.x).all(1).mean()
+    landed = problem.region.contains(paths.x[:, -1]).mean()
+    return {"excess": effort / least - 1, "kept": kept, "landed": landed}
 
 
 CASES = {"riccati": riccati, "limit": limit}
-
-if __name__ == "__main__":
-    run_cases(__doc__, CASES)

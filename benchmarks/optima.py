@@ -1,29 +1,16 @@
-"""The default solver alone, in closed loop, on the problems of known.py.
+"""The default solver in closed loop on the problems of known.py. A case is FAMILY-STATES."""
 
-A case is FAMILY-STATES. With `--without`, one ingredient of the method is left out. Each case has
-a process of its own, so its memory is its own too.
-"""
-
-import argparse
-import resource
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import known
-from nsb.bridge.pinn.gap import improvement
-from nsb.bridge.pinn.learner import Ingredients
 from nsb.problem.distance import sliced_distance
 
 PATHS = 10000
-CASES = [
-    f"{family}-{states}" for family in ("wells", "nonaffine", "peaks") for states in (2, 4, 16)
-]
-CASES += ["wells-32", "wells-64", "five-2", "five-16", "region-4", "saturating-4"]
 
 
 def policy_error(task, policy, exact):
@@ -35,43 +22,27 @@ def policy_error(task, policy, exact):
     return (error / size) ** 0.5
 
 
-def measure(case, seed, without, overrides):
-    family, states = case.split("-")
+def score(family, states, seed):
     pose = {"five": known.five_peaks, "region": known.region}.get(family)
-    problem, model, *answer = pose(int(states)) if pose else known.rotated(family, int(states))
-    ingredients, started = Ingredients(**dict.fromkeys(without, False)), time.perf_counter()
+    problem, model, *answer = pose(states) if pose else known.rotated(family, states)
+    started = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        task, solution = known.solve(
-            problem, model, Path(folder), *overrides, seed=seed, ingredients=ingredients
-        )
-    seconds = time.perf_counter() - started
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        task, solution = known.solve(problem, model, Path(folder), seed=seed)
+    found = {"seconds": time.process_time() - started}
 
     paths = task.simulate(solution.policy, PATHS, seed + 1000)
     effort, ends = problem.effort(paths.t, paths.u).mean(), paths.x[:, -1].astype(float)
-    line = f"{seconds:.0f} s, {memory:.2f} GiB, effort {effort:.4g}"
     if family == "five":
-        line += f", policy error {policy_error(task, solution.policy, *answer):.1%}"
+        found |= {"effort": effort, "policy_error": policy_error(task, solution.policy, *answer)}
     else:
-        (least,) = answer or [known.rotated_effort(family, int(states))]
-        line += f" ({effort / least - 1:+.1%} from {least:.4g})" if least else " (least unknown)"
+        (least,) = answer or [known.rotated_effort(family, states)]
+        found |= {"excess": effort / least - 1} if least else {"effort": effort}
     if problem.region is not None:
-        line += f", in the region {problem.region.contains(ends).mean():.1%}"
-    else:
-        wanted = problem.target.sample(4 * PATHS, np.random.default_rng(0))
-        line += f", miss {sliced_distance(ends, wanted, problem.target.mixture.peak_cov):.3f}"
-    return line + f", estimated gap {improvement(solution, task, PATHS, seed) / effort:.1%}"
+        return found | {"landed": problem.region.contains(ends).mean()}
+    wanted = problem.target.sample(4 * PATHS, np.random.default_rng(0))
+    return found | {"miss": sliced_distance(ends, wanted, problem.target.mixture.peak_cov)}
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=CASES)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
-    parser.add_argument("--without", nargs="+", choices=vars(Ingredients()), default=[])
-    parser.add_argument("--set", nargs="+", default=[], metavar="solver.KEY=VALUE")
-    chosen = parser.parse_args()
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for seed in chosen.seeds:
-            for case in chosen.cases:
-                line = pool.submit(measure, case, seed, chosen.without, chosen.set).result()
-                print(f"{case} seed {seed}: {line}", flush=True)
+_STATES = {"wells": (2, 4, 16, 32, 64), "nonaffine": (2, 4, 16, 64), "peaks": (2, 4, 16)}
+_STATES |= {"five": (2, 16), "region": (4,), "saturating": (4,)}
+CASES = {f"{name}-{d}": partial(score, name, d) for name, sizes in _STATES.items() for d in sizes}

@@ -7,19 +7,13 @@ from math import pi
 
 import numpy as np
 import torch
-from scipy import linalg
 
 import nsb
 from classics import CLASSICS, Classic, car, cart_pole
-from harness import run_cases
 
 
 def total_cost(run):
     return sum(run.metrics["closed_loop"]["costs"].values())
-
-
-def against(found, least):
-    return f"{found:.5g}, which is {found / least - 1:+.1%} from {least:.5g}"
 
 
 def luus(seed):
@@ -40,7 +34,7 @@ def luus(seed):
         config={"problem.control.scale": [5**0.5]},
         seed=seed,
     )
-    return f"cost {against(total_cost(run), 0.133094)}"
+    return {"excess": total_cost(run) / 0.133094 - 1}
 
 
 def bryson_denham(seed):
@@ -56,34 +50,11 @@ def bryson_denham(seed):
         seed=seed,
     )
     loop = run.metrics["closed_loop"]
-    shares = f"{loop['in_region']:.1%} land, {loop['in_limits']:.1%} keep the limit"
-    return f"effort {against(loop['effort'], 4)}, {shares}"
-
-
-def least_well_cost(depth, pull):
-    """Return −log E exp(−pull (x − 1)²) without control, which is the least cost of one axis."""
-    x = np.linspace(-3, 3, 601)
-    steps = np.diff(depth * (x**2 - 1) ** 2)
-    rates = (np.diag(np.exp(-steps), 1) + np.diag(np.exp(steps), -1)) / 2 / (x[1] - x[0]) ** 2
-    weights = linalg.expm(rates - np.diag(rates.sum(1))) @ np.exp(-pull * (x - 1) ** 2)
-    return -np.log(np.interp(-1, x, weights))
-
-
-def ten_wells(seed):
-    """Nüsken and Richter's metastable problem."""
-    depths, pulls = [5.0] * 3 + [1.0] * 7, [3.0] * 3 + [1.0] * 7
-    run = nsb.solve(
-        lambda t, x, u: u - 4 * x.new_tensor(depths) * x * (x * x - 1),
-        noise=0.5**0.5,
-        horizon=1,
-        control_interval=0.005,
-        initial=[-1] * 10,
-        initial_sd=1e-3,
-        terminal_cost=lambda x: (x - 1).square() @ x.new_tensor(pulls),
-        seed=seed,
-    )
-    least = 3 * least_well_cost(5, 3) + 7 * least_well_cost(1, 1)
-    return f"cost {against(total_cost(run), least)}"
+    return {
+        "excess": loop["effort"] / 4 - 1,
+        "landed": loop["in_region"],
+        "kept": loop["in_limits"],
+    }
 
 
 def cart_pole_to_goals(seed, **options):
@@ -123,9 +94,7 @@ def hidden_mass(seed):
     run = cart_pole_to_goals(seed, parameters=ranges, hidden=["mass"])
     corners = [judge_at(run, goal, mass)[1] for goal in ranges["goal"] for mass in ranges["mass"]]
     loop = run.metrics["closed_loop"]
-    return (
-        f"effort {loop['effort']:.4g}, {loop['in_region']:.1%} land, corners {np.round(corners, 3)}"
-    )
+    return {"effort": loop["effort"], "landed": loop["in_region"], "worst_corner": min(corners)}
 
 
 def goals(seed):
@@ -133,8 +102,7 @@ def goals(seed):
     for goal in -0.8, 0.0, 0.8:
         alone = replace(CLASSICS["cart_pole"], goal=[goal, pi, 0, 0]).solve(seed=seed)
         ratios.append(judge_at(run, goal)[0] / alone.metrics["closed_loop"]["effort"])
-    landed = run.metrics["closed_loop"]["in_region"]
-    return f"{landed:.1%} land, at {np.round(ratios, 3)} of three separate solves' effort"
+    return {"excess": max(ratios) - 1, "landed": run.metrics["closed_loop"]["in_region"]}
 
 
 OBSTACLES = (3.0, 0.3, 1.0), (7.0, -0.4, 1.0)
@@ -168,9 +136,8 @@ def obstacles(seed):
         aside = np.interp(along, [0, 0.35, 0.65, 1], [0, *sides, 0])
         detours.append(np.stack([0 * along, aside, 0 * along, 1 + 0 * along]))
     tracker = Rival(case, clearances).solve(judge, detours, (0.01, 0.15, 0.3, 0.45, 0.6, 0.75))
-    (effort, *shares), rival = judge(run.policy), judge(tracker)
-    found = f"land and keep clear {np.round(shares, 3)}, the rival {np.round(rival[1:], 3)}"
-    return f"effort {against(effort, rival[0])}, {found}"
+    effort, landed, kept = judge(run.policy)
+    return {"excess": effort / judge(tracker)[0] - 1, "landed": landed, "kept": kept}
 
 
 STEP, UPDATES, SIGMA, PULL, RATE, LEVELS = 0.05, 40, 0.3, 10.0, 1.0, (-1.0, 0.0, 1.0)
@@ -220,18 +187,15 @@ def rate(seed):
     cost, u = line(seed, rate=RATE)
     least = least_line_cost(np.linspace(-1.5, 1.5, 181), RATE * STEP)
     fastest = np.abs(np.diff(u, prepend=0)).max() / STEP
-    return f"cost {against(cost, least)}, fastest change {fastest:.9f} for {RATE}"
+    return {"excess": cost / least - 1, "fastest_change": fastest}
 
 
 def levels(seed):
     cost, u = line(seed, levels={"u": LEVELS})
-    return f"cost {against(cost, least_line_cost(LEVELS, np.inf))}, controls {np.unique(u)}"
+    return {"excess": cost / least_line_cost(LEVELS, np.inf) - 1, "levels": len(np.unique(u))}
 
 
 CASES = {
     case.__name__: case
-    for case in (luus, bryson_denham, ten_wells, hidden_mass, goals, obstacles, rate, levels)
+    for case in (luus, bryson_denham, hidden_mass, goals, obstacles, rate, levels)
 }
-
-if __name__ == "__main__":
-    run_cases(__doc__, CASES)

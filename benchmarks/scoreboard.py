@@ -1,0 +1,132 @@
+"""Every figure by which the default solver is judged, beside those of a stored baseline.
+
+    python benchmarks/scoreboard.py                   # the short tier, in under 10 minutes
+    python benchmarks/scoreboard.py all --seeds 0 1 2
+    python benchmarks/scoreboard.py noisy cart_pole   # groups and cases, by name
+    python benchmarks/scoreboard.py all --show        # only print what is stored
+
+Each row has a process of its own with one thread, and is stored with its commit as soon as it ends.
+A row of the present commit is not run again. Times are CPU seconds.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from pathlib import Path
+
+import accuracy
+import classics
+import fresh
+import noisy
+import on_the_way
+import optima
+import tasks
+from harness import cpu_seconds
+from nsb import NsbError
+
+SCORES = Path(__file__).parent / "scores"
+GROUPS = {
+    "noisy": noisy.CASES,
+    "fresh": fresh.CASES,
+    "textbook": {name: case.score for name, case in classics.CLASSICS.items()},
+    "bridge": accuracy.CASES | optima.CASES | on_the_way.CASES,
+    "tasks": tasks.CASES,
+    "learned": accuracy.LEARNED,
+}
+CASES = {name: case for group in GROUPS.values() for name, case in group.items()}
+TIERS = {
+    "short": [
+        *noisy.CASES,
+        "cart_pole",
+        "epidemic",
+        "lorenz",
+        "gaussian",
+        "wells-4",
+        "limit",
+        "rate",
+    ],
+    "all": list(CASES),
+}
+
+
+def commit():
+    """Name the last commit that changed the package. A plus sign marks changes since then."""
+
+    def git(*words):
+        command = ["git", *words, "--", "../nsb", "../conf"]
+        return subprocess.check_output(command, cwd=SCORES.parent, text=True).strip()
+
+    return git("log", "-1", "--format=%h") + "+" * bool(git("status", "--porcelain"))
+
+
+def measure(name, seed):
+    started = cpu_seconds()
+    try:
+        found = CASES[name](seed)
+    except NsbError as error:
+        found = {"error": str(error)[:80]}
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    found = {"seconds": cpu_seconds() - started} | found | {"GiB": memory}
+    return {
+        k: v if isinstance(v, str | bool | None) else float(f"{v:.4g}") for k, v in found.items()
+    }
+
+
+def read(path):
+    """Return the last row of each case and seed."""
+    rows = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
+    return {(row["case"], row["seed"]): row for row in rows}
+
+
+def store(path, row):
+    rows = read(path) | {(row["case"], row["seed"]): row}
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("".join(json.dumps(rows[key]) + "\n" for key in sorted(rows)))
+
+
+def describe(row, before):
+    """Return a row as text, with the baseline's figures in brackets where they differ."""
+    figures = [
+        f"{key} {value}" + (f" ({before[key]})" if before.get(key, value) != value else "")
+        for key, value in row.items()
+        if key not in ("case", "seed", "commit")
+    ]
+    return f"{row['case']}, seed {row['seed']}, at {row['commit']}: {', '.join(figures)}"
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", default=["short"])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[0])
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--into", type=Path, default=SCORES / "current.jsonl")
+    parser.add_argument("--show", action="store_true")
+    chosen, sets = parser.parse_args(), GROUPS | TIERS
+    names = [case for name in chosen.names for case in sets.get(name, [name])]
+    if unknown := set(names) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}. Choose among {', '.join(sets | CASES)}.")
+    stored, baseline, now = read(chosen.into), read(SCORES / "baseline.jsonl"), commit()
+    os.environ["OMP_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(chosen.workers, get_context("spawn"), max_tasks_per_child=1) as pool:
+        running = {}
+        for key in dict.fromkeys((name, seed) for seed in chosen.seeds for name in names):
+            if key in stored and (chosen.show or stored[key]["commit"] == now.rstrip("+") == now):
+                print(describe(stored[key], baseline.get(key, {})))
+            elif not chosen.show:
+                running[pool.submit(measure, *key)] = key
+        for done in as_completed(running):
+            key = running[done]
+            store(
+                chosen.into, row := {"case": key[0], "seed": key[1], "commit": now} | done.result()
+            )
+            print(describe(row, baseline.get(key, {})), flush=True)
+
+
+if __name__ == "__main__":
+    main()
