@@ -30,4 +30,5 @@ hydra:
                                     one for each core
 
         baselines=true              also no control and the best open loop, on the same seeds
+        baselines=[hold,...]        any of no_control, open_loop and the best constant hold
         trust=true                  allow the run's user-written code to be imported

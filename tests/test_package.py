@@ -13,7 +13,17 @@ from support import ROOT, SMOKE
 LAYERS = [
     *("errors", "storage", "problem", "md", "training", "data", "dynamics", "learning", "bridge"),
     *("plants", "evaluation", "compat", "config", "runs", "deploy", "report", "jobs", "cli", "api"),
-    *("modules", "train", "simulate", "evaluate", "improve", "featurize", "export", "__init__"),
+    *(
+        "modules",
+        "train",
+        "simulate",
+        "evaluate",
+        "improve",
+        "featurize",
+        "export",
+        "sample",
+        "__init__",
+    ),
 ]
 MOVED = [
     *("nsb.sweep.Comparison", "nsb.bridge.direct.Grid", "nsb.report.live.LiveFigures"),

@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike
 from nsb.api.copies import Files, pack, unpack
 from nsb.api.forecasting import forecast_run, model_figure
 from nsb.api.isolation import isolated
-from nsb.api.sampling import sample_run
 from nsb.compat.metrics import current_metrics
 from nsb.data.record import read_record
 from nsb.dynamics.base import Dynamics
@@ -28,6 +27,7 @@ from nsb.dynamics.posed import posed
 from nsb.errors import DataError
 from nsb.evaluation.baselines import read_baselines
 from nsb.evaluation.on_plant import as_rollout
+from nsb.jobs.sample import sample_run
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.report.plants import plant_entries, policy_files
@@ -199,7 +199,11 @@ class Run:
             What would be measured, (paths, k + 1, d). The first j rows are x.
         """
         self._solved.require_unchanged("dynamics")
-        past, controls = _checked("x", x, self.state_names), _checked("u", u, self.control_names)
+        names = self.state_names
+        if not self.metrics["dynamics"] and (drawn := self._solved.problem.parameters):
+            choices = [names + list(more) for more in (drawn.visible, drawn.names)]
+            names = next((each for each in choices if (len(each),) == np.shape(x)[1:]), names)
+        past, controls = _checked("x", x, names), _checked("u", u, self.control_names)
         return forecast_run(self._solved, past, controls, paths, period, seed)
 
     @isolated()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from nsb.compat.metrics import current_metrics
 from nsb.evaluation.lookup import tabulate
 from nsb.evaluation.on_model import assess
 from nsb.evaluation.verdict import judge
@@ -30,7 +31,8 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
     task = solved.task()
     loop = assess(task, solution, task.simulate(policy, paths, seed + FRESH), seed)
     verdict = judge(task.objective, loop, folder.metrics()["bridge"], keys)
-    folder.record(closed_loop=asdict(loop), verdict=verdict)
+    judged = current_metrics(folder.metrics() | {"closed_loop": asdict(loop), "verdict": verdict})
+    folder.record(closed_loop=judged["closed_loop"], verdict=judged["verdict"])
 
 
 def announce(folder: RunFolder) -> dict[str, float]:

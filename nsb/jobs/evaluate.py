@@ -11,12 +11,14 @@ from nsb.config.build import validate
 from nsb.config.kinds import Count, Node, Seed
 from nsb.config.plants import Workers
 from nsb.errors import ConfigError
+from nsb.evaluation.baselines import read_baselines
 from nsb.jobs.assessment import FRESH, announce, judge_on_model
 from nsb.jobs.comparison import Trial, compare_on_model, compare_on_plant
 from nsb.jobs.plants import SCRIPT, as_plant, build_plant, with_stored_script
 from nsb.plants.base import Plant
 from nsb.report.page import write_report
 from nsb.runs.folder import RunFolder
+from nsb.runs.given import Given
 from nsb.runs.solved import Solved
 
 
@@ -26,7 +28,7 @@ class Options:
     seed: Seed | None
     runs: Count
     first_seed: Seed
-    baselines: bool
+    baselines: bool | list[str]
     workers: Workers
 
 
@@ -39,11 +41,12 @@ class Settings(Options):
 
 def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
     keys = validate(Settings, settings, "")
-    solved = Solved(RunFolder(Path(keys.run)), keys.trust)
+    chosen = read_baselines(keys.baselines) if isinstance(keys.baselines, list) else None
+    solved = Solved(RunFolder(Path(keys.run)), keys.trust, Given(baselines=chosen))
     solved.folder.require_policy()
     plant = _named_plant(keys, solved.config) if keys.plant else None
     options = {name: getattr(keys, name) for name in Options.__dataclass_fields__}
-    evaluate(solved, plant, **options)
+    evaluate(solved, plant, **options | {"baselines": bool(keys.baselines)})
     return announce(solved.folder)
 
 
@@ -82,7 +85,7 @@ def evaluate(
                 )
             # The report needs the dynamics, so any lack of trust should show before the runs.
             _ = solved.dynamics
-            trial = Trial(seeds, keys.workers, stored["evaluate"]["tolerance"], keys.baselines)
+            trial = Trial(seeds, keys.workers, stored["evaluate"]["tolerance"], baselines)
             compare_on_plant(solved, plant, trial)
         if plant is None or "costs" not in folder.metrics().get("closed_loop", {}):
             judge_on_model(solved, paths, seed)

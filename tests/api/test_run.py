@@ -221,6 +221,21 @@ def test_chosen_baselines_run_on_a_plant_whose_runs_then_lead_the_verdict(folder
     run.evaluate(baselines={"still": lambda: lambda t, x: 0})
     assert run.metrics["plants"]["model"]["results"]["still"]["effort"] == 0
     assert run.metrics["verdict"]["plant"] == plant
+    assert json.loads((folder / "metrics.json").read_text())["verdict"]["plant"] == plant
+
+
+def test_the_commands_give_the_same_paths_and_take_a_list_of_baselines(stored_run, monkeypatch):
+    monkeypatch.setattr("nsb.jobs.evaluate.write_report", lambda _: None)
+    run, file = nsb.load_run(stored_run), stored_run / "paths.npz"
+    starts = run.sample(1)[1][:, 0]
+    np.savetxt(stored_run / "starts.txt", starts)
+    keys = f"run={stored_run}", f"output={file}", f"starts={stored_run}/starts.txt"
+    run_job("sample", stored_run, *keys)
+    assert all(map(np.array_equal, np.load(file).values(), run.sample(x=starts)))
+    with pytest.raises(StorageError, match="exists"):
+        run_job("sample", stored_run, *keys)
+    run_job("evaluate", stored_run, keys[0], "baselines=[hold]")
+    assert set(nsb.load_run(stored_run).metrics["plants"]["model"]["results"]) == {"policy", "hold"}
 
 
 @pytest.mark.parametrize(
