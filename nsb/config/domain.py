@@ -78,6 +78,9 @@ def choose_domain(problem: Problem, dynamics: Dynamics) -> Domain:
     held = [end.reference for end in ends]
     if (region := problem.region) is not None:
         goal = goal.clip(region.low, region.high)
+        # A region that is open on one side needs room beyond its face.
+        beyond = problem.aim.mean + np.outer([-2, 2], problem.aim.sd)
+        held += [np.where(np.isinf(region.low) != np.isinf(region.high), beyond, goal)]
     for box in filter(None, (region, problem.limits)):
         held += [np.where(np.isfinite(side), side, goal) for side in (box.low, box.high)]
     low, high = np.vstack(held).min(0), np.vstack(held).max(0)

@@ -6,7 +6,6 @@ Everything here takes torch tensors in the user's units: t (n,), x (n, d) and u 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -93,16 +92,3 @@ class ClosedLoopSde:
 
     def g(self, t: Tensor, x: Tensor) -> Tensor:
         return 2**0.5 * self.dynamics.noise(t.expand(len(x)), x, self.policy(t, x))
-
-
-class Supplied(Dynamics):
-    """Any object with `drift` and `noise` methods, as dynamics."""
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
-
-    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        return self.model.drift(t, x.clone(), u.clone()).to(x)
-
-    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
-        return self.model.noise(t, x.clone(), u.clone()).to(x)

@@ -23,7 +23,7 @@ from nsb.config.build import instantiate, validate
 from nsb.config.domain import wall_warnings
 from nsb.config.functions import Function, build_function, function_nodes
 from nsb.config.lightning import check_lightning, trainer_arguments
-from nsb.config.probes import FAILURES, check_dynamics
+from nsb.config.probes import FAILURES, check_dynamics, gradient_warnings
 from nsb.config.problem import build_problem, close_domain, given_domain, has_target
 from nsb.config.schema import Config
 from nsb.config.sizes import check_columns, check_paths, check_sizes
@@ -39,6 +39,7 @@ from nsb.learning.stored import load_network
 from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
 from nsb.problem.stored import read_problem, write_problem
+from nsb.report.board import record_run
 from nsb.runs.folder import STAGES, RunFolder
 from nsb.runs.given import Given
 from nsb.runs.solution import write_solution
@@ -121,6 +122,7 @@ def train(
         digests = _digests(table, problem, given) | _earlier_fingerprints(folder, given, config)
         settings = folder.adopt(settings | digests, config.stages, config.overwrite)
         _refuse_changed(folder, watched := user_functions(functions, supplied))
+        notes += gradient_warnings(watched, problem) if problem else []
         log.info("Run folder: %s", path)
         if all(map(folder.done, stages)):
             log.info("It is finished already. Pass overwrite=true to redo it.")
@@ -153,6 +155,7 @@ def train(
             from nsb.report.page import write_report  # Slow to import.
 
             write_report(solved)
+        record_run(folder)
     return solved
 
 

@@ -18,8 +18,9 @@ from nsb.config.objective import build_objective
 from nsb.data.readers.read import read_trajectories
 from nsb.data.stored import read_table
 from nsb.data.table import Table
-from nsb.dynamics.base import Dynamics, Supplied
+from nsb.dynamics.base import Dynamics
 from nsb.dynamics.closed_loop import roll_out
+from nsb.dynamics.functions import Functions
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DataError
 from nsb.learning.stored import load_dynamics
@@ -50,7 +51,7 @@ def supplied_dynamics(node: dict[str, Any], trusted: bool) -> Dynamics | None:
         raise ConfigError(
             "dynamics._target_ must have the methods drift(t, x, u) and noise(t, x, u)."
         )
-    return model if isinstance(model, Dynamics) else Supplied(model)
+    return model if isinstance(model, Dynamics) else Functions(model.drift, model.noise)
 
 
 def read_data(keys: Mapping[str, Any]) -> Table | None:

@@ -59,7 +59,7 @@ def test_the_grid_raises_its_price_until_a_reachable_target_is_met(mean):
 
 def test_the_grid_takes_the_asked_share_over_a_barrier_at_the_least_effort():
     task = {"horizon": 2, "control_interval": 0.02, "initial": 1.0, "initial_sd": 0.18}
-    config = {"solver": "grid", "grid.cells": 200, "problem.domain": {"low": [-3], "high": [3]}}
+    config = {"solver": "grid", "grid.cells": 200}
     run = nsb.solve(
         lambda t, x, u: 4 * x * (1 - x**2) + u,
         0.5,
