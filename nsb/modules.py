@@ -1,7 +1,7 @@
 """The LightningModules and DataModules that `fit` receives in `nsb.learn` and `nsb.solve`."""
 
 from nsb.bridge.pinn.draws import BridgeData
-from nsb.bridge.pinn.learner import PinnLearner
+from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.data.windows import TrajectoryData
 from nsb.learning.learner import DynamicsLearner
 

@@ -90,15 +90,20 @@ def test_a_version_2_run_with_switches_answers_as_it_did_and_is_exported(tmp_pat
             assert found == pytest.approx(np.array(expected), abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ["options", "learned"])
-def test_a_version_3_run_and_its_export_control_as_they_did(name):
-    folder = STORED / "v3" / name
+@pytest.mark.parametrize("name", ["v3/options", "v3/learned", "v4/stages", "v4/trained"])
+def test_a_run_from_version_3_on_and_its_export_control_as_they_did(name):
+    folder = STORED / name
     run, answers = nsb.load_run(folder), json.loads((folder / "answers.json").read_text())
     exported = runpy.run_path(str(folder / "export" / "policy.py"))["policy"]
     for controller in run.controller(), exported.controller():
         found = [controller(t, x) for t, x in zip(answers["t"], answers["x"], strict=True)]
         assert np.array(found) == pytest.approx(np.array(answers["u"]), abs=1e-6)
     assert str(run).startswith("Region reached")
+
+
+def test_a_version_3_density_is_what_it_was():
+    run = nsb.load_run(STORED / "v3" / "learned")
+    assert run.density(0.3, [[0.05], [0.1]]) == pytest.approx([5.77604344, 0.87527337], rel=1e-6)
 
 
 def repeat_command(folder):
@@ -179,12 +184,12 @@ def test_a_truncated_file_is_named(stored_run, name, kept):
 def test_a_newer_file_asks_for_an_upgrade(stored_run, name):
     path = stored_run / name
     if path.suffix == ".ckpt":
-        torch.save(torch.load(path) | {"version": 4}, path)
+        torch.save(torch.load(path) | {"version": 5}, path)
     elif path.suffix == ".npz":
-        write_archive(path, "nsb-problem", 4, {}, {})
+        write_archive(path, "nsb-problem", 5, {}, {})
     else:
-        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 4}))
-    with pytest.raises(DataError, match=rf"{name} has .* version 4.*Upgrade"):
+        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 5}))
+    with pytest.raises(DataError, match=rf"{name} has .* version 5.*Upgrade"):
         nsb.load_run(stored_run)
 
 
@@ -270,7 +275,12 @@ def test_what_came_from_a_policy_is_set_aside_with_it(stored_run):
     folder = RunFolder(stored_run)
     for attempt in "1", "2":
         derived = "export/policy.py", "figures/paths.pdf"
-        for name in *derived, "export/notes.txt", "plants/rig/policy/0.npz", "tensorboard/report/a":
+        for name in (
+            *derived,
+            "export/notes.txt",
+            "plants/rig/policy/0.npz",
+            "tensorboard/hparams/a",
+        ):
             write_text(folder / name, attempt)
         folder.record(plants={"rig": {}}, bridge={"solver": "pinn"})
         folder.adopt(folder.config(), ["bridge"], overwrite=True)

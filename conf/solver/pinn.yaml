@@ -9,6 +9,7 @@ optimizer:
 hidden: [64, 64]
 components: 6
 budget: {epochs: null, steps: null, decay: null}
+sweeps: null
 batch_size: null
 paths: 2048
 collocation: {points: 16384, batch_size: 256, resample_every: 64}

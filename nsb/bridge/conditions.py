@@ -46,18 +46,9 @@ def policy_equation(u: Tensor, slope: Tensor, scale: Tensor, low: Tensor, high: 
     return u - torch.clamp(u + scale**2 * slope, low, high)
 
 
-def hjb_over_a_step(psi: Tensor, psi_ahead: Tensor, running_cost: Tensor, dt: Tensor) -> Tensor:
-    """E ψ(t + dt, x′) − ψ(t, x) − L dt, which is `hjb` times dt to first order, with no Hessian.
+def cost_to_go(stage_cost: Tensor, cost_ahead: Tensor) -> Tensor:
+    """L Δt − E ψ(t + Δt, x′), over the states x′ to which one step of the SDE leads from x.
 
-    `psi_ahead` is that mean over the states x′ to which one step of the SDE leads from x.
+    To first order this is −ψ − `hjb` · Δt, so it equals −ψ at the solution. It needs no Hessian.
     """
-    return psi_ahead - psi - running_cost * dt
-
-
-def fokker_planck_over_a_step(log_rho_ahead: Tensor) -> Tensor:
-    """−E log ρ(t + dt, x′), where x′ is one step of the SDE from a sample x of ρ(t, ·).
-
-    Up to a constant this is a Kullback-Leibler divergence. It is least where ρ(t + dt, ·) is the
-    law of x′, which is the Fokker-Planck equation over one step.
-    """
-    return -log_rho_ahead.mean()
+    return stage_cost + cost_ahead

@@ -25,7 +25,8 @@ class ClosedLoopLearner(Learner):
     def validation_step(self, _: int) -> None:
         trial = self.task.try_out(self.network.policy, self.paths)
         self.latest = trial.rollout
-        figures = {"effort": trial.effort, "cost": trial.cost, "miss": trial.miss, **trial.shares}
+        miss = trial.miss if self.task.problem.region is None else None
+        figures = {"effort": trial.effort, "cost": trial.cost, "miss": miss, **trial.shares}
         named = {f"closed_loop/{k}": value for k, value in figures.items() if value is not None}
         self.conclude_epoch(named, *self.rank(trial))
 

@@ -9,7 +9,7 @@ from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
 from nsb.problem.rollout import Rollout
 
-_MISS_PRICE, _GOOD_MISS = 0.25, 0.2
+MISS_PRICE, _GOOD_MISS = 0.25, 0.2
 """A miss of one sd is worth this share of the cost, which is more than stopping short would save.
 Beyond a good miss, distance outweighs any cost."""
 _RISK_PRICE, _DISTANCE_PRICE = 0.5, 10.0
@@ -35,6 +35,11 @@ class Score:
         """Whether the constraints are met, or nearly."""
         return self.shortfall <= _NEARLY
 
+    @property
+    def numbers(self) -> torch.Tensor:
+        """The three fields, as a buffer holds them."""
+        return torch.tensor([self.cost, self.size, self.shortfall], dtype=torch.float64)
+
     def advantage(self, other: "Score") -> float:
         """Return by how much this is better than the other, as a share of the cost.
 
@@ -50,6 +55,7 @@ class Score:
 class Performance(Score):
     """Attributes:
     noise: How much of an `advantage` sampling could explain.
+    costs: The mean of each term of the objective.
     effort_error: The standard error of the mean effort.
     miss: Of the target density, in its sds, if there is one.
     shares: Of the paths that are "in_region" and "in_limits", less any margin of caution.
@@ -58,6 +64,7 @@ class Performance(Score):
     """
 
     noise: float
+    costs: dict[str, float]
     effort: float
     effort_error: float
     miss: float | None
@@ -91,8 +98,8 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
             # Where peaks lie far apart, chance moves enough mass between them to look like a miss.
             apart = np.linalg.eigvals(np.linalg.solve(target.untruncated.peak_cov, target.cov))
             chance = 2 * float(apart.real.max() / len(ends)) ** 0.5
-            noise += _MISS_PRICE * chance
-            shortfall += _MISS_PRICE * min(missed, 1)
+            noise += MISS_PRICE * chance
+            shortfall += MISS_PRICE * min(missed, 1)
             shortfall += _DISTANCE_PRICE * np.log1p(max(missed - _GOOD_MISS - chance, 0))
     shares, risks, grazing = {}, {}, 0.0
     for name, when in ("region", slice(-1, None)), ("limits", slice(None)):
@@ -110,6 +117,7 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
         cost=sum(costs.values()) + MARGIN_PRICE * grazing * size,
         size=size,
         noise=noise,
+        costs=costs,
         shortfall=float(shortfall),
         effort=float(effort.mean()),
         effort_error=float(effort.std() / len(effort) ** 0.5),

@@ -8,6 +8,7 @@ PINN = "nsb.bridge.pinn.solver.Pinn"
 _ONE_PHASE = "the solver has one phase, which solver.budget and solver.optimizer set"
 _RETIRED = dict.fromkeys(("newton", "alone", "imitate", "refine", "settle"), _ONE_PHASE) | {
     "branches": "the policy is one network, whose size is solver.hidden",
+    "ingredients": "every part of the method is always used",
     "oversampling": "solver.collocation sets the number of points",
 }
 

@@ -42,7 +42,7 @@ def read_clouds(keys: ProblemKeys, given: Mapping[str, Cloud]) -> dict[str, Clou
     for name in "initial", "target":
         end, key, cloud = getattr(keys, name), f"problem.{name}", given.get(name)
         if cloud is None and end.samples is not None:
-            rows = _read(Path(end.samples), f"{key}.samples")
+            rows = read_rows(Path(end.samples), f"{key}.samples")
             cloud = Cloud(as_array(np.c_[rows], f"{key}.samples", (-1, -1)))
         if cloud is None:
             continue
@@ -115,7 +115,7 @@ def _weights(given: Any, key: str, count: int) -> Any:
     if given is None:
         return None
     weights = as_array(
-        _read(Path(given), key) if isinstance(given, str) else given, key, (count,), (count, 1)
+        read_rows(Path(given), key) if isinstance(given, str) else given, key, (count,), (count, 1)
     ).ravel()
     if weights.min() < 0:
         row = int(weights.argmin())
@@ -126,7 +126,7 @@ def _weights(given: Any, key: str, count: int) -> Any:
     return weights / weights.max() if weights.max() > 1e100 else weights
 
 
-def _read(path: Path, key: str) -> np.ndarray:
+def read_rows(path: Path, key: str) -> np.ndarray:
     try:
         check_size(path)
         if path.suffix == ".npy":

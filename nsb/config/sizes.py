@@ -11,6 +11,7 @@ MAX_COLUMNS = 512
 """Of the states, of the controls and of the parameters."""
 MOST = {
     "solver.components": 2**10,
+    "solver.sweeps": 10**4,
     "solver.batch_size": 2**16,
     "solver.paths": 2**20,
     "solver.sinkhorn_points": 2**14,

@@ -4,7 +4,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nsb.problem.endpoint import Endpoint
 from nsb.problem.problem import Problem
 from nsb.problem.sets import Domain
 
@@ -29,11 +28,6 @@ def reflect(x: Tensor, low: Tensor, high: Tensor) -> Tensor:
 
 def walls(domain: Domain, like: Tensor) -> tuple[Tensor, Tensor]:
     return like.new_tensor(domain.low), like.new_tensor(domain.high)
-
-
-def working_dtype(start: Endpoint) -> torch.dtype:
-    """Single precision is much faster, but cannot resolve a narrow density far from zero."""
-    return _dtype(start.mean, start.sd)
 
 
 def problem_dtype(problem: Problem) -> torch.dtype:

@@ -28,7 +28,7 @@ class ClosedLoop:
         cost_se: Its standard error. A priced miss is one figure for all paths, and adds none.
         costs: Each term of the `Objective`, by its name.
         distrust: The sum of those that come from `caution`.
-        improvement: What one more improvement of the policy would gain, if its solver can tell.
+        improvement: What a better policy would save, if its solver has evidence of that.
         in_region: The share of paths that end in the region, if there is one.
         in_limits: The share that never leave the limits, if there are any.
         terminal_w2: Between the end and the target, in the user's units, sampling floor included.
@@ -109,7 +109,7 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
         cost_se=standard_error(list(terms.values())),
         costs=costs,
         distrust=sum(costs.get(name, 0.0) for name in ("model_uncertainty", "delay", "chatter")),
-        improvement=improvement(solution, task, paths, seed),
+        improvement=improvement(solution),
         in_region=None if landed is None else float(landed.mean()),
         in_limits=None if kept is None else float(kept.mean()),
         terminal_w2=wasserstein(end, wanted, cells),
@@ -154,7 +154,7 @@ def _unsupported(task: Task, rollout: Rollout) -> float:
 def _saturated(control: ControlSet, u: np.ndarray) -> float:
     bounds = np.stack([control.low, control.high])
     pushed = np.where(bounds == control.idle, np.nan, bounds)
-    return float(np.isclose(u[..., None, :], pushed).any((-2, -1)).mean())
+    return float(np.isclose(u[..., None, :], pushed, atol=0).any((-2, -1)).mean())
 
 
 def _yields(

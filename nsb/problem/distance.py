@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from scipy.special import ndtri
 
 from nsb.problem.endpoint import Endpoint
+from nsb.problem.mixture import unrounded
 
-_LINES, _MAX_W2_STATES = 200, 3
+_LINES, _MAX_W2_STATES, _VOTERS = 200, 3, 8192
 _FLOOR_NOISE = 0.2
 """The share by which the squared floor varies between samples. In many states it hides a miss."""
 
@@ -61,14 +64,14 @@ def _centroids(x: np.ndarray, depth: int) -> np.ndarray:
 def sliced_distance(ends: np.ndarray, wanted: np.ndarray, peak_cov: np.ndarray) -> float:
     """Return the worst W1 between two clouds' shadows on a line, in one peak's sd along it.
 
-    The lines are the axes, 200 random ones, and those along which the means and the covariances
+    The lines are the axes, up to 200 random ones, and those along which the first two moments
     differ most. Unlike W2's, the sampling floor stays low in many states. `peak_cov` (d, d) is the
     covariance of one peak of the target.
     """
     d, whitening = len(peak_cov), np.linalg.inv(np.linalg.cholesky(peak_cov)).T
     a, b = ends @ whitening, wanted @ whitening
     widest = np.linalg.eigh(np.atleast_2d(np.cov(a.T) - np.cov(b.T)))[1][:, [0, -1]]
-    random = np.random.default_rng(0).normal(size=(d, _LINES * (d > 1)))
+    random = np.random.default_rng(0).normal(size=(d, min(_LINES, 50 * (d - 1))))
     shift = a.mean(0) - b.mean(0) + 1e-12
     lines = np.column_stack([np.linalg.inv(whitening), random, widest, shift])
     lines /= np.linalg.norm(lines, axis=0)
@@ -77,12 +80,29 @@ def sliced_distance(ends: np.ndarray, wanted: np.ndarray, peak_cov: np.ndarray) 
     return float(np.abs(first - second).mean(1).max())
 
 
+def total_variation(a: np.ndarray, b: np.ndarray) -> float:
+    """Return a lower bound on the total variation between the laws of two equally large clouds.
+
+    Each point is told to a cloud by the vote of its neighbours. What that gets right beyond chance
+    shows a difference in shape, which no shadow on a line need show. A point's copies have no vote.
+    """
+    both, sides = np.concatenate([a, b]), np.repeat([1, -1], len(a))
+    gaps, nearest = KDTree(both).query(both, int(len(a) ** 0.5 / 2) + 2)
+    right = np.sign((sides[nearest] * (gaps > 0)).sum(1)) * sides
+    distinct = min(len(np.unique(cloud, axis=0)) for cloud in (a, b))
+    return max(float(right.mean()) - 2 / distinct**0.5, 0.0)
+
+
 def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator, cells: int = 1024) -> float:
     """Return how far the ends (n, d) lie from the target, in its sds and without sampling floor.
 
-    It is `sliced_distance`, or W2 if that is larger and the states are few enough to measure it.
+    It is `sliced_distance`. Where the states are few enough to measure them, W2 counts too, and so
+    does the shift of a Gaussian that would give the same `total_variation`.
     """
-    (wanted, twin), cov = (target.sample(len(ends), rng) for _ in "ab"), target.untruncated.peak_cov
+    (wanted, twin), cov = (
+        (unrounded(target.sample(len(ends), rng)) for _ in "ab"),
+        target.untruncated.peak_cov,
+    )
     # Two halves differ twice as much as the whole does from its own law. They must be random:
     # the even and the odd paths begin at Sobol points on opposite sides of the mean.
     first, second = np.array_split(rng.permutation(ends), 2)
@@ -91,4 +111,5 @@ def miss(ends: np.ndarray, target: Endpoint, rng: np.random.Generator, cells: in
     if ends.shape[1] > _MAX_W2_STATES:
         return float(found)
     ends, wanted, twin = (x / target.sd for x in (ends, wanted, twin))
-    return max(float(found), excess_wasserstein(ends, wanted, twin, cells))
+    shift = 2 * ndtri((1 + total_variation(ends[:_VOTERS], wanted[:_VOTERS])) / 2)
+    return max(float(found), excess_wasserstein(ends, wanted, twin, cells), float(shift))

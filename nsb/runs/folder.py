@@ -27,7 +27,7 @@ from nsb.storage import (
 )
 
 FORMAT, METRICS_FORMAT = "nsb-run", "nsb-metrics"
-VERSION = 3
+VERSION = 4
 STAGES = ("dynamics", "bridge", "evaluate")
 
 _KEYS = {
@@ -250,8 +250,7 @@ class RunFolder:
             for file in [*self.path.glob("export/policy.*"), *self.path.glob("figures/*.pdf")]:
                 (aside / file.parent.name).mkdir(parents=True, exist_ok=True)
                 file.rename(aside / file.relative_to(self.path))
-            for board in "hparams", "report":
-                shutil.rmtree(self.path / "tensorboard" / board, ignore_errors=True)
+            shutil.rmtree(self.path / "tensorboard" / "hparams", ignore_errors=True)
         write_json(
             self / "metrics.json", {k: v for k, v in self.metrics().items() if k not in gone}
         )

@@ -8,12 +8,17 @@ from nsb.bridge.paper.solver import PaperNetwork
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.compat.version1 import Version1Network
 from nsb.compat.version2 import Version2Network
+from nsb.compat.version3 import Version3Network
 from nsb.errors import DataError
 from nsb.problem.problem import Problem
 from nsb.training.checkpoint import read_checkpoint, restore, write_checkpoint
 
 _NETWORKS = {"pinn": BridgeNetwork, "paper": PaperNetwork}
-_EARLIER = {("pinn", 1): Version1Network, ("pinn", 2): Version2Network}
+_EARLIER = {
+    ("pinn", 1): Version1Network,
+    ("pinn", 2): Version2Network,
+    ("pinn", 3): Version3Network,
+}
 
 
 def write_solution(path: Path, outcome: Outcome) -> None:

@@ -19,19 +19,13 @@ def test_a_textbook_problem_lands_at_no_more_than_ipopts_effort(name, rival):
     run = CLASSICS[name].solve(config=FEW)
     effort, landed, _ = CLASSICS[name].judge(run.policy, 2000)
     assert landed >= 0.94
+    assert run.metrics["verdict"]["gap"]["converged"]
     assert effort <= 1.03 * rival
     assert run.metrics["closed_loop"]["effort"] == pytest.approx(effort, rel=0.01)
 
 
-def test_long_steps_raise_no_false_doubt_about_a_chaotic_systems_policy():
-    """Its feedback adds under 1% to the effort of the plan, and on 64 steps the gap reads 5%."""
-    keys = {"evaluate.paths": 512, "solver.paths": 512, "solver.budget": {"epochs": 1, "steps": 20}}
-    verdict = CLASSICS["lorenz"].solve(config=keys).metrics["verdict"]
-    assert verdict["gap"]["converged"]
-
-
 def test_an_overflow_off_the_paths_does_not_keep_luuss_reactor_from_its_global_optimum(caplog):
-    assert tasks.luus(0).startswith("cost 0.133")
+    assert tasks.luus(0)["excess"] == pytest.approx(0, abs=0.007)
     assert "is kept" not in caplog.text
 
 

@@ -21,7 +21,8 @@ from nsb.problem.sets import Region
 
 def trial(cost, shortfall=0.0):
     score = Score(cost, cost, shortfall)
-    return SimpleNamespace(**vars(score), advantage=score.advantage, usable=score.usable, noise=0.0)
+    derived = {name: getattr(score, name) for name in ("advantage", "usable", "numbers")}
+    return SimpleNamespace(**vars(score), **derived, noise=0.0)
 
 
 def follow(start, epochs, settled=False):

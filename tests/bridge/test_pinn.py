@@ -11,12 +11,8 @@ import known
 import nsb
 import on_the_way
 from gaussian_bridge import GaussianBridge
-from nsb.bridge.pinn import open_loop
-from nsb.bridge.pinn.gap import improvement
-from nsb.bridge.pinn.learner import PinnLearner
-from nsb.bridge.pinn.plan import Planner
-from nsb.bridge.pinn.plan.search import Search
-from nsb.evaluation.verdict import GAP_LIMITS
+from nsb.bridge.pinn import improvement, open_loop
+from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.problem.distance import miss
 from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective
@@ -29,24 +25,18 @@ BROWNIAN = "+experiment=gaussian", "dynamics.diffusion=0.5", "problem.control_in
 
 
 def steps(count):
-    return f"solver.budget={{epochs:1,steps:{count}}}"
+    """Pathwise training alone. tests/bridge/test_sweeps.py has the sweeps."""
+    return f"solver.budget={{epochs:1,steps:{count}}}", "solver.sweeps=0"
 
 
-def test_four_rotated_wells_are_crossed_at_their_least_effort_and_the_gap_knows_it(tmp_path):
+def test_four_rotated_wells_are_crossed_at_their_least_effort_with_no_claim_of_a_gap(tmp_path):
     """The least effort is the sum of the four hidden 1-D ones, from dynamic programming."""
-    (problem, model), least, figures = known.rotated("wells", 4), 2.591, {}
-    for count in 15, 160:
-        task, solution = known.solve(problem, model, tmp_path / str(count), steps(count))
-        paths = task.simulate(solution.policy, 4000, 1)
-        effort = problem.effort(paths.t, paths.u).mean()
-        figures[count] = (
-            effort / least - 1,
-            improvement(solution, task, 4000, 0) / least,
-        )
+    problem, model = known.rotated("wells", 4)
+    task, solution = known.solve(problem, model, tmp_path, *steps(160))
+    paths = task.simulate(solution.policy, 4000, 1)
     assert miss(paths.x[:, -1].astype(float), problem.target, np.random.default_rng(0)) < 0.25
-    assert abs(figures[160][0]) < 0.03
-    assert figures[15][0] > 0.05
-    assert figures[160][1] < GAP_LIMITS["estimate"] < figures[15][1]
+    assert problem.effort(paths.t, paths.u).mean() == pytest.approx(2.591, rel=0.03)
+    assert improvement(solution) is None
 
 
 def test_the_closed_form_is_found_in_any_units(tmp_path):
@@ -59,7 +49,7 @@ def test_the_closed_form_is_found_in_any_units(tmp_path):
         "problem.control_interval=0.5",
         "grid.judge=false",
     )
-    run_job("train", tmp_path, "+experiment=gaussian", *keys, steps(100), "stages=[bridge]")
+    run_job("train", tmp_path, "+experiment=gaussian", *keys, *steps(100), "stages=[bridge]")
     run, problem = nsb.load_run(tmp_path), experiment("gaussian", *keys)[0]
     exact, t = GaussianBridge(problem, 3.0), 0.4 * run.horizon
     assert exact.policy_error(run.policy) < 0.03
@@ -77,7 +67,7 @@ def test_a_region_is_reached_near_the_closed_forms_effort(tmp_path, solver):
     keys = (
         "problem.initial={mean:[0],cov:[[1e-4]]}",
         "problem.target={mean:null,cov:null,region:{low:[1]},probability:0.8}",
-        steps(160) if solver == "pinn" else "solver=grid",
+        f"solver={solver}",
     )
     figures = run_job("train", tmp_path, *BROWNIAN, *keys)
     least = rel_entr([0.8, 0.2], [ndtr(-1), ndtr(1)]).sum()
@@ -89,7 +79,7 @@ def test_a_region_is_reached_near_the_closed_forms_effort(tmp_path, solver):
 def test_a_target_out_of_reach_gets_the_nearest_policy_and_says_so(tmp_path, capsys, target):
     keys = "problem.initial={mean:[0],cov:[[0.01]]}", f"problem.target={{{target}}}"
     bounds = "problem.control={low:[-1],high:[1]}", "dynamics.diffusion=0.005"
-    run_job("train", tmp_path, *BROWNIAN, *keys, *bounds, steps(30), "solver.batch_size=32")
+    run_job("train", tmp_path, *BROWNIAN, *keys, *bounds, *steps(30), "solver.batch_size=32")
     loop = nsb.load_run(tmp_path).metrics["closed_loop"]
     assert loop["terminal_mean"]["x1"] == pytest.approx(1, abs=0.05)
     assert "MISSED" in (words := capsys.readouterr().out)
@@ -106,7 +96,7 @@ def test_a_valve_with_a_dead_zone_is_either_shut_or_open(tmp_path):
     region = Region(np.zeros(1), np.full(1, np.inf), 0.95)
     problem = known.pose(known.peaks([0.0], 0.1), None, 1.0, 20, 5.0, 2.0, region)
     problem = replace(problem, control=replace(problem.control, low=np.zeros(1)))
-    keys = steps(260), "solver.batch_size=128"
+    keys = *steps(260), "solver.batch_size=128"
     task, solution = known.solve(problem, Valve([0.0], cold=1.0), tmp_path, *keys)
     paths = task.simulate(solution.policy, 4000, 1)
     assert np.mean((paths.u > 0.3) & (paths.u < 1.9)) < 0.02
@@ -129,7 +119,7 @@ def test_a_quadratic_running_cost_gives_riccatis_cost(tmp_path, monkeypatch):
         "+problem.running_cost.weight=4",
         "problem.control_interval=0.01",
     )
-    run_job("train", tmp_path, *BROWNIAN, *keys, steps(30))
+    run_job("train", tmp_path, *BROWNIAN, *keys, *steps(30))
     costs = nsb.load_run(tmp_path).metrics["closed_loop"]["costs"]
     least = 2 * np.tanh(2) * 2**2 / 2 + np.log(np.cosh(2)) / 2
     assert costs["effort"] + costs["running_cost"] == pytest.approx(least, rel=0.04)
@@ -167,24 +157,24 @@ def test_ends_that_keep_the_order_of_their_sobol_starts_do_not_hide_a_miss():
 def test_a_binding_limit_is_kept_in_the_asked_share_near_the_least_effort(tmp_path):
     """The least effort is `least_bulge_effort`'s."""
     problem, model = on_the_way.bulge()
-    task, solution = known.solve(problem, model, tmp_path, steps(120), "solver.batch_size=128")
+    task, solution = known.solve(problem, model, tmp_path)
     paths = task.simulate(solution.policy, 4000, 1)
-    assert 0.93 < problem.limits.contains(paths.x).all(1).mean() < 0.995
-    assert 1 < problem.effort(paths.t, paths.u).mean() / 0.742 < 1.35
+    assert 0.93 < problem.limits.contains(paths.x).all(1).mean() < 0.97
+    assert 1 < problem.effort(paths.t, paths.u).mean() / 0.742 < 1.08
 
 
 def test_a_warm_start_is_taken_only_from_a_policy_that_still_comes_near(tmp_path):
     problem, model = known.rotated("wells", 2)
-    task, _ = known.solve(problem, model, tmp_path, steps(40))
+    task, _ = known.solve(problem, model, tmp_path, *steps(40))
     solver = known.default_solver("solver.budget={epochs:5,steps:1}")
     later = replace(task, workspace=Workspace(tmp_path / "later", earlier=tmp_path))
-    warm = solver.prepare(later)[0]
+    warm = solver.prepare(later, solver.planner.start(later, 256))[0]
     assert warm.budget.epochs == 3
     assert task.try_out(warm.network.policy, 256).miss < 1
     assert warm.terminal_cost.moments.multiplier.any()
     back = replace(problem, initial=problem.target, target=problem.initial)
     later = replace(later, objective=Objective(back))
-    assert solver.prepare(later)[0].budget.epochs == 5
+    assert solver.prepare(later, solver.planner.start(later, 256))[0].budget.epochs == 5
 
 
 def test_the_open_loop_baseline_takes_the_mean_to_the_target_at_its_least_effort(tmp_path):
@@ -196,21 +186,9 @@ def test_the_open_loop_baseline_takes_the_mean_to_the_target_at_its_least_effort
     assert problem.effort(paths.t, paths.u).mean() == pytest.approx(least, rel=0.03)
 
 
-def test_a_plan_that_needs_its_feedback_is_replaced_by_a_schedule_that_does_not(tmp_path):
-    """The plan only just crosses a barrier, so without gains many paths fall back."""
-    region = Region(np.array([0.5]), np.array([np.inf]), 0.95)
-    problem = known.pose(known.peaks([-1.0], 0.3), None, 4.0, 40, 4.0, 4.0, region)
-    task, gainless = known.task(problem, known.Rotated([0.3]), tmp_path), Planner(least_help=1.01)
-    smoothed, searched = (
-        replace(gainless, search=Search(generations=count)).start(task, 1024) for count in (0, 25)
-    )
-    assert not searched.plan.gains.any()
-    assert smoothed.trial.shares["in_region"] < 0.8 < searched.trial.shares["in_region"]
-
-
 def test_a_closed_loop_gets_the_controls_of_single_queries(tmp_path):
     problem, model = known.rotated("nonaffine", 2)
-    task, network = known.solve(problem, model, tmp_path, steps(2), "solver.paths=64")
+    task, network = known.solve(problem, model, tmp_path, *steps(2), "solver.paths=64")
     torch.manual_seed(0)
     for weight in network.parameters():
         weight.data += 0.05 * torch.randn_like(weight)
@@ -218,13 +196,6 @@ def test_a_closed_loop_gets_the_controls_of_single_queries(tmp_path):
     for k in 0, 1, 64, 65, 99:
         single = network.act(torch.tensor(paths.t[k : k + 1]), torch.as_tensor(paths.x[:, k]))
         assert paths.u[:, k] == pytest.approx(single.detach().numpy(), abs=1e-4)
-
-
-def test_a_gap_that_overflows_is_left_out(tmp_path):
-    task, network = known.solve(*known.rotated("wells", 1), tmp_path, steps(1), "solver.paths=64")
-    assert improvement(network, task, 64, 0) >= 0
-    network.tracker.curvatures.fill_(torch.inf)
-    assert improvement(network, task, 64, 0) is None
 
 
 def test_a_ruinous_epoch_is_undone_and_training_goes_on_from_the_best(tmp_path, monkeypatch):

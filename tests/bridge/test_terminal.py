@@ -47,9 +47,7 @@ def test_a_crowded_peak_is_dearer_and_far_more_so_late_in_training():
     ends = WHITE + torch.where(crowded, 9.0, -9.0)[:, None] * torch.tensor([1.0, 0.0])
 
     def surcharge(progress):
-        cost = TerminalCost(
-            Objective(problem), Scales(cost=50, move=0.3, noise=0.1), sinkhorn=False
-        )
+        cost = TerminalCost(Objective(problem), Scales(cost=50, move=0.3, noise=0.1))
         jump = cost(ends, WHITE, 0.1, progress).jump
         return jump[crowded].mean() - jump[~crowded].mean()
 

@@ -67,7 +67,9 @@ def test_the_command_line_refuses_without_a_traceback(tmp_path):
         assert "Traceback" not in output
 
 
-@pytest.mark.parametrize("job", ["train", "simulate", "evaluate", "improve", "export", "featurize"])
+@pytest.mark.parametrize(
+    "job", ["train", "simulate", "evaluate", "improve", "export", "featurize", "sample"]
+)
 def test_help_fits_one_screen(tmp_path, job):
     lines = command(job, "--help", cwd=tmp_path).splitlines()
     assert any(f"python -m nsb.{job}" in line for line in lines)

@@ -150,7 +150,7 @@ def test_a_divergence_in_the_first_epoch_leaves_a_plan_that_meets_the_target(
     def diverge(*_):
         raise DivergenceError("Overflow.")
 
-    monkeypatch.setattr("nsb.bridge.pinn.learner.PinnLearner.training_step", diverge)
+    monkeypatch.setattr("nsb.bridge.pinn.pathwise.PinnLearner.training_step", diverge)
     run_job("train", tmp_path, "+experiment=gaussian", "evaluate.paths=1000")
     assert "The best policy before that is kept" in caplog.text
     assert nsb.load_run(tmp_path).metrics["verdict"]["reached"]

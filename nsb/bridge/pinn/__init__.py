@@ -1,12 +1,11 @@
-"""`solver=pinn`, the default: a plan with its gains, and networks that correct them."""
+"""`solver=pinn`, the default: a plan, sweeps, and pathwise training."""
 
 from nsb.bridge.pinn.draws import BridgeData
-from nsb.bridge.pinn.gap import improvement
-from nsb.bridge.pinn.learner import PinnLearner
 from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.bridge.pinn.plan import open_loop
 from nsb.bridge.pinn.residuals import Residuals, residuals
-from nsb.bridge.pinn.solver import Pinn
+from nsb.bridge.pinn.solver import Pinn, improvement
 
 __all__ = [
     "BridgeData",

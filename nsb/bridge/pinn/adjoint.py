@@ -53,7 +53,6 @@ class Backward(NamedTuple):
         value: The network's own at the states x (k, n, d), without its level, (k, n).
         returns: What the paths say that it is, up to a level, and `slopes` its gradient.
         remaining: The running cost from each cut on, (k, n).
-        reliance: How far the gradient leaned on ψ, from 0 to 1.
     """
 
     gradients: list[Tensor]
@@ -63,7 +62,6 @@ class Backward(NamedTuple):
     returns: Tensor
     slopes: Tensor
     remaining: Tensor
-    reliance: float
 
 
 def backward(
@@ -73,11 +71,11 @@ def backward(
     costs: Tensor,
     terminal: Terminal,
     phase: float,
-    trust: float | None,
+    trust: float,
 ) -> Backward:
     """`costs` (steps, n) are those of the paths' steps, and `phase`, below 1, shifts the cuts.
 
-    `trust`, up to 1, scales how much is handed over to ψ. None leaves the paths' adjoints alone.
+    `trust`, up to 1, scales how much is handed over to ψ.
     """
     steps, whitening = len(costs), network.frame.whitening.to(costs)
     inner = (np.arange(_RULE.segments) + phase) * steps / _RULE.segments
@@ -88,7 +86,7 @@ def backward(
     spent, kicks = (_per_segment(part.detach(), cuts) for part in (costs, paths.kicks))
     inward = whitening.inverse().T
     score = _jump_gradient(terminal.jump, kicks @ whitening, known[:-1] @ inward) @ whitening.T
-    slopes, shares = [terminal.gradient] * len(cuts), []
+    slopes = [terminal.gradient] * len(cuts)
 
     def sizes(gradient: Tensor) -> Tensor:
         return (gradient @ inward).norm(dim=-1, keepdim=True)
@@ -110,8 +108,7 @@ def backward(
         # Where the paths agree with ψ, there is no noise to be saved, and ψ would only add its lag.
         unexplained, whole = (whole_batch(sizes(part)).square().sum() for part in (surprise, own))
         share = (unexplained / (2 * whole + 1e-30)).clamp(max=_RULE.most)
-        shares.append(float(share))
-        return adjoint if trust is None else slopes[index] - trust * share * surprise
+        return slopes[index] - trust * share * surprise
 
     for index, k in enumerate(cuts[:-1]):
         paths.x[k].register_hook(partial(hand_over, index))
@@ -127,9 +124,8 @@ def backward(
         memory = 1.0 if len(returns) == 1 else _RULE.memory
         returns.insert(0, spent_fairly[index] + value[index + 1].detach().lerp(returns[0], memory))
     remaining = torch.cat([spent, spent[:1] * 0]).flip(0).cumsum(0).flip(0)
-    reliance = (trust or 0) * float(np.mean(shares)) / _RULE.most
     targets = torch.stack(returns), torch.stack(slopes)
-    return Backward(gradients, t[cuts], x.detach(), value, *targets, remaining, reliance)
+    return Backward(gradients, t[cuts], x.detach(), value, *targets, remaining)
 
 
 def _finite(gradient: Tensor) -> Tensor:

@@ -1,26 +1,26 @@
-"""The networks and the multipliers as training finds them: equal to the plan and its gains."""
+"""The networks and the multipliers as training finds them: equal to the start."""
 
 import numpy as np
 import torch
+from torch import Tensor
+from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge.base import Task
 from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.frame import interpolate
-from nsb.bridge.pinn.learner import Ingredients
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.plan import Start
 from nsb.bridge.pinn.terminal import TerminalCost
 from nsb.problem.sets import Region
+from nsb.training.module import Budget, OptimizerFactory
 
-_WIDE = 0.5
+_DISTILLING = 300
 _LEAST_CORRECTION = 0.05
 """The network's least unit of control, as a share of the whole control's size."""
 
 
 @torch.no_grad()
-def first_network(
-    task: Task, start: Start, hidden: tuple[int, ...], components: int, ingredients: Ingredients
-) -> BridgeNetwork:
+def first_network(task: Task, start: Start, hidden: tuple[int, ...]) -> BridgeNetwork:
     """Return networks whose correction is zero, in the scales of the start's own paths."""
     problem, control, plan, rollout = (
         task.problem.extended,
@@ -28,27 +28,20 @@ def first_network(
         start.plan,
         start.trial.rollout,
     )
-    initial, aim = problem.initial.untruncated, problem.aim.untruncated
+    aim, stages = problem.aim.untruncated, start.stages
     limits = _multiplier(task.objective.limits, "limits", start)
     size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
     planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
     feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
     share = np.clip(max(feedback / size, start.trial.shortfall / 10), _LEAST_CORRECTION, 1)
     share = float(share) if plan.gains.any() else 1.0
-    free = control.bounded and control.rate is None and control.levels is None
+    free = control.bounded and control.rate is None and control.levels is None and stages is None
     # Where the plan does most of the work, a jump to a bound would leave its narrow tube of paths.
     # On a learned model a jump mostly finds the model's errors.
-    switches = free and not task.survey.affine and not task.dynamics.learned and share >= _WIDE
-    network = BridgeNetwork(
-        task.problem,
-        hidden,
-        max(components, len(initial.weights), len(aim.weights)),
-        len(aim.weights),
-        len(plan.times),
-        switches and ingredients.residuals and ingredients.switches,
-        0 if limits is None else len(limits.unit),
-    )
-    network.limits = limits
+    switches = free and not task.survey.affine and not task.dynamics.learned and share >= 0.5
+    rows = 0 if limits is None else len(limits.unit)
+    network = BridgeNetwork(task.problem, hidden, len(aim.weights), len(plan.times), rows, switches)
+    network.limits, network.stages = limits, stages
     network.tracker.follow(plan)
 
     x = rollout.x if rollout.extended is None else rollout.extended
@@ -66,9 +59,6 @@ def first_network(
     cov = (offsets.T @ offsets / len(offsets) + problem.aim.cov) / 2
     network.frame.place(plan.times, x.mean(1), cov)
     network.frame.divide(aim, np.atleast_2d(np.cov(x[-1].T)))
-    rng = np.random.default_rng([task.seed, 4])
-    network.mixture.begin(network.frame, problem.initial, problem.aim, rng)
-    network.fit_density(rollout, 0)
 
     unit = np.minimum(share * size * control.scale, (control.high - control.low) / 2)
     if control.levels is not None:
@@ -80,15 +70,48 @@ def first_network(
     rates = control.effort_rate(rollout.u[:256]).mean(0) * np.diff(rollout.t)
     spent = np.interp(plan.times, rollout.t, np.r_[0, rates.cumsum()]) / max(rates.sum(), 1e-300)
     level = torch.as_tensor((spent - 1) * start.trial.cost / start.scales.cost)
+    if stages is not None:
+        levels = -stages.unit * stages.levels.double() / start.scales.cost
+        level = interpolate(torch.as_tensor(plan.times), stages.times, levels)
     basis = network.frame.basis(torch.as_tensor(plan.times))
     network.level.weight.copy_(torch.linalg.pinv(basis, rtol=1e-3) @ level)
     return network
 
 
-def first_terminal_cost(task: Task, start: Start, ingredients: Ingredients) -> TerminalCost:
+def distil(network: BridgeNetwork, x: Tensor, optimizer: OptimizerFactory) -> None:
+    """Replace the network's stages by its own weights, fitted to them at the states x (K, n, d).
+
+    Training through paths could not take the stages' jumps from one time to the next out again.
+    """
+    stages, network.stages, control = network.stages, None, network.problem.control
+    assert stages is not None
+    u = torch.stack([stages.feedback(k, states) for k, states in enumerate(x)])
+    t, (low, high) = stages.times[:-1], map(u.new_tensor, (control.low, control.high))
+    psi, rng = stages.relative_value(t, x), np.random.default_rng(0)
+    network.value_unit.copy_(psi.abs().mean())
+    descent, budget = optimizer(network.parameters()), Budget(1, _DISTILLING)
+    schedule = torch.optim.lr_scheduler.LambdaLR(descent, budget.rate)
+    for _ in range(budget.total):
+        times, rows = rng.integers(len(t), size=(16, 1)), rng.integers(x.shape[1], size=128)
+        points, wanted = (t[times[:, 0]], x[times, rows]), u[times, rows]
+        error = network.free_control(*points) - wanted
+        passed = ((wanted <= low) & (error < 0)) | ((wanted >= high) & (error > 0))
+        errors = (
+            error.masked_fill(passed, 0) / network.control_unit,
+            (network.relative_value(*points) - psi[times, rows]) / network.value_unit,
+        )
+        descent.zero_grad()
+        torch.stack(
+            [smooth_l1_loss(each, 0 * each.detach(), beta=0.3) for each in errors]
+        ).sum().backward()
+        descent.step()
+        schedule.step()
+
+
+def first_terminal_cost(task: Task, start: Start) -> TerminalCost:
     objective, plan, d = task.objective, start.plan, task.problem.states
     region = _multiplier(objective.region, "region", start)
-    cost = TerminalCost(objective, start.scales, region, ingredients.sinkhorn, ingredients.spline)
+    cost = TerminalCost(objective, start.scales, region)
     if cost.moments is not None and not start.findings["miss"]:
         cost.moments.begin(plan.costates[-1, :d], plan.curvatures[-1, :d, :d])
     return cost

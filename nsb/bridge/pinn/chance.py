@@ -112,7 +112,7 @@ class ChanceMultiplier(nn.Module):
             min=-_RULE.unwinding
         )
         most = min(_RULE.least_rise + 2 * (1 - float(self.outside)), 1.5)
-        rise *= max(pace, 0.3) if pace else 0
+        rise *= max(pace, 0.3)
         self.log_price += rise * (share / allowed - 1 + beyond).clamp(max=most)
         self.log_price.clamp_(self.first + math.log(_RULE.least), self.first + 4)
         low, high = excess.double().quantile(self.unit.new_tensor([0.16, 0.84]), 0)

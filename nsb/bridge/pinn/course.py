@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import torch
 from torch import Tensor, nn
 
 from nsb.bridge.performance import Performance, Score
@@ -28,7 +27,7 @@ class Stopping:
         patience: Epochs without a gain, after which a missed target no longer slows the pace.
         peaked: The epochs, and the steps in each, for a target with several peaks. A closed loop
             has too few paths to weigh those, so it cannot tell when to stop.
-        ruin: An epoch this much worse than the record is undone.
+        ruin: An epoch this much worse than the record, or than a trained start, is undone.
         warm_up: Steps over which the learning rate rises.
         held_rate: The progress up to which the learning rate stays at its peak.
     """
@@ -59,6 +58,8 @@ class Course(nn.Module):
         first: The start's `Score`.
         record: The best epoch's. Training is judged by its own progress, since it may take several
             epochs to catch up with a start that it then overtakes.
+        impatient: Whether an epoch far behind the start ends training. Paths do not find again a
+            route that the sweeps found and that they have lost.
         waited: Epochs since the last gain.
     """
 
@@ -67,6 +68,7 @@ class Course(nn.Module):
     record: Tensor
     first: Tensor
     waited: Tensor
+    impatient = False
 
     def __init__(
         self, rule: Stopping, start: Performance, epochs: int | None, done: float, trial: bool
@@ -75,7 +77,7 @@ class Course(nn.Module):
         super().__init__()
         self.rule, self.fixed, self.begun = rule, epochs is not None, done
         pace = (1 - done) / epochs if epochs else 0.0 if trial else 1 / rule.most_epochs
-        score, none = _numbers(start), [start.cost, start.size, _FAR]
+        score, none = start.numbers.tolist(), [start.cost, start.size, _FAR]
         register(self, done=done, pace=pace, record=none, first=score, waited=0.0)
 
     @property
@@ -101,7 +103,11 @@ class Course(nn.Module):
 
     def ruins(self, trial: Performance) -> bool:
         """Tell whether an epoch has lost so much that training would not find its way back."""
-        return trial.advantage(self._scores[0]) < -self.rule.ruin
+        record, first = self._scores
+        return (
+            trial.advantage(first if self.begun and first.advantage(record) > 0 else record)
+            < -self.rule.ruin
+        )
 
     def advance(self, trial: Performance, blurred: bool = False) -> bool:
         """End an epoch, and tell whether its weights are to be kept.
@@ -113,7 +119,7 @@ class Course(nn.Module):
         rule, (record, first) = self.rule, self._scores
         over_record, over_start = trial.advantage(record), trial.advantage(first)
         if over_record > 0 and not blurred:
-            self.record.copy_(torch.tensor(_numbers(trial), dtype=torch.float64))
+            self.record.copy_(trial.numbers)
         self.waited.copy_((self.waited + 1) * (over_record < rule.gain))
         if self.fixed:
             self.done += self.pace
@@ -127,7 +133,8 @@ class Course(nn.Module):
         cheaper = (first.cost - trial.cost) / max(first.size, 1e-300) >= rule.gain
         start_met, met = (score.shortfall < rule.shortfall for score in (first, trial))
         needless = not self.pace and (start_met or met) and not cheaper
-        self.done += self.pace + needless
+        lost = self.impatient and trial.cost - first.cost > first.size / 4
+        self.done += self.pace + (needless or lost)
         patient = record.shortfall > rule.shortfall and self.waited < rule.patience
         # An epoch that misses what the start meets, and saves nothing by it, is no progress.
         busy = (patient or not self.waited) and (met or cheaper or not start_met)
@@ -138,7 +145,3 @@ class Course(nn.Module):
     @property
     def _scores(self) -> tuple[Score, Score]:
         return Score(*self.record.tolist()), Score(*self.first.tolist())
-
-
-def _numbers(score: Score) -> list[float]:
-    return [score.cost, score.size, score.shortfall]

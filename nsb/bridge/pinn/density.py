@@ -1,4 +1,4 @@
-"""The network for the density: a Gaussian mixture that moves in time."""
+"""The density ρ: a Gaussian mixture that moves in time, fitted to the closed loop's paths."""
 
 import math
 from typing import NamedTuple
@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nsb.bridge.pinn.frame import Frame, Series, interpolate, warp
-from nsb.problem.endpoint import Endpoint
+from nsb.bridge.pinn.frame import interpolate
+from nsb.problem.mixture import Mixture
+from nsb.problem.rollout import Rollout
 
-_NODES = 160
+_TIMES, _PATHS = 200, 8192
 
 
 class Gaussians(NamedTuple):
@@ -20,12 +21,17 @@ class Gaussians(NamedTuple):
     means: Tensor
     roots: Tensor
 
+    def log_parts(self, z: Tensor) -> Tensor:
+        """Map (k, n, d) to the log of each Gaussian's part of the density, (k, c, n)."""
+        identity = torch.eye(z.shape[-1]).to(self.roots)
+        inward = torch.linalg.solve_triangular(self.roots, identity, upper=False)
+        white = inward @ (z.mT[:, None] - self.means[..., None])
+        volume = (self.roots.diagonal(dim1=-2, dim2=-1) * math.sqrt(2 * math.pi)).log().sum(-1)
+        return (self.log_weights - volume)[..., None] - white.square().sum(2) / 2
+
     def log_density(self, z: Tensor) -> Tensor:
         """Map (k, n, d) to (k, n)."""
-        offsets = (z[:, None] - self.means[:, :, None]).mT
-        white = torch.linalg.solve_triangular(self.roots, offsets, upper=False)
-        volume = (self.roots.diagonal(dim1=-2, dim2=-1) * math.sqrt(2 * math.pi)).log().sum(-1)
-        return ((self.log_weights - volume)[..., None] - white.square().sum(2) / 2).logsumexp(1)
+        return self.log_parts(z).logsumexp(1)
 
     def draw(self, pick: Tensor, white: Tensor) -> Tensor:
         """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples, (k, n, d)."""
@@ -35,78 +41,71 @@ class Gaussians(NamedTuple):
 
 
 class MovingMixture(nn.Module):
-    """Always positive and of unit mass, equal to ρ₀ at the start, and it can be sampled.
+    """Tables of `Gaussians` in the user's units, which are linear between their times."""
 
-    It works in a `Frame`. A table of the recent paths' mean and covariance carries the mass, which
-    may be a thin tube that no descent would find in time. The weights learn its shape within that.
-    """
-
-    centres: Tensor
-    covs: Tensor
-    log_weights: Tensor
+    times: Tensor
+    weights: Tensor
     means: Tensor
-    travels: Tensor
     roots: Tensor
 
-    def __init__(self, states: int, components: int) -> None:
+    def __init__(self, times: int, components: int, states: int) -> None:
         super().__init__()
-        d, c = states, components
-        self.place, self.shear = Series(c, 1 + 2 * d), Series(c, d, d)
-        shapes = {"centres": (_NODES, d), "covs": (_NODES, d, d), "log_weights": (c,)}
-        for name, shape in (
-            shapes | {"means": (c, d), "travels": (c, d), "roots": (c, d, d)}
-        ).items():
+        self.shape = k, c, d = [times, components, states]
+        shapes = {"times": (k,), "weights": (k, c), "means": (k, c, d), "roots": (k, c, d, d)}
+        for name, shape in shapes.items():
             self.register_buffer(name, torch.zeros(shape, dtype=torch.float64))
 
-    def begin(
-        self, frame: Frame, initial: Endpoint, aim: Endpoint, rng: np.random.Generator
-    ) -> None:
-        """Send copies of the initial components, in turn, towards those of the aim."""
-        first, last, whitening = initial.untruncated, aim.untruncated, frame.whitening.numpy()
-        i, j = (np.arange(len(self.means)) % len(end.weights) for end in (first, last))
-        cov = whitening.T @ initial.cov @ whitening
-        inward, finally_inward = (
-            whitening @ np.linalg.inv(np.linalg.cholesky(whitening.T @ end.cov @ whitening)).T
-            for end in (initial, aim)
-        )
-        means, ends = (
-            (first.means[i] - initial.mean) @ inward,
-            (last.means[j] - aim.mean) @ finally_inward,
-        )
-        values = {
-            "centres": (initial.mean - frame.centre(torch.zeros(1))[0].numpy()) @ whitening,
-            "covs": cov,
-            "log_weights": np.log(first.weights[i] / np.bincount(i)[i]),
-            "means": means,
-            "travels": ends + rng.normal(0, 0.3 / len(cov) ** 0.5, ends.shape) - means,
-            "roots": np.linalg.cholesky(inward.T @ first.covs[i] @ inward),
-        }
-        for name, value in values.items():
-            getattr(self, name).copy_(torch.as_tensor(value))
+    @classmethod
+    def fit(cls, rollout: Rollout, most: int) -> "MovingMixture":
+        """Follow the paths back from the deadline, with one EM step at each time.
 
-    @torch.no_grad()
-    def follow(self, frame: Frame, t: Tensor, x: Tensor, rate: float) -> None:
-        """Move the table a share `rate` of the way to the moments of paths x (k, n, d)."""
-        z = frame.inward(t, x)
-        offsets = z - z.mean(1, keepdim=True)
-        places, nodes = warp(t / frame.horizon), torch.linspace(0, 1, _NODES).to(t)
-        for table, found in (
-            (self.centres, z.mean(1)),
-            (self.covs, offsets.mT @ offsets / len(z[0])),
-        ):
-            table[1:].lerp_(interpolate(nodes[1:], places, found), rate)
-
-    def at(self, frame: Frame, t: Tensor) -> Gaussians:
-        s, d = (t / frame.horizon).clamp(0, 1), self.means.shape[1]
-        nodes, identity = torch.linspace(0, 1, _NODES).to(t), torch.eye(d).to(t)
-        centre, cov = (interpolate(warp(s), nodes, table) for table in (self.centres, self.covs))
-        ridge = 1e-9 * cov.diagonal(dim1=1, dim2=2).mean(1)[:, None, None] + 1e-18
-        root = torch.linalg.cholesky_ex(cov + ridge * identity)[0]
-        basis = frame.basis(t) - frame.basis(t[:1] * 0)
-        logits, moves, log_sd = self.place(basis).to(t).split([1, d, d], -1)
-        shear = log_sd.exp()[..., None] * (self.shear(basis).tril(-1) / d**0.5 + identity)
-        return Gaussians(
-            (self.log_weights + logits[..., 0]).log_softmax(1),
-            centre[:, None] + (self.means + s[:, None, None] * self.travels + moves) @ root.mT,
-            root[:, None] @ self.roots @ shear,
+        There are up to `most` Gaussians: as many as the paths need at the deadline or half way.
+        """
+        x = (rollout.x if rollout.extended is None else rollout.extended)[:_PATHS]
+        kept = np.unique(np.linspace(0, len(rollout.t) - 1, _TIMES).round().astype(int))
+        clouds = [_standard(x[:, k])[0].double().numpy() for k in (-1, len(rollout.t) // 2)]
+        fits = [Mixture.fit(cloud, most) for cloud in clouds]
+        cloud, first = max(zip(clouds, fits, strict=True), key=lambda pair: len(pair[1].weights))
+        parts = np.log(first.weights), first.means, np.linalg.cholesky(first.covs)
+        shares = Gaussians(*(torch.as_tensor(a)[None] for a in parts)).log_parts(
+            torch.as_tensor(cloud)[None]
         )
+        found, shares = cls(len(kept), len(first.weights), x.shape[2]), shares[0].float().softmax(0)
+        found.times.copy_(torch.as_tensor(rollout.t[kept]))
+        for row, k in reversed(list(enumerate(kept))):
+            z, centre, sd = _standard(x[:, k])
+            for _ in range(20 if k == kept[-1] else 1):
+                mixture = _maximised(z, shares)
+                shares = mixture.log_parts(z[None])[0].softmax(0)
+            found.weights[row], found.means[row] = (
+                mixture.log_weights.exp(),
+                centre + sd * mixture.means,
+            )
+            found.roots[row] = sd[:, None] * mixture.roots
+        return found
+
+    def at(self, t: Tensor) -> Gaussians:
+        weights, *rest = (
+            interpolate(t, self.times, a) for a in (self.weights, self.means, self.roots)
+        )
+        return Gaussians(weights.log(), *rest)
+
+
+def _standard(x: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
+    """Return the states (n, d) in their sds, their centre and the sds. Runaways are clipped."""
+    low, middle, high = np.quantile(x.astype(float), [0.01, 0.5, 0.99], 0)
+    x = x.clip(middle - 4 * (middle - low), middle + 4 * (high - middle))
+    sd = np.maximum(x.std(0), 1e-12 * np.abs(middle) + 1e-150)
+    return torch.as_tensor((x - middle) / sd).float(), torch.as_tensor(middle), torch.as_tensor(sd)
+
+
+def _maximised(z: Tensor, shares: Tensor) -> Gaussians:
+    """The M step, from each Gaussian's `shares` (c, n). One with few paths leans to the cloud."""
+    n, d = z.shape
+    shares = shares + d / n / len(shares)
+    masses = shares.sum(1, keepdim=True)
+    means = shares @ z / masses
+    offsets = z.T - means[..., None]
+    covs = ((offsets * shares[:, None]) @ offsets.mT / masses[..., None]).double()
+    roots = torch.linalg.cholesky(covs + 1e-5 * torch.eye(d)).float()
+    return Gaussians((masses / masses.sum()).log().T, means[None], roots[None])

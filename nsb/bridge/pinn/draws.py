@@ -1,4 +1,4 @@
-"""The DataModule that streams the PINN's random numbers."""
+"""The DataModule that streams the Sobol points from which pathwise training starts."""
 
 from typing import NamedTuple
 
@@ -6,28 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nsb.bridge.collocation import Collocation, SobolPool
 from nsb.bridge.pinn.paths import Simulator
 from nsb.training.batches import SeededBatches
 
-TIMES = 4
-"""The Sobol points of a batch share this many times."""
 _COARSEST, _REFINEMENT = 16, 4
 """The steps of a path at first, and the factor by which they have grown at the end."""
 
 
 class Draws(NamedTuple):
-    """One row for each path, and one for each `TIMES` Sobol points.
-
-    Attributes:
-        start: From the initial density, (n, d).
-        wanted: From the aim, (n, d).
-        points: (rows, TIMES, 1 + d + noises), uniform in the first entry and normal in the others.
-    """
+    """One row for each path: a draw from the initial density, and one from the aim, (n, d)."""
 
     start: Tensor
     wanted: Tensor
-    points: Tensor
 
 
 def step_times(simulator: Simulator, progress: float, step: int) -> np.ndarray:
@@ -40,15 +30,9 @@ def step_times(simulator: Simulator, progress: float, step: int) -> np.ndarray:
 
 
 class BridgeData(SeededBatches):
-    def __init__(
-        self, simulator: Simulator, collocation: Collocation, paths: int, steps: int
-    ) -> None:
-        task = simulator.task
-        super().__init__(steps, task.seed)
+    def __init__(self, simulator: Simulator, paths: int, steps: int) -> None:
+        super().__init__(steps, simulator.task.seed)
         self._simulator, self._paths = simulator, paths
-        self._pool = SobolPool(
-            collocation, 1 + task.problem.extended.states + simulator.noises, self.rng
-        )
         self._round, self._ends = -1, [torch.empty(0)]
 
     def batch(self, step: int) -> Draws:
@@ -61,11 +45,7 @@ class BridgeData(SeededBatches):
                 current,
                 [torch.as_tensor(x).split(self._paths) for x in drawn],
             )
-        points = self._pool.batch(step)
-        points = torch.cat([points[:, :1], torch.special.ndtri(points[:, 1:])], 1)
-        points = points.unflatten(0, (-1, TIMES))
-        start, wanted = (end[offset] for end in self._ends)
-        return Draws(start, wanted, points)
+        return Draws(*(end[offset] for end in self._ends))
 
 
 def path_noise(simulator: Simulator, paths: int, steps: int, step: int) -> Tensor:

@@ -1,7 +1,7 @@
 """The networks for (ψ, u, ρ), in the user's units."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
 from typing import Any
@@ -15,6 +15,7 @@ from nsb.bridge.pinn.chance import ChanceMultiplier
 from nsb.bridge.pinn.density import Gaussians, MovingMixture
 from nsb.bridge.pinn.field import Field, Instants
 from nsb.bridge.pinn.frame import Frame, Series
+from nsb.bridge.pinn.stages import Stages
 from nsb.bridge.pinn.switches import Switches
 from nsb.bridge.pinn.tracker import Tracker
 from nsb.problem.mixture import sobol
@@ -71,8 +72,45 @@ class MixtureSolution(nn.Module, ABC):
         return self.problem.domain.reflect(x[0].numpy())
 
 
-class BridgeNetwork(MixtureSolution):
-    """Three networks in one frame. It is also the `Solution` that they stand for.
+class _Draft:
+    def __init__(self, rollout: Rollout) -> None:
+        self._rollout = rollout
+
+    def __call__(self) -> MovingMixture:
+        return self._fit
+
+    @cached_property
+    def _fit(self) -> MovingMixture:
+        return MovingMixture.fit(self._rollout, 4)
+
+
+class FittedSolution(MixtureSolution):
+    """Its density is fitted to a closed loop.
+
+    Attributes:
+        mixture: ρ, once training has ended.
+        draft: Until then, this fits ρ to the latest closed loop for whoever asks.
+    """
+
+    def __init__(self, problem: Problem, shape: Sequence[int] | None = None) -> None:
+        super().__init__(problem)
+        self.mixture = MovingMixture(*shape) if shape else None
+        self.draft: Callable[[], MovingMixture] | None = None
+
+    def follow(self, rollout: Rollout) -> None:
+        self.draft = _Draft(rollout)
+
+    def gaussians(self, t: float) -> Gaussians:
+        mixture, d = self.draft() if self.draft else self.mixture, self.problem.states
+        assert mixture is not None
+        log_weights, means, roots = mixture.at(mixture.times.new_tensor([t]))
+        return Gaussians(log_weights, means[..., :d], roots[..., :d, :d])
+
+
+class BridgeNetwork(FittedSolution):
+    """A start, and networks for u and ψ that correct it. It is the `Solution` they stand for.
+
+    The start is a plan with its gains, or the `stages` that the sweeps have fitted.
 
     Methods on tensors take k times t (k,), with n states at each, x (k, n, d).
 
@@ -81,40 +119,50 @@ class BridgeNetwork(MixtureSolution):
         value_unit: How much ψ typically differs between states.
         cost_unit: The typical size of ψ's mean, which `level` follows in time.
         limits: The price of leaving the problem's limits, if it has any.
+        gap: An estimate of what a better policy would save. It is NaN if there is no evidence.
     """
 
     control_unit: Tensor
     value_unit: Tensor
     cost_unit: Tensor
+    gap: Tensor
 
     def __init__(
         self,
         problem: Problem,
         hidden: tuple[int, ...],
-        components: int,
         peaks: int,
         nodes: int,
-        switches: bool = False,
         limit_rows: int = 0,
+        switches: bool = False,
+        stages: Sequence[Any] | None = None,
+        mixture: Sequence[int] | None = None,
     ) -> None:
-        super().__init__(problem)
+        super().__init__(problem, mixture)
         d, m = problem.extended.states, problem.controls
-        self.shape: dict[str, Any] = {
+        self._sizes = {
             "hidden": list(hidden),
-            "components": components,
             "peaks": peaks,
+            "nodes": nodes,
+            "limit_rows": limit_rows,
         }
-        self.shape |= {"nodes": nodes, "switches": switches, "limit_rows": limit_rows}
         self.frame = Frame(d, peaks, nodes, problem.extended.periods)
         self.tracker = Tracker(nodes, d, m)
         self.control = Field(d, tuple(hidden), m, m, peaks)
         self.psi, self.level = Field(d, tuple(hidden), 1, 1 + d, peaks), Series()
-        self.mixture = MovingMixture(d, components)
         self.switches = (
             Switches(d, tuple(hidden), peaks, problem.control, problem.told) if switches else None
         )
+        self.stages = Stages(problem, *stages) if stages else None
         self.limits = ChanceMultiplier(np.ones(limit_rows), 1.0) if limit_rows else None
-        register(self, control_unit=[1.0] * m, value_unit=1.0, cost_unit=1.0)
+        register(self, control_unit=[1.0] * m, value_unit=1.0, cost_unit=1.0, gap=np.nan)
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """The arguments that build a network like this one."""
+        parts = {"stages": self.stages, "mixture": self.mixture}
+        shapes = {name: part and part.shape for name, part in parts.items()}
+        return self._sizes | shapes | {"switches": self.switches is not None}
 
     @cached_property
     def last_update(self) -> float:
@@ -127,7 +175,6 @@ class BridgeNetwork(MixtureSolution):
         groups: list[list[nn.Module]] = [
             [self.control, self.tracker.stiffening],
             [self.psi, self.tracker.bending],
-            [self.mixture],
         ]
         if self.switches is not None:
             groups.append([self.switches])
@@ -153,7 +200,7 @@ class BridgeNetwork(MixtureSolution):
         return laws._replace(linear=laws.linear + gains.to(laws.linear), level=centred.to(dtype))
 
     def feedbacks(
-        self, t: Tensor, like: Tensor, switched: bool = True
+        self, t: Tensor, like: Tensor, switched: bool
     ) -> Iterator[Callable[[Tensor], Tensor]]:
         """Yield the map from x (n, d) to the unclipped u (n, m) for each step between the times."""
         laws = self._laws(t[:-1], self.tracker.mean_controls(t), like.dtype)
@@ -174,14 +221,17 @@ class BridgeNetwork(MixtureSolution):
     @property
     def policy(self) -> Policy:
         """Take it anew once the weights have changed, since it works ahead in a closed loop."""
+        if self.stages is not None:
+            return self.stages.policy
         return Ahead(self.problem, self._updates, self.cost_unit.device)
 
     def _updates(self, t: Tensor, dtype: torch.dtype) -> Iterator[Callable[[Tensor], Tensor]]:
         t = t.clamp(max=self.last_update)
-        return self._each(self._laws(t, self.tracker.at(t, self.tracker.controls), dtype), t, dtype)
+        laws = self._laws(t, self.tracker.at(t, self.tracker.controls), dtype)
+        return self._each(laws, t, dtype, True)
 
     def _each(
-        self, laws: Instants, t: Tensor, dtype: torch.dtype, switched: bool = True
+        self, laws: Instants, t: Tensor, dtype: torch.dtype, switched: bool
     ) -> Iterator[Callable[[Tensor], Tensor]]:
         smooth = (partial(_control, law) for law in laws.each())
         if self.switches is None or not switched:
@@ -190,6 +240,8 @@ class BridgeNetwork(MixtureSolution):
 
     def relative_value(self, t: Tensor, x: Tensor) -> Tensor:
         """Return ψ without its level, (k, n). The linear map gives a quadratic form."""
+        if self.stages is not None:
+            return self.stages.relative_value(t, x)
         instants = self.psi.at(self.frame, t, self.value_unit, x.dtype)
         bent, straight = instants(x)
         offset = wrap(x - instants.centre, self.frame.periods)
@@ -200,33 +252,9 @@ class BridgeNetwork(MixtureSolution):
     def value_level(self, t: Tensor) -> Tensor:
         return self.cost_unit * self.level(self.frame.basis(t))
 
-    def log_density(self, t: Tensor, x: Tensor) -> Tensor:
-        """Return log ρ in the frame's units, divided by the number of states, (k, n)."""
-        z = self.frame.inward(t, x)
-        return self.mixture.at(self.frame, t).log_density(z) / x.shape[-1]
-
-    def fit_density(self, rollout: Rollout, steps: int) -> None:
-        """Give ρ a closed loop's mean and covariance, and its shape by steps on the likelihood."""
-        x = rollout.x if rollout.extended is None else rollout.extended
-        kept = np.unique(np.linspace(0, len(rollout.t) - 1, 200).round().astype(int))
-        t, paths = (self.frame.horizon.new_tensor(a) for a in (rollout.t[kept], x[:1024, kept]))
-        self.mixture.follow(self.frame, t, paths.transpose(0, 1), 1.0)
-        descent, rng = torch.optim.Adam(self.mixture.parameters()), np.random.default_rng(0)
-        for step in range(steps):
-            k, rows = rng.integers(1, len(t), 16), rng.permutation(len(paths))[:128]
-            descent.param_groups[0]["lr"] = 0.1 * min((step + 1) / 10, 1 - step / steps)
-            descent.zero_grad()
-            self.log_density(t[k], paths[rows][:, k].transpose(0, 1)).mean().neg().backward()
-            if nn.utils.clip_grad_norm_(self.mixture.parameters(), 1.0).isfinite():
-                descent.step()
-
-    def draw(self, t: Tensor, pick: Tensor, white: Tensor) -> Tensor:
-        """Map uniform `pick` (k, n) and normal `white` (k, n, d) to samples of ρ."""
-        frame = self.frame
-        z = self.mixture.at(frame, t).draw(pick, white).to(frame.whitening)
-        return frame.centre(t) + z @ frame.whitening.inverse()
-
     def act(self, t: Tensor, x: Tensor) -> Tensor:
+        if self.stages is not None:
+            return self.stages.act(t, x)
         when, where = t.clamp(max=self.last_update), x[None]
         u = self.free_control(when, where)
         if self.switches is not None:
@@ -237,16 +265,6 @@ class BridgeNetwork(MixtureSolution):
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
         when, where = self._tensors(t, x)
         return np.asarray((self.value_level(when) + self.relative_value(when, where)[0]).cpu())
-
-    def gaussians(self, t: float) -> Gaussians:
-        frame, when = self.frame, self.frame.horizon.new_tensor([t])
-        log_weights, means, roots = self.mixture.at(frame, when)
-        outward = frame.whitening.inverse()[:, : self.problem.states]
-        roots = torch.linalg.qr(roots.mT @ outward).R.mT
-        roots = roots * roots.diagonal(dim1=-2, dim2=-1).sign()[..., None, :]
-        centre = frame.centre(when)[..., : self.problem.states]
-        parts = log_weights, centre + means @ outward, roots
-        return Gaussians(*(part.cpu() for part in parts))
 
     def _tensors(self, t: float, x: np.ndarray) -> tuple[Tensor, Tensor]:
         horizon = self.frame.horizon

@@ -13,7 +13,7 @@ from nsb.bridge.base import Task
 from nsb.bridge.pinn.frame import warp
 from nsb.bridge.pinn.tracker import Tracker
 from nsb.dynamics.stepper import Scheme, Stepper, jacobian
-from nsb.dynamics.stepping import kick, reflect, walls, working_dtype
+from nsb.dynamics.stepping import kick, problem_dtype, reflect, walls
 
 _OVERSHOOT = 0.5826
 """A random walk's peak between its steps, in one step's sd (Siegmund's constant)."""
@@ -27,9 +27,12 @@ _LEVEL_WIDTH = 0.1
 """Of the soft step between two levels, through which gradients pass, as a share of their gap."""
 
 
-def coarse_stepper(task: Task, scheme: Scheme) -> Stepper:
-    """Return a stable stepper for long steps. It has this scheme, unless a mode is too fast."""
-    rate, horizon = max(task.survey.relaxation_rate, 1e-300), task.problem.horizon
+def coarse_stepper(task: Task, scheme: Scheme, rate: float = 0.0) -> Stepper:
+    """Return a stable stepper for long steps. It has this scheme, unless a mode is too fast.
+
+    A relaxation `rate` counts if it is above the survey's.
+    """
+    rate, horizon = max(task.survey.relaxation_rate, rate, 1e-300), task.problem.horizon
     if (fitted := task.dynamics.step) is not None:
         return Stepper(task.dynamics, "fitted", max(1 / rate, 2 * fitted))
     if rate * horizon > 2 * _FINEST:
@@ -39,6 +42,17 @@ def coarse_stepper(task: Task, scheme: Scheme) -> Stepper:
     return Stepper(
         task.dynamics, scheme, min((0.7 if scheme == "midpoint" else 1) / rate, horizon / 8)
     )
+
+
+def rate_point(task: Task) -> float:
+    """Return the share of a step at which the running cost is taken, as the drift is."""
+    return 0.0 if task.dynamics.learned else 0.5
+
+
+def thinned(times: np.ndarray, needed: np.ndarray, phase: float = 0.5) -> np.ndarray:
+    """Choose among the times (k + 1,), given how many steps each interval needs, (k,)."""
+    marks = np.floor(np.cumsum(needed.clip(max=1))[:-1] + phase)
+    return np.concatenate([times[:1], times[1:-1][np.diff(marks, prepend=0) > 0], times[-1:]])
 
 
 class Paths(NamedTuple):
@@ -59,7 +73,7 @@ class Simulator:
     def dtype(self) -> torch.dtype:
         double = self.tracker.stiffening.weight.dtype == torch.float64
         double |= self.task.workspace.hardware.precision == 64
-        return torch.float64 if double else working_dtype(self.task.problem.initial)
+        return torch.float64 if double else problem_dtype(self.task.problem)
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -87,11 +101,9 @@ class Simulator:
         `phase`, from 0 to 1, shifts the choice. No step outlasts the model's relaxation time, or
         half that of the plan's feedback, so a fast system gets more steps.
         """
-        every = self.task.problem.times
-        needed = np.maximum(self._warped * steps, self._fewest).clip(max=1)
-        marks = np.floor(np.cumsum(needed)[:-1] + phase)
-        kept = np.diff(marks, prepend=0) > 0
-        return np.concatenate([every[:1], every[1:-1][kept], every[-1:]])
+        return thinned(
+            self.task.problem.times, np.maximum(self._warped * steps, self._fewest), phase
+        )
 
     def run(
         self,
@@ -132,8 +144,10 @@ class Simulator:
 
     def costs(self, times: np.ndarray, paths: Paths) -> Tensor:
         """Return what each step costs, (k, n)."""
-        objective, x, u = self.task.objective, torch.stack(paths.x[:-1]), paths.u
-        t = x.new_tensor(times[:-1]).repeat_interleave(x.shape[1])
+        objective, x, u = self.task.objective, torch.stack(paths.x), paths.u
+        share = rate_point(self.task)
+        t = x.new_tensor(times[:-1] + share * np.diff(times)).repeat_interleave(x.shape[1])
+        x = x[:-1].lerp(x[1:], share) if share else x[:-1]
         rates = objective.rate(t, x.flatten(0, 1), u.flatten(0, 1)).view(x.shape[:2])
         costs = rates * x.new_tensor(np.diff(times))[:, None]
         if objective.caution.chatter:

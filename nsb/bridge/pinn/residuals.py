@@ -13,7 +13,6 @@ from torch import Tensor
 from nsb.bridge import conditions
 from nsb.bridge.base import Solution, Task
 from nsb.bridge.jet import Jet
-from nsb.bridge.pinn.density import Gaussians
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.problem.mixture import sobol
 
@@ -43,23 +42,22 @@ def residuals(solution: Solution, task: Task, times: int = 20, count: int = 64) 
     There are none for another solver's solution, nor with a rate limit, where u is a state too.
     """
     problem, control = task.problem, task.problem.control
-    if not isinstance(solution, BridgeNetwork) or control.rate is not None:
+    if not isinstance(solution, BridgeNetwork) or not solution.mixture or control.rate is not None:
         return None
-    network = copy.deepcopy(solution).double().cpu().requires_grad_(False)
+    network, mixture = (
+        copy.deepcopy(solution).double().cpu().requires_grad_(False),
+        solution.mixture,
+    )
     clock = (torch.arange(times, dtype=torch.float64) + 0.5) / times * problem.horizon
     cube = torch.as_tensor(sobol(count, problem.extended.states + 1, np.random.default_rng(0)))
     cube = cube.expand(times, -1, -1)
-    drawn = network.draw(clock, cube[..., 0], torch.special.ndtri(cube[..., 1:])).flatten(0, 1)
+    drawn = mixture.at(clock).draw(cube[..., 0], torch.special.ndtri(cube[..., 1:])).flatten(0, 1)
     x = torch.as_tensor(problem.extended.domain.reflect(drawn.numpy())).requires_grad_()
     t = clock.repeat_interleave(count).requires_grad_()
 
-    frame, each = network.frame, x[:, None]
+    each = x[:, None]
     psi = _jet(network.value_level(t) + network.relative_value(t, each)[:, 0], t, x)
-    # The mixture subtracts its series at 0 · t[0], where their slope is infinite.
-    mixture = Gaussians(
-        *(part[1:] for part in network.mixture.at(frame, torch.cat([clock[:1], t])))
-    )
-    log_rho = mixture.log_density(frame.inward(t, each))[:, 0]
+    log_rho = mixture.at(t).log_density(each)[:, 0]
     rho = _jet((log_rho - log_rho.detach()).exp(), t, x)  # ρ's jet, divided by ρ.
     u = torch.cat([network.act(*pair) for pair in zip(clock[:, None], x.split(count), strict=True)])
     nudge, t = torch.zeros_like(u, requires_grad=True), t.detach()

@@ -1,28 +1,45 @@
-"""The default solver: a plan with its gains, and then one LightningModule for ψ, u and ρ."""
+"""The default solver: a plan, sweeps, and pathwise training. The closed loop chooses among them."""
 
 import logging
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import torch
 
-from nsb.bridge.base import Outcome, Task
+from nsb.bridge.base import Outcome, Solution, Task
 from nsb.bridge.collocation import Collocation
-from nsb.bridge.pinn.beginning import first_network, first_terminal_cost
+from nsb.bridge.performance import Score
+from nsb.bridge.pinn.beginning import distil, first_network, first_terminal_cost
 from nsb.bridge.pinn.corners import with_corners
 from nsb.bridge.pinn.course import Course, Stopping
-from nsb.bridge.pinn.draws import TIMES, BridgeData
-from nsb.bridge.pinn.learner import Ingredients, PinnLearner
+from nsb.bridge.pinn.density import MovingMixture
+from nsb.bridge.pinn.draws import BridgeData
+from nsb.bridge.pinn.iteration import (
+    MOST_STATES,
+    MOST_SWEEPS,
+    SMALL,
+    SweepData,
+    SweepLearner,
+    closed_loop_paths,
+)
+from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Simulator
-from nsb.bridge.pinn.plan import Planner
+from nsb.bridge.pinn.pathwise import PinnLearner
+from nsb.bridge.pinn.plan import Planner, Start
 from nsb.bridge.pinn.warm import BEGUN, CHECKPOINT, warm_start
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DivergenceError
 from nsb.training.checkpoint import VERSION, read_checkpoint
-from nsb.training.fit import fit
+from nsb.training.fit import Hardware, fit
 from nsb.training.module import Budget, OptimizerFactory
 
 log = logging.getLogger(__name__)
 
+_QUIET = 0.03
+"""There are no sweeps if the noise adds less than this share to the plan's effort."""
+_SWEEPS = "bridge_sweeps"
+_DISTILLED = 0.65
+"""The share of a whole training that a start from the sweeps skips."""
 _PATHS = 256
 _SET_EPOCHS, _SET_STEPS = 8, 100
 """They complete a budget of which the user has set only a part."""
@@ -51,7 +68,8 @@ class Length:
 class Pinn:
     """Attributes:
     hidden: Layers of the value's network, and of the policy's.
-    components: Gaussians in the density.
+    components: The density may have up to the square of this many Gaussians.
+    sweeps: The most. None is 12, or one for every 32 steps of a `budget` that is set.
     batch_size: Paths in each step of training. None is 256, or 128 on a learned model.
     paths: In each closed-loop validation.
     """
@@ -63,22 +81,84 @@ class Pinn:
     batch_size: int | None
     paths: int
     collocation: Collocation
+    sweeps: int | None = None
     planner: Planner = field(default_factory=Planner)
     stopping: Stopping = field(default_factory=Stopping)
-    ingredients: Ingredients = field(default_factory=Ingredients)
 
     def __post_init__(self) -> None:
         if not self.hidden or min(*self.hidden, self.components) < 1 or self.paths < 16:
             raise ConfigError("hidden and components must be positive, and paths at least 16.")
         if self.batch_size is not None and (self.batch_size < 16 or self.batch_size % 4):
             raise ConfigError("batch_size must be a multiple of 4, and at least 16.")
+        if self.sweeps is not None and self.sweeps < 0:
+            raise ConfigError("sweeps must not be negative.")
 
     def solve(self, task: Task) -> Outcome:
-        path = task.workspace.checkpoint(CHECKPOINT)
+        path, asked = task.workspace.checkpoint(CHECKPOINT), self.budget.fixed(0.0)
         if path.exists() and read_checkpoint(path)["version"] < VERSION:
             log.warning("An earlier release began this `bridge` stage, so it starts again.")
             path.rename(path.with_name(f"{CHECKPOINT}_earlier.ckpt"))
-        learner, data, findings = self.prepare(task)
+        given, task = task, with_corners(replace(task, dynamics=posed(task.dynamics, task.problem)))
+        planner = self.planner.within(asked.total) if asked else self.planner
+        start = planner.start(task, self.paths)
+        findings, histories = dict(start.findings), {}
+
+        # Where the plan's own cost predicts its closed loop, the noise leaves little to gain.
+        least, sweeps, rival = start.plan.cost(task.objective), None, None
+        trial = start.trial
+        if not trial.usable or abs(trial.cost - least) >= _QUIET * trial.effort:
+            sweeps, least = self._sweep(task, start), np.nan
+        # If its margins are nearly free too, then nothing is left.
+        finished = trial.met and abs(trial.cost - findings["cost"]) < SMALL * trial.effort
+        finished &= bool(np.isfinite(least))
+        if sweeps is not None:
+            histories["sweeps"], least, rival = sweeps.history, sweeps.least, sweeps.rival()
+
+        network = first_network(task, start, self.hidden) if finished else None
+        score: Score = trial
+        if sweeps is not None and rival is not None:
+            network, score = first_network(task, rival, self.hidden), sweeps.record
+            # The two methods hold a density's multiplier in different forms.
+            start = rival if score.usable and not rival.trial.constrained else start
+        if not (finished or (rival and rival.settled)) or asked or task.workspace.own_fit:
+            learner = self._train(task, start, findings)
+            histories |= {"pinn": learner.history} if learner.history else {}
+            policy = learner.network.policy
+            trained = sweeps.rate_policy(policy) if sweeps else task.try_out(policy, self.paths)
+            # Of two policies that are about as good, the smooth one is safer on a real system.
+            if rival is None or trained.advantage(score) > -SMALL / 5:
+                network, score = learner.network, trained
+        assert network is not None
+
+        # The estimate is wrong if a policy clearly beats it, and weak unless one has come near it.
+        gap = score.cost - least
+        network.gap.fill_(max(gap, 0) if abs(gap) < 2 * SMALL * score.size else np.nan)
+        paths = closed_loop_paths(task, self.paths, 4 if rival else 1)
+        rollout = given.simulate(network.policy, paths, task.seed)
+        network.mixture, network.draft = MovingMixture.fit(rollout, self.components**2), None
+        stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
+        return Outcome(network, stored, histories, findings)
+
+    def _sweep(self, task: Task, start: Start) -> SweepLearner | None:
+        """Return the module after its sweeps, unless there are to be none."""
+        asked, most = self.budget.fixed(0.0), self.sweeps
+        if most is None:
+            most = min(asked.total // self.stopping.steps, MOST_SWEEPS) if asked else MOST_SWEEPS
+        if not most or task.problem.extended.states > MOST_STATES:
+            return None
+        data = SweepData(task, self.collocation)
+        learner = SweepLearner(task, start, data, most, self.paths)
+        try:
+            fit(learner, data, replace(task.workspace, hardware=Hardware(), own_fit=None), _SWEEPS)
+        except DivergenceError as error:
+            log.info("%s", error)
+            if not learner.history:
+                return None
+            learner.network.load_state_dict(learner.best)
+        return learner
+
+    def _train(self, task: Task, start: Start, findings: dict[str, float]) -> PinnLearner:
+        learner, data = self.prepare(task, start)
         try:
             fit(learner, data, task.workspace, CHECKPOINT)
         except DivergenceError as error:
@@ -86,24 +166,18 @@ class Pinn:
                 raise
             log.warning("%s The best policy before that is kept.", error)
             learner.network.cpu().load_state_dict(learner.best)
-        network, paths = learner.network, min(self.paths, 1024)
-        # Training's paths have longer steps, and belong to weights that may not have been kept.
-        network.fit_density(task.simulate(network.policy, paths, task.seed), paths // 8)
-        stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
-        histories = {"pinn": learner.history} if learner.history else {}
-        return Outcome(network, stored, histories, findings)
+            findings["diverged"] = True
+        return learner
 
-    def prepare(self, task: Task) -> tuple[PinnLearner, BridgeData, dict[str, float]]:
-        """Plan, and return the module that starts from the plan, its data, and the findings."""
-        task = with_corners(replace(task, dynamics=posed(task.dynamics, task.problem)))
-        planner = self.planner
-        if (asked := self.budget.fixed(0.0)) is not None:
-            planner = planner.within(asked.total)
-        start = planner.start(task, self.paths)
+    def prepare(self, task: Task, start: Start) -> tuple[PinnLearner, BridgeData]:
+        """Return the module that trains from this start, or from an earlier round's policy."""
         torch.manual_seed(task.seed)
-        network = first_network(task, start, self.hidden, self.components, self.ingredients)
-        terminal_cost = first_terminal_cost(task, start, self.ingredients)
+        network = first_network(task, start, self.hidden)
+        terminal_cost = first_terminal_cost(task, start)
         trial, begun = start.trial, 0.0
+        if start.particles is not None:
+            distil(network, start.particles, self.optimizer)
+            trial, begun = task.try_out(network.policy, self.paths), _DISTILLED
         if (warm := warm_start(task, network, start.trial, self.paths)) is not None:
             network.load_state_dict(warm.network)
             terminal_cost.load_state_dict(warm.terminal_cost)
@@ -114,6 +188,7 @@ class Pinn:
             fixed = Length(*rule.peaked, self.budget.decay).fixed(begun)
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
         course = Course(rule, trial, fixed.epochs if fixed else None, begun, start.settled)
+        course.impatient = begun == _DISTILLED
         simulator = Simulator(task, network.tracker)
         learner = PinnLearner(
             network,
@@ -124,16 +199,14 @@ class Pinn:
             simulator,
             start.scales,
             self.paths,
-            self.ingredients,
         )
+        # Every rank needs as many rows as the others, in whole quarters.
+        parts = 4 * task.workspace.hardware.devices
+        paths = self.batch_size or (_PATHS // 2 if task.dynamics.learned else _PATHS)
+        return learner, BridgeData(simulator, -(-paths // parts) * parts, budget.steps)
 
-        def even(count: int) -> int:
-            """Every rank needs as many rows as the others, in whole quarters."""
-            ranks = task.workspace.hardware.devices
-            return -(-count // (4 * ranks)) * 4 * ranks
 
-        paths = even(self.batch_size or (_PATHS // 2 if task.dynamics.learned else _PATHS))
-        points = TIMES * even(-(-self.collocation.batch_size // TIMES))
-        pool = max(self.collocation.points, points)
-        collocation = Collocation(pool, points, self.collocation.resample_every)
-        return learner, BridgeData(simulator, collocation, paths, budget.steps), start.findings
+def improvement(solution: Solution) -> float | None:
+    """Return what a better policy would save, if the solver has found evidence of that."""
+    gap = float(solution.gap) if isinstance(solution, BridgeNetwork) else np.nan
+    return gap if np.isfinite(gap) else None

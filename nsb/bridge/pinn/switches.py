@@ -13,9 +13,10 @@ from torch import Tensor, nn
 
 from nsb.bridge.pinn.field import Field, Instants
 from nsb.bridge.pinn.frame import Frame
+from nsb.problem.objective import Objective
 from nsb.problem.sets import ControlSet
 from nsb.training.module import register
-from nsb.training.ranks import whole_batch
+from nsb.training.ranks import own_draws, whole_batch
 
 _FIRST_SCORE = -3.0
 
@@ -61,6 +62,27 @@ class Switches(nn.Module):
         with torch.no_grad():
             laws = self.field.at(frame, t, t.new_ones(()), dtype, self._told)
         return (partial(switch, law) for law in laws.each())
+
+
+def jumps(
+    worth: Callable[[Tensor], Tensor], u: Tensor, objective: Objective, rng: np.random.Generator
+) -> tuple[Tensor, Tensor]:
+    """Send one control of each row of u (k, n, m) to one of its bounds.
+
+    Return which of the 2m that is, (k, n), and the rise in `worth`. What a concave H could give is
+    left out, since the smooth policy finds that, and the chatter there and back is paid.
+    """
+    m, control = u.shape[-1], objective.problem.control
+    side = own_draws(lambda shape: rng.integers(0, 2 * m, shape), *u.shape[:2], 1)[..., 0].to(
+        u.device
+    )
+    moved = torch.arange(m, device=u.device) == side[..., None] % m
+    jumped = torch.where(moved, u.new_tensor(np.r_[control.low, control.high])[side, None], u)
+    here, whole, half = map(worth, (u, jumped, (u + jumped) / 2))
+    gain = (
+        whole - here - 2 * (half - here).relu() - 2 * objective.chatter(torch.stack([u, jumped]))[0]
+    )
+    return side, gain.nan_to_num(0.0, 0.0, 0.0)
 
 
 def regret(scores: Tensor, side: Tensor, gain: Tensor) -> Tensor:

@@ -66,15 +66,12 @@ class TerminalCost(nn.Module):
         objective: Objective,
         scales: Scales,
         region: ChanceMultiplier | None = None,
-        sinkhorn: bool = True,
-        spline: bool = True,
     ) -> None:
         super().__init__()
         problem, constrained = objective.problem, objective.miss_price is None
-        self._objective, self._scales, self._sinkhorn = objective, scales, sinkhorn
+        self._objective, self._scales, self.region = objective, scales, region
         self.moments = MomentMultiplier(problem.aim, scales) if constrained else None
         self.spline = _SplineMultiplier(problem.aim) if constrained else None
-        self.region, self._spline = region, spline
 
     @property
     def peaked(self) -> bool:
@@ -95,12 +92,12 @@ class TerminalCost(nn.Module):
             cost, gradient, jump = self.moments(ends, RISE * pace, progress)
             parts.append((cost, gradient))
             # Until the peaks are sharp, the ends are not meant to have the target's shape.
-            rise = 0.0 if self.moments.blur or not self._spline else _SPLINE.rise * RISE * pace
+            rise = 0.0 if self.moments.blur else _SPLINE.rise * RISE * pace
             cost, gradient, near = self.spline(ends, rise * float(self.moments.weight), pace)
             parts.append((cost, gradient))
             # A batch's divergence is biased, so its price fades as the multipliers take over.
             price = max(float(self.moments.weight), self._scales.move) * max(pace**2, 1 - near)
-        if price and self._sinkhorn:
+        if price:
             # Two halves take half as long as the whole.
             found = self._objective.sinkhorn(*(x.unflatten(0, (2, -1)) for x in (ends, wanted)))
             divergence = found[0].mean()

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from nsb.bridge.pinn.frame import Frame, Series, interpolate
+from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
 from nsb.problem.sets import wrap
@@ -35,6 +36,13 @@ class Plan:
     def without_feedback(self) -> "Plan":
         names = "gains", "rates", "costates", "curvatures"
         return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in names})
+
+    @torch.no_grad()
+    def cost(self, objective: Objective) -> float:
+        """Return what the plan costs without noise."""
+        t, x, u = map(torch.as_tensor, (self.times, self.states, self.controls))
+        rates = objective.rate(t[:-1] + t.diff() / 2, (x[:-1] + x[1:]) / 2, u[:-1])
+        return float(rates @ t.diff() + objective.final(x[-1:])[0])
 
     def policy(self, problem: Problem) -> Policy:
         control, periods = problem.control, problem.extended.periods

@@ -16,10 +16,10 @@ from nsb.bridge.pinn.frame import interpolate
 from nsb.bridge.pinn.paths import coarse_stepper
 from nsb.bridge.pinn.plan.guesses import Guesses
 from nsb.bridge.pinn.plan.penalties import Lagrangian, Penalty
-from nsb.bridge.pinn.plan.search import Search
 from nsb.bridge.pinn.plan.shooting import Schedule, Shooting
 from nsb.bridge.pinn.plan.steering import Margins, Steering
 from nsb.bridge.pinn.plan.transcription import Transcription
+from nsb.bridge.pinn.stages import Stages
 from nsb.bridge.pinn.tracker import Plan
 from nsb.dynamics.posed import posed
 from nsb.dynamics.stepper import ErrorControl
@@ -50,6 +50,8 @@ class Start:
     prices: Of a miss of the "region" and of the "limits".
     findings: What the noise-free plans say of the problem, for the verdict.
     settled: Whether training is unlikely to improve on it.
+    stages: The networks of the sweeps, if they take the plan's place.
+    particles: The states at which those are known, (K, n, d).
     """
 
     plan: Plan
@@ -58,6 +60,8 @@ class Start:
     prices: dict[str, float]
     findings: dict[str, float]
     settled: bool
+    stages: Stages | None = None
+    particles: torch.Tensor | None = None
 
 
 class _Attempt(NamedTuple):
@@ -90,8 +94,6 @@ class Planner:
     simulations: The most closed loops that correct the margins.
     least_help: The share of the open loop's shortfall that the gains must remove to be used.
     much_saturation: The share of the time at a bound above which a miss is put down to that.
-    searched_miss: The share of a plan's shortfall below which a `search` must get to be used.
-        Otherwise the plan is only smoothed.
     slight_feedback: If the gains cost less than this share, a better feedback would save little.
     """
 
@@ -103,11 +105,9 @@ class Planner:
     simulations: int = 6
     least_help: float = 0.2
     much_saturation: float = 0.1
-    searched_miss: float = 0.25
     slight_feedback: float = 0.15
     schedule: Schedule = field(default_factory=Schedule)
     margins: Margins = field(default_factory=Margins)
-    search: Search = field(default_factory=Search)
 
     def within(self, steps: int) -> "Planner":
         """A budget of a few training steps asks for a quick look, so planning is cut short."""
@@ -119,7 +119,6 @@ class Planner:
             simulations=1,
             schedule=replace(self.schedule, iterations=8, inner_iterations=4),
             margins=replace(self.margins, iterations=3),
-            search=replace(self.search, generations=1),
         )
 
     def start(self, task: Task, paths: int) -> Start:
@@ -132,14 +131,6 @@ class Planner:
         # Where the noise does the work, the linearisation is no guide and its gains only fight it.
         if trial.advantage(alone) < 0 or trial.shortfall > (1 - self.least_help) * alone.shortfall:
             plan, trial, prices = bare.plan, alone, {}
-        if not (trial.usable or plan.gains.any()):
-            # A schedule that leaves most of the miss only spends effort that training must undo.
-            for search in self.search, replace(self.search, generations=0):
-                smooth = search.improve(plan, guesses)
-                found = task.try_out(smooth.policy(task.problem), paths)
-                if found.shortfall < self.searched_miss * trial.shortfall:
-                    break
-            plan, trial = smooth, found
         if trial.constrained and trial.usable and trial is not first:
             # A mean and a covariance have enough entries to be fitted to one closed loop's luck.
             fresh = replace(task, seed=task.seed + 1).try_out(plan.policy(task.problem), paths)
@@ -220,6 +211,7 @@ class Planner:
         bounds = np.stack([problem.control.low, problem.control.high])
         pushed = (np.abs(u[:, None] - bounds) < near) & (bounds != problem.control.idle)
         findings = {"guesses": len(found), "converged": not best.inconsistent, "miss": best.miss}
+        findings["cost"] = best.cost
         findings["saturated"] = float(pushed.any((1, 2)).mean())
         return guesses, best.shooting, findings
 

@@ -1,13 +1,11 @@
-"""The LightningModule that solves the bridge on frozen dynamics."""
+"""The LightningModule that trains the policy through its own paths. It serves many states."""
 
 import copy
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge import conditions
 from nsb.bridge.learner import ClosedLoopLearner
@@ -15,63 +13,30 @@ from nsb.bridge.performance import MARGIN_PRICE, Performance
 from nsb.bridge.pinn.adjoint import Backward, backward
 from nsb.bridge.pinn.chance import ChanceMultiplier, Margin, limit_costs
 from nsb.bridge.pinn.course import Course
-from nsb.bridge.pinn.draws import TIMES, Draws, path_noise, step_times
-from nsb.bridge.pinn.lookahead import Lookahead
+from nsb.bridge.pinn.draws import Draws, path_noise, step_times
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.plan.start import Scales
-from nsb.bridge.pinn.switches import regret
+from nsb.bridge.pinn.switches import jumps, regret
 from nsb.bridge.pinn.terminal import Terminal, TerminalCost
 from nsb.dynamics.stepping import reflect, walls
 from nsb.errors import DivergenceError
 from nsb.training.module import Budget, OptimizerFactory, register
-from nsb.training.ranks import own_rows, whole_batch
+from nsb.training.ranks import own_draws, own_rows, whole_batch
 
-
-@dataclass(frozen=True)
-class Training:
-    """Attributes:
-    residual_weight: Of the optimality conditions, beside the losses along paths. They look only
-        one step ahead, so they inherit ψ's errors.
-    inflation: Half of the Sobol points are spread this much wider than ρ, to reach stray paths.
-    following: The share by which ρ's mean and covariance move to each batch's.
-    value_warm_up: Steps until ψ is believed. One that is still random would bend the policy in ways
-        that take long to undo.
-    held: Steps for which the policy waits if the start has no gains, and so no ψ. Only ψ can
-        tell what a rare miss of a region or a limit costs.
-    most_overflows: Batches in a row whose gradient is dropped before training gives up.
-    """
-
-    residual_weight: float = 0.3
-    inflation: float = 1.5
-    following: float = 0.2
-    value_warm_up: int = 60
-    held: int = 30
-    most_overflows: int = 20
-
-
-_RULE = Training()
-
-
-@dataclass(frozen=True)
-class Ingredients:
-    """What shapes the policy. Leaving one out serves only to measure what it is worth."""
-
-    value: bool = True
-    residuals: bool = True
-    sinkhorn: bool = True
-    spline: bool = True
-    switches: bool = True
-    peaks: bool = True
+_VALUE_WARM_UP = 60
+"""Steps until ψ is believed. One that is still random would bend the policy for a long time."""
+_MOST_OVERFLOWS = 20
+"""Batches in a row whose gradient is dropped before training gives up."""
 
 
 class PinnLearner(ClosedLoopLearner):
-    """Each step trains ψ, u and ρ on a batch of paths and a batch of Sobol points.
+    """Each step trains u and ψ on a batch of paths.
 
     Every loss is dimensionless. Weights are kept only if their closed loop beats the start's.
 
-    Paths on the border between two of a target's peaks make the gradients far noisier. So such a
-    target gets two more losses, and a limit on the growth of each network's gradient.
+    Paths on the border between two of a target's peaks make the gradients far noisier. So with such
+    a target ψ's slope is fitted too, and the growth of each network's gradient is limited.
     """
 
     network: BridgeNetwork
@@ -87,15 +52,12 @@ class PinnLearner(ClosedLoopLearner):
         simulator: Simulator,
         scales: Scales,
         paths: int,
-        ingredients: Ingredients,
     ) -> None:
         super().__init__(network, optimizer, budget, simulator.task, paths)
-        self.simulator, self.scales, self.ingredients = simulator, scales, ingredients
+        self.simulator, self.scales = simulator, scales
         self.course, self.terminal_cost = course, terminal_cost
         self.keep(0.0)
-        self._overflows, self._peaked = 0, terminal_cost.peaked and ingredients.peaks
-        blind = bool(self._chances) and not (network.tracker.gains.any() or course.begun)
-        self._held = blind * min(_RULE.held, budget.total // 8)
+        self._overflows, self._peaked = 0, terminal_cost.peaked
         register(self, gradient_sizes=[1.0] * len(network.parts))
 
     def progress(self, step: int) -> float:
@@ -115,7 +77,7 @@ class PinnLearner(ClosedLoopLearner):
         draws = Draws(*(part.to(simulator.dtype) for part in draws))
         times = step_times(simulator, self.progress(step), step)
         t, start = network.frame.horizon.new_tensor(times), draws.start.clone().requires_grad_()
-        fitted = 1.0 if self.course.begun else min(step / _RULE.value_warm_up, 1)
+        fitted = 1.0 if self.course.begun else min(step / _VALUE_WARM_UP, 1)
         feedbacks = network.feedbacks(t, start, switched=fitted == 1)
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
@@ -129,11 +91,8 @@ class PinnLearner(ClosedLoopLearner):
             excesses["limits"] = worst[-1]
         if excesses:
             self._move_prices(excesses, own)
-        visited = whole_batch(torch.stack(paths.x, 1)).transpose(0, 1)
-        network.mixture.follow(network.frame, t, visited, max(1 / (step + 1), _RULE.following))
         phase = step * (2**0.5 - 1) % 1
-        trust = fitted**2 if self.ingredients.value else None
-        found = backward(network, t, paths, costs, terminal, phase, trust)
+        found = backward(network, t, paths, costs, terminal, phase, fitted**2)
         self._check_gradients(found.gradients)
 
         # The gradient is known already, and this term hands it to the optimiser.
@@ -142,24 +101,10 @@ class PinnLearner(ClosedLoopLearner):
         cost = (costs.detach().sum() + descent - descent.detach()) / len(start) / self.scales.cost
         spread = whole_batch(found.returns.T).std(0).mean() + 1e-6 * self.scales.cost
         losses = {"cost": cost, "terminal_sinkhorn": terminal.divergence}
-        losses |= self._path_losses(found, spread)
-        residuals = self._residuals(t, draws.points, spread) if self.ingredients.residuals else {}
-        # Sobol points may fall where a step overflows, though no path goes there.
-        residuals = residuals if all(map(torch.isfinite, residuals.values())) else {}
-        weights = dict.fromkeys([*residuals, "value_slope"], _RULE.residual_weight)
-        control = self.task.problem.control
-        # The policy equation knows neither a rate limit nor levels.
-        if control.rate is not None or control.levels is not None:
-            found = found._replace(reliance=0.0)
-        return self.total(
-            losses | residuals,
-            weights | {"policy": _RULE.residual_weight * found.reliance * network.leverage},
-        )
+        losses |= self._value_losses(found, spread) | self._switch_losses(t, paths.x, spread)
+        return self.total(losses, {"value_slope": 0.3, "hjb": 0.3})
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        if self.global_step < self._held:
-            for weight in self.network.parts[0]:
-                weight.grad = None
         if self._peaked:
             for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
                 size = nn.utils.clip_grad_norm_(part, 2 * float(recent)).double()
@@ -168,20 +113,30 @@ class PinnLearner(ClosedLoopLearner):
 
     def on_train_batch_end(self, *_: Any) -> None:
         # ψ's unit follows the multipliers, so its weights need not.
-        self.network.value_unit.lerp_(self._steepness.double(), max(0.02, 1 / self.global_step))
+        self.network.value_unit.lerp_(
+            self._steepness.double(), 0.02 if self.course.begun else max(0.02, 1 / self.global_step)
+        )
 
     def rank(self, trial: Performance) -> tuple[float, float]:
         if self.trainer.sanity_checking:
             return 1.0, 0.0
+        self.network.follow(trial.rollout)
         for name, chance in self._chances.items():
             chance.calibrate(1 - trial.shares[f"in_{name}"], self.paths)
         if self.course.ruins(trial):
-            self.network.load_state_dict(self.best)
-            self.terminal_cost.load_state_dict(self._best_multipliers)
-            self.trainer.optimizers[0].state.clear()
+            self._undo()
         kept = self.course.advance(trial, self.terminal_cost.blurred)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
+
+    def _undo(self) -> None:
+        """Go back to the kept weights and their multipliers, with a fresh optimiser."""
+        self.network.load_state_dict(self.best)
+        self.terminal_cost.load_state_dict(self._best_multipliers)
+        (optimizer,) = self.trainer.optimizers
+        optimizer.state.clear()
+        for group in optimizer.param_groups:
+            group.pop("step", None)  # SOAP counts its steps here.
 
     def keep(self, score: float) -> None:
         super().keep(score)
@@ -209,7 +164,7 @@ class PinnLearner(ClosedLoopLearner):
         """Drop a batch's gradient if it overflowed, and stop if that goes on."""
         finite = torch.stack([gradient.norm() for gradient in gradients]).norm().isfinite()
         self._overflows = 0 if whole_batch(finite[None].float()).all() else self._overflows + 1
-        if self._overflows > _RULE.most_overflows:
+        if self._overflows > _MOST_OVERFLOWS:
             raise DivergenceError(
                 f"The dynamics' gradient is not finite at step {self.global_step}."
             )
@@ -219,7 +174,7 @@ class PinnLearner(ClosedLoopLearner):
     @property
     def _pace(self) -> float:
         """How fast the policy learns, from 0 to 1. The multipliers keep in step with it."""
-        return float(self.rate(self.global_step) ** 0.5) * (self.global_step >= self._held)
+        return float(self.rate(self.global_step) ** 0.5)
 
     @torch.no_grad()
     def _move_prices(self, excesses: dict[str, Tensor], costs: Tensor) -> None:
@@ -238,8 +193,8 @@ class PinnLearner(ClosedLoopLearner):
         cost, gradient, jump = map(own_rows, rows)
         return Terminal(cost, gradient, jump, divergence)
 
-    def _path_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
-        """Fit ψ to the paths' returns. With peaks, fit its slope too, and ρ to their states."""
+    def _value_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
+        """Fit ψ to the paths' returns. With peaks, fit its slope too."""
         network, floor = self.network, (1e-6 * self.scales.cost) ** 2
         inward = network.frame.whitening.inverse().T.to(found.x)
 
@@ -269,45 +224,57 @@ class PinnLearner(ClosedLoopLearner):
         value = -network.relative_value(found.t, x)
         (slope,) = torch.autograd.grad(value.sum(), x, create_graph=True)
         return losses | {
-            "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1)),
-            "path_likelihood": -network.log_density(found.t[1:], found.x[1:, :few]).mean(),
+            "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1))
         }
 
-    def _residuals(self, t: Tensor, points: Tensor, spread: Tensor) -> dict[str, Tensor]:
-        """The optimality conditions at Sobol points, half drawn from ρ and half from around it."""
-        network, d = self.network, self.task.problem.extended.states
-        rng = np.random.default_rng([self.task.seed, 3, self.global_step])
-        k = ((np.arange(TIMES) + rng.random()) / TIMES * (len(t) - 1)).astype(int)
-        points, half = points.transpose(0, 1), len(points) // 2
-        pick, place, white = points[..., 0], points[..., 1 : 1 + d].clone(), points[..., 1 + d :]
-        place[:, half:] *= _RULE.inflation
-        with torch.no_grad():
-            x = network.draw(t[k], pick, place).to(points)
-        step = Lookahead(
-            network,
-            self.simulator,
-            t[k],
-            t[k + 1],
-            reflect(x, *walls(network.problem.extended.domain, x)),
+    def _switch_losses(self, t: Tensor, states: list[Tensor], spread: Tensor) -> dict[str, Tensor]:
+        """Teach the switches, if any, which jumps raise H over one step, in and around the paths.
+
+        That needs ψ beside the paths too, so it is held to the HJB equation at the same points.
+        """
+        network, simulator, switches = self.network, self.simulator, self.network.switches
+        if switches is None:
+            return {}
+        rng, problem = (
+            np.random.default_rng([self.task.seed, 3, self.global_step]),
+            self.task.problem,
         )
-        free = network.free_control(step.t, step.x)
-        u = free.detach().clamp(*step.bounds)
-        residual, worth, ahead = step.policy_residual(u, white)
-        losses = {}
-        if (switches := network.switches) is not None:
-            scores = switches.scores(network.frame, step.t, step.x)
-            losses["switch"] = regret(scores, *step.jump_gain(u, worth, white, rng))
-            if not torch.equal(taken := switches.apply_to(u, scores), u):
-                with torch.no_grad():
-                    u, (worth, ahead) = taken, step.worth(taken, white)
-        # The gradient passes the clipping, or a policy that is wrongly saturated would stay so.
-        residual = (residual + free - free.detach()) / network.control_unit.to(x)
-        policy = 2 * smooth_l1_loss(residual, torch.zeros_like(residual), reduction="none").mean(-1)
-        # The residual trains ψ at t alone, so that values flow back from the deadline.
-        hjb = worth - (step.here - step.here.detach())
-        pushed = network.log_density(step.later, ahead[:, :, :half].flatten(1, 2))
-        return losses | {
+        k = ((np.arange(4) + rng.random()) / 4 * (len(t) - 1)).astype(int)
+        x = torch.stack([states[i].detach()[: len(states[0]) // 4] for i in k])
+        middle, edges = (
+            whole_batch(x.transpose(0, 1)).mean(0)[:, None],
+            walls(problem.extended.domain, x),
+        )
+        x = reflect(torch.cat([x[:, ::2], middle + 1.5 * (x[:, 1::2] - middle)], 1), *edges)
+        white = own_draws(lambda shape: rng.normal(size=shape), *x.shape[:2], simulator.noises).to(
+            x
+        )
+        clock, dt = (
+            part.to(x)[:, None].expand(x.shape[:2]).flatten() for part in (t[k], t.diff()[k])
+        )
+
+        @torch.no_grad()
+        def worth(u: Tensor) -> Tensor:
+            rows = clock, x.flatten(0, 1), u.flatten(0, 1)
+            ends = (
+                simulator.stepper.hold(*rows, dt[:, None], w.flatten(0, 1))[0]
+                for w in (white, -white)
+            )
+            ahead = [
+                network.relative_value(t[k + 1], reflect(end, *edges).view_as(x)) for end in ends
+            ]
+            return -conditions.cost_to_go(
+                (self.task.objective.rate(*rows) * dt).view(x.shape[:2]),
+                -torch.stack(ahead).mean(0),
+            )
+
+        u = problem.control.admit(network.free_control(t[k], x).detach())
+        scores = switches.scores(network.frame, t[k], x)
+        side, gain = jumps(worth, u, self.task.objective, rng)
+        hjb = (worth(switches.apply_to(u, scores)) - network.relative_value(t[k], x)).nan_to_num(
+            0, 0, 0
+        )
+        return {
+            "switch": regret(scores, side, gain / dt.view_as(gain)),
             "hjb": ((hjb - whole_batch(hjb.T).mean(0)[:, None]) / spread).square().mean(),
-            "policy": (policy * step.dt).mean() / step.dt.mean(),
-            "step_likelihood": conditions.fokker_planck_over_a_step(pushed),
         }

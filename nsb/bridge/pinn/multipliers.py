@@ -1,0 +1,243 @@
+"""What the sweeps add to the cost so that the constraints are met, and how closed loops move it.
+
+Each `move` returns how far its constraint is from settled, where 1 is close enough.
+"""
+
+import math
+
+import numpy as np
+import torch
+from scipy.cluster.vq import kmeans2
+from scipy.special import logit
+from torch import Tensor, nn
+
+from nsb.bridge.performance import MARGIN_PRICE, Performance
+from nsb.problem.mixture import Mixture, unrounded
+from nsb.problem.objective import Objective
+from nsb.training.module import register
+
+AIM = 0.9
+"""The share of the allowed misses that is aimed for. The rest covers the error of sampling."""
+_SLACK = 0.003
+"""A constraint is settled once meeting it exactly would change the cost by less than this share."""
+_DAMPING = 0.05, 0.3
+"""Of Newton's method, on the moments and on the finer features, as shares of a typical response."""
+
+
+class Price(nn.Module):
+    """The price of missing the "region" or the "limits", face by face, with a soft edge.
+
+    The limits are priced by the time spent beyond them, so that a path always has reason to return.
+
+    Attributes:
+        gain: On the log odds of a miss. It shrinks after an overshoot, and grows if slow.
+        spread: Of the particles at each face, (faces,).
+        missed: The share of the last closed loop that missed.
+    """
+
+    price: Tensor
+    gain: Tensor
+    error: Tensor
+    spread: Tensor
+    missed: Tensor
+
+    def __init__(self, objective: Objective, name: str, price: float, x: Tensor) -> None:
+        super().__init__()
+        self._objective, self._name, self._box = objective, name, getattr(objective, name)
+        register(self, price=price, gain=0.5, error=0.0, missed=0.0, spread=self._spread(x).numpy())
+
+    def narrow(self, x: Tensor) -> None:
+        """Sharpen the edges, if these particles (n, ·) lie closer together than the first did."""
+        self.spread.copy_(self._spread(x).clamp(self.spread / 4, self.spread))
+
+    def _spread(self, x: Tensor) -> Tensor:
+        excess = self._box.excess(x, self._objective.problem.horizon).double()
+        return excess.std(0).maximum(1e-6 * excess.abs().mean(0) + 1e-300)
+
+    def cost(self, t: float, x: Tensor) -> Tensor:
+        """While most paths miss, the way to the box is priced too, so that they come nearer."""
+        excess = self._box.excess(x, t) / self.spread.to(x)
+        way = max(float(self.missed) - 0.5, 0) * excess.relu()
+        return float(self.price) * ((excess / 0.03).sigmoid() + way).sum(1)
+
+    def owed(self, trial: Performance) -> float:
+        """Return the price of the misses beyond those that are aimed for, which may be negative."""
+        missed = 1 - trial.shares[f"in_{self._name}"]
+        return float(self.price) * (missed - AIM * (1 - self._box.probability))
+
+    def move(self, trial: Performance) -> float:
+        problem, paths, allowed = (
+            self._objective.problem,
+            len(trial.rollout.x),
+            1 - self._box.probability,
+        )
+        inside = problem.landed if self._name == "region" else problem.kept
+        shares = trial.shares[f"in_{self._name}"], np.mean(np.asarray(inside(trial.rollout)))
+        aim = max(AIM * allowed, 1 / paths)
+        narrow, wide = (logit(np.clip(1 - s, 0.5 / paths, 0.99)) - logit(aim) for s in shares)
+        # A margin of caution may be out of reach where the box itself is not.
+        error = max(wide, min(narrow, math.log(MARGIN_PRICE * trial.size / self.price + 1e-300)))
+        slow = error * self.error > 0 and error / self.error > 0.5
+        self.gain *= 0.6 if error * self.error < 0 else 1.5 if slow and self.gain < 1 else 1
+        wasted = float(self.price) * aim * -math.expm1(error) / (_SLACK * trial.size + 1e-300)
+        self.price *= math.exp(np.clip(float(self.gain) * error, -0.8, 0.8))
+        self.error.fill_(error)
+        self.missed.fill_(1 - shares[1])
+        return float(max(error / 0.05, wasted))
+
+
+class Potential(nn.Module):
+    """The multiplier of a target density, as a linear function of features of the terminal state.
+
+    In a classical bridge it is −σ² log ρ_T plus a smooth function. So the features are −log ρ_T,
+    from a mixture with as many Gaussians as the target needs, two moments, and a soft partition.
+    Only the first grows quadratically, so the cost always rises far from the target.
+
+    Attributes:
+        before: The weights before the last move.
+    """
+
+    weights: Tensor
+    before: Tensor
+
+    def __init__(self, objective: Objective, temperature: float, slope: np.ndarray) -> None:
+        """`temperature` is a guess at σ², and `slope` (d,) at the gradient at the target's mean."""
+        super().__init__()
+        self._objective, target = objective, objective.problem.aim
+        root = np.linalg.cholesky(target.cov)
+        self._mean, self._whitening = target.mean, np.linalg.inv(root).T
+        samples = unrounded(target.reference)
+        z = (samples - target.mean) @ self._whitening
+        mixture = target.untruncated if target.samples is None else Mixture.fit(samples, 32)
+        self._mixture = mixture.whitened(target.mean, self._whitening)
+        centres = kmeans2(z[:4096], max(len(mixture.weights), 8), minit="++", rng=0)[0]
+        self._centres = torch.as_tensor(centres).float()
+        nearest = (
+            torch.cdist(torch.as_tensor(z[:4096]).float(), self._centres).square().sort(1).values
+        )
+        self._softness = float((nearest[:, 1] - nearest[:, 0]).mean())
+        roots = np.linalg.inv(np.linalg.cholesky(self._mixture.covs)).mT
+        logs = np.log(mixture.weights) + np.linalg.slogdet(roots)[1]
+        self._peaks = [
+            torch.as_tensor(a).float() for a in (logs[:, None], self._mixture.means[:, None], roots)
+        ]
+        features = self.features(torch.as_tensor(samples)).double()
+        self._wanted, cov = features.mean(0), features.T.cov()
+        self._metric = cov + (0.05 * cov.diag() + 1e-9).diag()
+
+        d, weights = len(slope), np.zeros(len(cov))
+        self._fine = torch.ones(len(weights))
+        self._fine[1 : (d + 1) * (d + 2) // 2] = 0
+        if price := objective.miss_price:
+            temperature, slope = 2 * price, 0 * slope
+        weights[0], weights[1 : 1 + d], self._least = temperature, slope @ root, temperature / 10
+        register(self, weights=weights, before=weights)
+
+    def features(self, x: Tensor) -> Tensor:
+        """Map states (n, ≥ d) to (n, F)."""
+        x = self._objective.problem.near_aim(x)
+        z = ((x - x.new_tensor(self._mean)) @ x.new_tensor(self._whitening)).float()
+        (logs, means, roots), d = self._peaks, z.shape[1]
+        log_density = (logs - ((z - means) @ roots).square().sum(2) / 2).logsumexp(0)
+        soft = z * (1 + (z.square().sum(1, keepdim=True) / (4 * d + 12)).square()) ** -0.125
+        near = (2 * z @ self._centres.T - self._centres.square().sum(1)) / self._softness
+        i, j = torch.triu_indices(d, d)
+        return torch.cat(
+            [-log_density[:, None], z, soft[:, i] * soft[:, j], near.softmax(1)[:, 1:]], 1
+        )
+
+    def cost(self, x: Tensor) -> Tensor:
+        return (self.features(x) - self._wanted.float()) @ self.weights.float()
+
+    def distance(self, trial: Performance) -> float:
+        """Return the features' mismatch beyond chance. For a shifted Gaussian it is in sds."""
+        error = self.features(torch.as_tensor(trial.rollout.x[:, -1])).mean(0) - self._wanted
+        chance = (len(error) + (8 * len(error)) ** 0.5) / len(trial.rollout.x)
+        return max(float(error @ torch.linalg.solve(self._metric, error)) - chance, 0) ** 0.5
+
+    def retreat(self) -> None:
+        self.weights.lerp_(self.before, 0.5)
+
+    def move(self, trial: Performance, response: Tensor) -> float:
+        """Take a damped Newton step on the dual, whose gradient is the features' mismatch.
+
+        The fine features respond exponentially, so they wait while the mismatch is large.
+        """
+        ends = torch.as_tensor(trial.rollout.x[:, -1]).double()
+        features = self.features(ends).double()
+        slope, cov = features.mean(0) - self._wanted, features.T.cov()
+        metric = self._metric
+        present = cov + 0.05 * (cov.diag().diag() + metric)
+        typical = (
+            torch.linalg.solve(present, response).trace() / torch.linalg.solve(present, cov).trace()
+        )
+        mismatch = float(slope @ torch.linalg.solve(metric, slope))
+        fine = (_DAMPING[1] + min(mismatch, 10)) * self._fine * self._fine[:, None]
+        hessian = response + (typical + 1e-3 / self.weights[0]) * (_DAMPING[0] + fine) * metric
+        if price := self._objective.miss_price:
+            slope, stiffness = self._sinkhorn_slope(ends[:1024], price)
+            hessian, mismatch = hessian + stiffness, 0.0
+        # One Gaussian's log density repeats its moments, and only serves to pull from afar.
+        first, step = int(len(self._mixture.weights) == 1), torch.zeros_like(slope)
+        step[first:] = torch.linalg.solve(hessian[first:, first:], slope[first:])
+        missed = (trial.miss or 0) / 0.15 * trial.constrained
+        owed = slope @ (step if price else self.weights)
+        # Where the controls are at their bounds, the response says nothing of how far to go.
+        both = cov + metric + (away := features.mean(0) - self._wanted).outer(away)
+        now, change = (float(each @ both @ each) ** 0.5 for each in (self.weights, step))
+        step *= min((now + trial.size / 4) / (change + 1e-300), 1)
+        self.before.copy_(self.weights)
+        self.weights += step.nan_to_num(0, 0, 0)
+        self.weights[0].clamp_(min=self._least)
+        return max(
+            abs(float(owed)) / (_SLACK * trial.size + 1e-300), (mismatch / 0.003) ** 0.5, missed
+        )
+
+    def _sinkhorn_slope(self, ends: Tensor, price: float) -> tuple[Tensor, Tensor]:
+        """With a `miss_price`, the multiplier is that price times Sinkhorn's potential.
+
+        Return the dual's gradient, which compares the two functions' slopes, and its curvature.
+        """
+        aim, ends = self._objective.problem.aim, self._objective.problem.near_aim(ends)
+        wanted, sd = torch.as_tensor(aim.reference[None, : len(ends)]), torch.as_tensor(aim.sd)
+        pulls = (self._objective.sinkhorn(ends[None], wanted)[2][0] * sd).T.flatten()
+        slopes = [self.features(ends + h) - self.features(ends - h) for h in 0.01 * sd.diag()]
+        rows = torch.cat(slopes).double() / 0.02
+        errors = pulls - rows @ self.weights / price
+        return errors @ rows / (2 * len(ends)), rows.T @ rows / (2 * price * len(ends))
+
+
+class Multipliers(nn.Module):
+    """Those of one problem. A constraint that it lacks has none."""
+
+    def __init__(
+        self, objective: Objective, density: Potential | None, prices: dict[str, Price]
+    ) -> None:
+        super().__init__()
+        self._objective, self.density, self.prices = objective, density, prices
+        self._held = nn.ModuleDict(prices)  # So that checkpoints have them.
+
+    def cost(self, times: np.ndarray, k: int, x: Tensor) -> Tensor:
+        """Return what is charged at `times[k]` besides the running cost, (n,)."""
+        charged, t = x.new_zeros(len(x)), times[k]
+        if "limits" in self.prices:
+            # An excursion lasts about a tenth of the horizon.
+            charged += (
+                10 * (t - times[max(k - 1, 0)]) / times[-1] * self.prices["limits"].cost(t, x)
+            )
+        if k < len(times) - 1:
+            return charged
+        if "region" in self.prices:
+            charged = charged + self.prices["region"].cost(t, x)
+        return charged + self._objective.final(x) + (self.density.cost(x) if self.density else 0)
+
+    def dual(self, trial: Performance) -> float:
+        """Return the Lagrangian. For the best policy at these multipliers, no cost is lower."""
+        found = trial.cost + sum(price.owed(trial) for price in self.prices.values())
+        if self.density is None or not trial.constrained:
+            return found
+        return found + float(self.density.cost(torch.as_tensor(trial.rollout.x[:, -1])).mean())
+
+    def move(self, trial: Performance, response: Tensor) -> float:
+        errors = [price.move(trial) for price in self.prices.values()]
+        return max([0.0, *errors, self.density.move(trial, response) if self.density else 0.0])
