@@ -188,7 +188,8 @@ class Run:
         """Simulate the model in open loop from a measured past, which also sets any memory.
 
         Args:
-            x: The measured past, (j, d), with at least one row. Its first row is at time 0.
+            x: The measured past, (j, d), with at least one row. Its first row is at time 0. With
+                known dynamics, the parameters may follow the states, and are drawn otherwise.
             u: The controls from that first row on, (k, m). Each is held until the next row.
             paths: The number of sample paths.
             period: The time between rows. It defaults to the data's step, or for known dynamics
