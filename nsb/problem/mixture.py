@@ -46,7 +46,7 @@ class Mixture:
         """Fit samples (n, d), with as many components as they call for, up to `most`."""
         from sklearn.mixture import GaussianMixture  # Slow to import, and rarely needed.
 
-        centre, spread = samples.mean(0), samples.std(0) + 1e-300
+        centre, spread = samples.mean(0), np.where(np.ptp(samples, axis=0), samples.std(0), 1)
         chosen = np.random.default_rng(0).permutation(samples)[:_MAX_FITTED_SAMPLES]
         count, d = len(np.unique(chosen, axis=0)), samples.shape[1]
         scaled, scores, fits = (unrounded(chosen) - centre) / spread, [], []

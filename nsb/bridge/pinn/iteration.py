@@ -305,9 +305,11 @@ class SweepLearner(ClosedLoopLearner):
         self.believed.load_state_dict(self.network.stages.state_dict())
         self.dual.fill_(dual)
         self.effort.fill_(max(trial.effort, float(self.effort) / 10))
-        if self.frozen < 0:
-            used = np.square(trial.rollout.u[:256] - self.task.problem.control.idle).mean((0, 1))
-            self.reach.copy_((2 * torch.as_tensor(used).sqrt()).clamp(self.reach / 2, self.reach))
+        used = np.square(trial.rollout.u[:256] - self.task.problem.control.idle).mean((0, 1))
+        needed = 2 * torch.as_tensor(used).sqrt()
+        # A policy that does next to nothing has yet to find its route.
+        if self.frozen < 0 and (needed > self.reach / 10).any():
+            self.reach.copy_(needed.clamp(self.reach / 2, self.reach))
 
     def _misprediction(self, trial: Performance) -> float:
         """Compare ψ at the start with the closed loop's cost, the multipliers' terms included."""
