@@ -9,7 +9,10 @@ exclude_docs: |
   *.py
   __pycache__/
   notebooks/outputs/
-not_in_nav: /source/
+not_in_nav: |
+  /source/
+  /grid.md
+  /libraries.md
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 theme:
@@ -53,6 +56,6 @@ nav:
       - A measured log: notebooks/measured_log.md
       - The crystal: notebooks/crystal.md
   - Guides: [tasks.md, plants.md, particles.md, sweeps.md, missed.md]
-  - Background: [method.md, grid.md, learning.md, results.md, paper.md, limits.md, references.md]
+  - Background: [method.md, learning.md, results.md, paper.md, limits.md, references.md]
   - Reference: [api.md, config.md, formats.md, notation.md]
-  - Development: [architecture.md, libraries.md, contributing.md]
+  - Development: [architecture.md, contributing.md]
