@@ -214,6 +214,8 @@ class PinnLearner(ClosedLoopLearner):
         drift = 0.2 * (offset * found.value.mean(1)).mean() / spread**2
         losses = {
             "value": balanced((error - mean(error)[:, None]).square()) + drift - drift.detach(),
+            # The same residual in one unit for all times. It is only logged.
+            "hjb": ((error - mean(error)[:, None]) / spread).detach().square().mean(),
             "value_level": (level / self.scales.cost).square().mean(),
         }
         if not self._peaked:
