@@ -4,6 +4,7 @@
     python benchmarks/scoreboard.py all --seeds 0 1 2
     python benchmarks/scoreboard.py noisy cart_pole   # groups and cases, by name
     python benchmarks/scoreboard.py all --show        # only print what is stored
+    python benchmarks/scoreboard.py --tables          # write the tables of docs/results.md
 
 Each row has a process of its own with one thread, and is stored with its commit as soon as it ends.
 A row of the present commit is not run again. Times are CPU seconds.
@@ -12,9 +13,11 @@ A row of the present commit is not run again. Times are CPU seconds.
 import argparse
 import json
 import os
+import re
 import resource
 import subprocess
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -29,6 +32,15 @@ from harness import cpu_seconds
 from nsb import NsbError
 
 SCORES = Path(__file__).parent / "scores"
+RESULTS = Path(__file__).parents[1] / "docs" / "results.md"
+_FORMS = dict.fromkeys(("landed", "true_landed", "kept", "gap", "policy_error"), "{:.1%}")
+_FORMS |= {
+    "excess": "{:+.1%}",
+    "seconds": "{:.0f}",
+    "reached": "{}",
+    "error": "{}",
+    "effort": "{:.4g}",
+}
 GROUPS = {
     "noisy": noisy.CASES,
     "fresh": fresh.CASES,
@@ -98,6 +110,36 @@ def describe(row, before):
     return f"{row['case']}, seed {row['seed']}, at {row['commit']}: {', '.join(figures)}"
 
 
+def _cell(rows, before, key):
+    def shown(row):
+        return "unknown" if row.get(key) is None else _FORMS.get(key, "{:.3g}").format(row[key])
+
+    if key.startswith("true_"):
+        return shown(rows[0])
+    return ", ".join(map(shown, rows)) + (f" ({shown(before)})" if key in before else "")
+
+
+def table(group):
+    """Return a group's stored rows as Markdown. A cell lists the seeds, and then the baseline."""
+    stored, baseline = read(SCORES / "current.jsonl"), read(SCORES / "baseline.jsonl")
+    lines = ["| Case | Seeds | Figures | CPU seconds |", "|---|---|---|---|"]
+    for name in GROUPS[group]:
+        if not (rows := [row for (case, _), row in sorted(stored.items()) if case == name]):
+            continue
+        cell = partial(_cell, rows, baseline.get((name, 0), {}))
+        keys = [key for key in rows[0] if key not in ("case", "seed", "commit", "seconds", "GiB")]
+        figures = "; ".join(f"{key.replace('_', ' ')} {cell(key)}" for key in keys)
+        seeds = ", ".join(str(row["seed"]) for row in rows)
+        lines.append(f"| `{name}` | {seeds} | {figures} | {cell('seconds')} |")
+    return "\n".join(lines)
+
+
+def with_tables(page):
+    """Return the page's text with each marked table as the stored rows give it."""
+    marked = r"(<!-- scoreboard: (\w+) -->\n).*?(<!-- end -->)"
+    return re.sub(marked, lambda m: f"{m[1]}\n{table(m[2])}\n\n{m[3]}", page, flags=re.S)
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -107,13 +149,19 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--into", type=Path, default=SCORES / "current.jsonl")
     parser.add_argument("--show", action="store_true")
+    parser.add_argument("--tables", action="store_true")
     chosen, sets = parser.parse_args(), GROUPS | TIERS
+    if chosen.tables:
+        RESULTS.write_text(with_tables(RESULTS.read_text("utf-8")), "utf-8")
+        return
     names = [case for name in chosen.names for case in sets.get(name, [name])]
     if unknown := set(names) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}. Choose among {', '.join(sets | CASES)}.")
     stored, baseline, now = read(chosen.into), read(SCORES / "baseline.jsonl"), commit()
     os.environ["OMP_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(chosen.workers, get_context("spawn"), max_tasks_per_child=1) as pool:
+    context = get_context("forkserver")
+    context.set_forkserver_preload(["nsb.bridge.survey", "nsb.training.fit", "scipy.stats"])
+    with ProcessPoolExecutor(chosen.workers, context, max_tasks_per_child=1) as pool:
         running = {}
         for key in dict.fromkeys((name, seed) for seed in chosen.seeds for name in names):
             if key in stored and (chosen.show or stored[key]["commit"] == now.rstrip("+") == now):
