@@ -65,6 +65,7 @@ paper-bridge: setup
 # Refreshes the notebooks' stored outputs and the manual's pictures.
 docs: bcc
 	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py notebooks
+	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py bridge
 	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py sweep
 	$(MAKE) crystal
 	$(BIN)/python docs/refresh.py pictures $(RUN)

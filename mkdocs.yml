@@ -9,10 +9,7 @@ exclude_docs: |
   *.py
   __pycache__/
   notebooks/outputs/
-not_in_nav: |
-  /source/
-  /grid.md
-  /libraries.md
+not_in_nav: /source/
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 theme:

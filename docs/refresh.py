@@ -2,6 +2,7 @@
 
 refresh.py notebooks [NAME ...]    Run the notebooks, and store their outputs.
 refresh.py pictures RUN            Draw the manual's pictures from a run of `make crystal`.
+refresh.py bridge                  Draw the README's bridge.
 refresh.py sweep                   Run the first sweep of sweeps.md, and store its plot.
 """
 
@@ -67,6 +68,8 @@ if __name__ == "__main__":
             notebooks(*names)
         case ["pictures", path]:
             pictures(path)
+        case ["bridge"]:
+            subprocess.run([sys.executable, "examples/moons.py"], cwd=DOCS, check=True)
         case ["sweep"]:
             sweep()
         case _:
