@@ -27,6 +27,7 @@ import fresh
 import noisy
 import on_the_way
 import optima
+import posed
 import tasks
 from harness import cpu_seconds
 from nsb import NsbError
@@ -47,6 +48,7 @@ GROUPS = {
     "textbook": {name: case.score for name, case in classics.CLASSICS.items()},
     "bridge": accuracy.CASES | optima.CASES | on_the_way.CASES,
     "tasks": tasks.CASES,
+    "posed": posed.CASES,
     "learned": accuracy.LEARNED,
 }
 CASES = {name: case for group in GROUPS.values() for name, case in group.items()}
@@ -79,7 +81,7 @@ def measure(name, seed):
     started = cpu_seconds()
     try:
         found = CASES[name](seed)
-    except NsbError as error:
+    except (NsbError, SystemExit) as error:
         found = {"error": str(error)[:80]}
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     found = {"seconds": cpu_seconds() - started} | found | {"GiB": memory}

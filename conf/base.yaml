@@ -19,6 +19,8 @@ problem:
   horizon: null
   control_interval: null
   miss_price: null
+  effort_weight: 1.0
+  feedback: true
   initial: {mean: null, cov: null, weights: null, samples: null}
   target:
     mean: null
@@ -27,6 +29,7 @@ problem:
     samples: null
     region: {low: null, high: null}
     probability: 0.95
+  waypoints: null
   domain: {low: null, high: null}
   control: {low: null, high: null, rest: null, scale: null}
   limits: {low: null, high: null, probability: 0.95, _target_: null}

@@ -1,6 +1,7 @@
 """From the arguments of `nsb.solve`, which speak of widths and names, to config keys."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,11 @@ _BOXES = {
 }
 
 
-def read_end(name: str, centre: Any, weights: Any) -> Any:
-    """Return a distribution in nsb's form. A vector with weights is samples of one state."""
+def read_end(name: str, centre: Any, sampled: bool) -> Any:
+    """Return a distribution in nsb's form. If it is `sampled`, a vector is samples of one state."""
     if is_distribution(centre):
         return read_distribution(name, centre)
-    if weights is not None and len(_loose_shape(centre)) == 1:
+    if sampled and len(_loose_shape(centre)) == 1:
         return _numbers(centre, name)[:, None]
     return centre
 
@@ -42,15 +43,8 @@ def set_end(
         for part, value in {"sd": sd, "weights": weights}.items():
             if value is not None:
                 raise ConfigError(f"{name}_{part} does not go with a distribution as {name}.")
-        if (size := width_of(centre)) != d:
-            raise ConfigError(
-                f"{name} is a distribution of dimension {size}, but the states are {list(states)}."
-            )
-        if isinstance(centre, Cloud):
-            return centre
-        parts = {"mean": centre.means, "cov": centre.covs, "weights": centre.weights}
-        call.add(name, {f"{key}.{part}": value for part, value in parts.items()})
-        return None
+        call.add(name, {f"{key}.{k}": v for k, v in _law_keys(name, centre, states).items()})
+        return centre if isinstance(centre, Cloud) else None
 
     has_width = sd is not None or call[f"{key}.cov"] is not None
     points = None if centre is None else _vectors(centre, name, states)
@@ -82,6 +76,42 @@ def set_end(
         check_mixture(f"{name}_sd", widths.size // d, d)
         call.add(f"{name}_sd", {f"{key}.cov": widths[..., None] ** 2 * np.eye(d)})
     return None
+
+
+def set_waypoints(call: Call, waypoints: Any, sd: Any, states: Names) -> dict[str, Cloud]:
+    """Set `problem.waypoints`, and return the samples by name. A mean takes the target's `sd`."""
+    if waypoints is None:
+        return {}
+    if not isinstance(waypoints, Mapping) or not all(isinstance(t, Real) for t in waypoints):
+        raise ConfigError("waypoints must map times to distributions, as in {0.5: samples}.")
+    listed, clouds = [], {}
+    for index, (t, given) in enumerate(waypoints.items()):
+        name, d = f"waypoints[{t:g}]", len(states)
+        # With one state, a long vector can only be samples.
+        law = read_end(name, given, d == 1 and _loose_shape(given)[:1] > (1,))
+        if not isinstance(law, Mixture | Cloud):
+            if (points := _vectors(law, name, states)).ndim == 2:
+                law = Cloud(points)
+            elif sd is None or (widths := _vectors(sd, "target_sd", states)).ndim > 1:
+                raise ConfigError(
+                    f"{name} is a mean with no width. Give a distribution, such as "
+                    "scipy.stats.norm(mean, sd), or samples."
+                )
+            else:
+                law = Mixture(np.ones(1), points[None], np.diag(widths**2)[None])
+        listed.append({"t": float(t), **_law_keys(name, law, states)})
+        clouds |= {f"waypoints.{index}": law} if isinstance(law, Cloud) else {}
+    return clouds if call.add("waypoints", {"problem.waypoints": listed}) else {}
+
+
+def _law_keys(name: str, law: Mixture | Cloud, states: Names) -> dict[str, np.ndarray]:
+    if (size := width_of(law)) != len(states):
+        raise ConfigError(
+            f"{name} is a distribution of dimension {size}, but the states are {list(states)}."
+        )
+    if isinstance(law, Cloud):
+        return {}
+    return {"mean": law.means, "cov": law.covs, "weights": law.weights}
 
 
 def box_keys(name: str, box: Any, names: Names) -> dict[str, Any]:

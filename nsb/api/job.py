@@ -50,13 +50,17 @@ class Call:
     def __getitem__(self, key: str) -> Any:
         return lookup(self.settings, key)
 
-    def add(self, name: str, keys: Mapping[str, Any]) -> None:
-        """Set the keys of an argument that could be read only with the other settings in hand."""
+    def add(self, name: str, keys: Mapping[str, Any]) -> bool:
+        """Set the keys of an argument that could be read only with the other settings in hand.
+
+        Return whether `config` has left them all to it.
+        """
         for key, value in keys.items():
             section, _, leaf = key.rpartition(".")
             if isinstance(self[section], dict) and not under(key, self._configured):
                 self[section][leaf] = plain_value(value, key)
         self._note(name, keys)
+        return not any(under(key, self._configured) for key in keys)
 
     def read_data(self, path: Any = None) -> Table | None:
         """Read `path`, or else what the settings name."""

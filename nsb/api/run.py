@@ -134,6 +134,13 @@ class Run:
     def density(self, t: float, x: ArrayLike) -> np.ndarray:
         """Return ρ, (n,). It is zero outside the domain."""
         states, domain = _checked("x", x, self.state_names), self._problem.domain
+        if not self.metrics.get("verdict", {}).get("density_agrees", True):
+            warnings.warn(
+                f"This density differs from the closed loop's paths by up to "
+                f"{max(self.metrics['closed_loop']['density_gap']):.2f} of their spread. "
+                "run.sample gives the paths themselves.",
+                stacklevel=2,
+            )
         found = self._exact_solution.density(self._within(t), states.clip(domain.low, domain.high))
         return np.asarray(found * domain.contains(states))
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.distributions import Distribution
 
-from nsb.api.arguments import box_keys, read_end, set_end, width_of
+from nsb.api.arguments import box_keys, read_end, set_end, set_waypoints, width_of
 from nsb.api.isolation import isolated
 from nsb.api.job import Call, Folder, listed, without_none
 from nsb.api.run import Run
@@ -44,6 +44,7 @@ def solve(
     target: End | None = None,
     target_sd: Values | None = None,
     target_weights: ArrayLike | None = None,
+    waypoints: Mapping[float, End] | None = None,
     region: Box | Callable[[Tensor], Any] | None = None,
     limits: Box | Callable[[Tensor, Tensor], Any] | None = None,
     probability: float | None = None,
@@ -51,6 +52,8 @@ def solve(
     control_interval: float | None = None,
     running_cost: Function | None = None,
     terminal_cost: Callable[[Tensor], Any] | None = None,
+    effort_weight: float | None = None,
+    feedback: bool | None = None,
     parameters: Mapping[str, tuple[float, float]] | None = None,
     hidden: Sequence[str] | None = None,
     rate: Values | None = None,
@@ -93,6 +96,9 @@ def solve(
         target: The density to end in, in the same forms as `initial`.
         target_sd: Its width.
         target_weights: One for each of its samples or peaks.
+        waypoints: `{t: distribution}`: densities that the paths must have on the way. Each is a
+            distribution, samples, or a mean, which takes `target_sd` as its width. A time is moved
+            to the nearest control update.
         region: A box to end in, or a function of x, (n,) or (n, k), that is at most 0 inside. It
             then decides the verdict.
         limits: A box to stay in, or such a function of (t, x).
@@ -102,6 +108,10 @@ def solve(
         control_interval: The time for which each control is held.
         running_cost: A cost per unit time, (n,), which is added to the effort ½‖u‖².
         terminal_cost: A cost of the terminal state x, (n,). With either cost, the end may be free.
+        effort_weight: Of ½‖u‖² in the cost, by default 1. At 0 your own costs are all there is, and
+            the controls need bounds.
+        feedback: With False, the policy depends on time and the parameters alone. It is then the
+            best open-loop protocol under the noise.
         parameters: `{name: (low, high)}`: constants that are drawn evenly for each run. They follow
             the states as further columns of x, in every function and in the policy.
         hidden: The parameters that the policy is not told.
@@ -126,6 +136,7 @@ def solve(
     functions = {name: UserFunction(name, f) for name, f in without_none(functions).items()}
     options: dict[str, Any] = {"horizon": horizon, "control_interval": control_interval}
     options |= {"parameters": parameters, "rate": rate, "levels": levels, "periodic": periodic}
+    options |= {"effort_weight": effort_weight, "feedback": feedback}
     options["hidden"] = [hidden] if isinstance(hidden, str) else hidden
     arguments = {name: {f"problem.{name}": value} for name, value in options.items()} | {
         "states": {"data.state": listed("state", states)},
@@ -133,8 +144,8 @@ def solve(
         "probability": {f"problem.{box}.probability": probability for box in ("target", "limits")},
         "seed": {"seed": seed},
     }
-    initial = read_end("initial", initial, initial_weights)
-    target = read_end("target", target, target_weights)
+    initial = read_end("initial", initial, initial_weights is not None)
+    target = read_end("target", target, target_weights is not None)
 
     given, implied = Given(functions=functions, fit=fit), dict[str, Any]()
     if isinstance(dynamics, Run):
@@ -153,6 +164,7 @@ def solve(
         "target": (target, target_sd, target_weights),
     }
     samples = {name: set_end(call, name, *end, states, table is None) for name, end in ends.items()}
+    samples |= set_waypoints(call, waypoints, target_sd, states)
     for name, box in {"region": region, "limits": limits, "domain": domain}.items():
         call.add(name, box_keys(name, None if name in functions else box, states))
     call.add("bounds", box_keys("bounds", bounds, controls))

@@ -25,8 +25,9 @@ class ClosedLoopLearner(Learner):
     def validation_step(self, _: int) -> None:
         trial = self.task.try_out(self.network.policy, self.paths)
         self.latest = trial.rollout
-        miss = trial.miss if self.task.problem.region is None else None
-        figures = {"effort": trial.effort, "cost": trial.cost, "miss": miss, **trial.shares}
+        miss = trial.miss if trial.constrained or self.task.problem.region is None else None
+        effort = trial.costs["effort"] if self.task.problem.effort_weight else None
+        figures = {"effort": effort, "cost": trial.cost, "miss": miss, **trial.shares}
         named = {f"closed_loop/{k}": value for k, value in figures.items() if value is not None}
         self.conclude_epoch(named, *self.rank(trial))
 

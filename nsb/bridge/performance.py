@@ -57,10 +57,10 @@ class Performance(Score):
     noise: How much of an `advantage` sampling could explain.
     costs: The mean of each term of the objective.
     effort_error: The standard error of the mean effort.
-    miss: Of the target density, in its sds, if there is one.
+    miss: The worst among the densities that are constraints, or else the target's, in its sds.
     shares: Of the paths that are "in_region" and "in_limits", less any margin of caution.
     risks: The misses of each of those, as a multiple of what is allowed.
-    constrained: Whether the target density is a constraint.
+    constrained: Whether any density is a constraint.
     """
 
     noise: float
@@ -88,18 +88,19 @@ class Performance(Score):
 
 def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
     problem, costs = objective.problem, objective.costs(rollout, few=384)
-    effort, shortfall, missed = problem.effort(rollout.t, rollout.u), 0.0, None
+    effort, shortfall, misses = problem.effort(rollout.t, rollout.u), 0.0, []
     size = sum(map(abs, costs.values()))
     noise = float(effort.std() / len(effort) ** 0.5 / max(size, 1e-300))
-    if (target := problem.target) is not None:
-        ends = problem.near_aim(rollout.x[:, -1]).astype(float)
-        missed = miss(ends, target, np.random.default_rng(seed), cells=256)
-        if objective.miss_price is None:
+    constraints = [each.problem for each in objective.marginals if each.miss_price is None]
+    for leg in constraints or [problem] * (problem.target is not None):
+        ends, target = leg.ends(rollout), leg.aim
+        misses.append(missed := miss(ends, target, np.random.default_rng(seed), cells=256))
+        if constraints:
             # Where peaks lie far apart, chance moves enough mass between them to look like a miss.
             apart = np.linalg.eigvals(np.linalg.solve(target.untruncated.peak_cov, target.cov))
             chance = 2 * float(apart.real.max() / len(ends)) ** 0.5
-            noise += MISS_PRICE * chance
-            shortfall += MISS_PRICE * min(missed, 1)
+            noise += MISS_PRICE * chance / len(constraints)
+            shortfall += MISS_PRICE * min(missed, 1) / len(constraints)
             shortfall += _DISTANCE_PRICE * np.log1p(max(missed - _GOOD_MISS - chance, 0))
     shares, risks, grazing = {}, {}, 0.0
     for name, when in ("region", slice(-1, None)), ("limits", slice(None)):
@@ -121,10 +122,10 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
         shortfall=float(shortfall),
         effort=float(effort.mean()),
         effort_error=float(effort.std() / len(effort) ** 0.5),
-        miss=missed,
+        miss=max(misses, default=None),
         shares=shares,
         risks=risks,
-        constrained=objective.miss_price is None,
+        constrained=bool(constraints),
         rollout=rollout,
     )
 

@@ -8,6 +8,8 @@ from nsb.compat.targets import current_names
 
 Settings = Mapping[str, Any]
 
+_NEUTRAL = {"problem.effort_weight": 1, "problem.feedback": True}
+
 
 def migrate(
     stored: Settings, asked: Settings, solved: bool, overwrite: bool
@@ -49,6 +51,8 @@ def _left_open(old: Settings, new: Settings) -> Settings:
 
 def is_on(key: str, value: Any) -> bool:
     """Tell whether a key that the stored config lacks is a change. While it is off, it is none."""
+    if key in _NEUTRAL:
+        return bool(value != _NEUTRAL[key])
     # These act only on a region or limits, which are then a change themselves.
     idle = key.endswith(".probability") or key == "caution.margin"
     return key.startswith("dynamics.") or (bool(value) and not idle)

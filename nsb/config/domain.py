@@ -59,7 +59,10 @@ def defined_domain(problem: Problem, dynamics: Dynamics) -> Domain:
 def far_domain(problem: Problem) -> Domain:
     """Put the open sides where no path goes, unless it has run away."""
     start, given = problem.initial, problem.domain
-    reach = FAR * (np.abs(problem.aim.mean - start.mean) + np.maximum(problem.aim.sd, start.sd))
+    ends = problem.aim, *problem.waypoints.values()
+    reach = FAR * np.max(
+        [np.abs(e.mean - start.mean) + np.maximum(e.sd, start.sd) for e in ends], 0
+    )
     return Domain(
         np.where(np.isfinite(given.low), given.low, start.mean - reach),
         np.where(np.isfinite(given.high), given.high, start.mean + reach),
@@ -73,7 +76,7 @@ def choose_domain(problem: Problem, dynamics: Dynamics) -> Domain:
     the weakest random controls that get as far as the target in every state.
     """
     start, given = problem.initial, problem.domain
-    ends = [end for end in (start, problem.target) if end is not None]
+    ends = [end for end in (start, problem.target, *problem.waypoints.values()) if end is not None]
     goal = problem.target.mean if problem.target else start.mean
     held = [end.reference for end in ends]
     if (region := problem.region) is not None:

@@ -1,4 +1,4 @@
-"""From the keys of `problem.initial` or `problem.target`, or from samples, to an `Endpoint`."""
+"""From the keys of an end or a waypoint, or from samples, to an `Endpoint`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nsb.config.arrays import as_array, required
-from nsb.config.schema import EndpointKeys, ProblemKeys
+from nsb.config.schema import EndpointKeys, ProblemKeys, WaypointKeys
 from nsb.config.sizes import check_mixture
 from nsb.errors import ConfigError
 from nsb.problem.endpoint import Endpoint
@@ -17,6 +17,8 @@ from nsb.problem.sets import Domain
 from nsb.storage import check_size
 
 SAMPLES_PER_STATE = 10
+
+_Keys = EndpointKeys | WaypointKeys
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Cloud:
 def read_clouds(keys: ProblemKeys, given: Mapping[str, Cloud]) -> dict[str, Cloud]:
     """Return the ends that are samples, with checked weights. The `given` stand in for files."""
     clouds = {}
-    for name in "initial", "target":
-        end, key, cloud = getattr(keys, name), f"problem.{name}", given.get(name)
+    for name, end in keys.densities.items():
+        key, cloud = f"problem.{name}", given.get(name)
         if cloud is None and end.samples is not None:
             rows = read_rows(Path(end.samples), f"{key}.samples")
             cloud = Cloud(as_array(np.c_[rows], f"{key}.samples", (-1, -1)))
@@ -78,7 +80,7 @@ def from_samples(cloud: Cloud, key: str, domain: Domain) -> Endpoint:
     return Endpoint.of_samples(points, domain, weights)
 
 
-def from_moments(keys: EndpointKeys, key: str, domain: Domain, mean: Any, cov: Any) -> Endpoint:
+def from_moments(keys: _Keys, key: str, domain: Domain, mean: Any, cov: Any) -> Endpoint:
     """Return a Gaussian, or a mixture of them. `mean` and `cov` are the defaults."""
     d, mean = len(domain.low), required(keys.mean, mean, f"{key}.mean")
     means = as_array(mean, f"{key}.mean", (d,), (-1, d)).reshape(-1, d)
@@ -104,7 +106,7 @@ def from_moments(keys: EndpointKeys, key: str, domain: Domain, mean: Any, cov: A
     return endpoint
 
 
-def _weighs_peaks(keys: EndpointKeys, samples: int) -> bool:
+def _weighs_peaks(keys: _Keys, samples: int) -> bool:
     """Tell whether the weights belong to an experiment's mixture, which the samples replace."""
     listed = isinstance(keys.mean, list) and isinstance(keys.weights, list)
     return listed and len(keys.mean) == len(keys.weights) != samples

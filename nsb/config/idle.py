@@ -59,6 +59,9 @@ def _rules(settings: Any, given: Container[str]) -> Iterator[tuple[list[str], st
             is_open = any(None in (side if isinstance(side, list) else [side]) for side in bounds)
             if is_open and not (has("levels") or value("plant")):
                 yield ["caution.chatter"], "it is a share of the highest effort, so it needs bounds"
+    if value("problem.effort_weight") == 0:
+        names = "disagreement", "haste", "delay", "chatter"
+        yield [f"caution.{name}" for name in names], "it is a share of an effort with no weight"
     if value("learning.loss") == "mse":
         yield ["learning.forecast_weight"], "learning.loss is mse"
     if not value("grid.judge") and not str(value("solver._target_")).endswith(".Grid"):
@@ -86,7 +89,7 @@ def _rules(settings: Any, given: Container[str]) -> Iterator[tuple[list[str], st
     if not density:
         keys = "target.cov", "target.weights", "miss_price"
         yield [f"problem.{key}" for key in keys], "there is no target density"
-    if not density or "region" in given or has(*sides):
+    if not has("waypoints") and (not density or "region" in given or has(*sides)):
         yield ["evaluate.tolerance"], "no target density decides the verdict"
     if not region:
         yield ["problem.target.probability"], "there is no region"

@@ -1,6 +1,7 @@
-"""The keys for parameters, periodic states, rate limits and levels, checked against the names."""
+"""The problem's optional keys, checked against its names and its times."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from nsb.config.schema import ProblemKeys
 from nsb.errors import ConfigError
 from nsb.problem.parameters import Parameters
+from nsb.problem.problem import Problem
 from nsb.problem.sets import ControlSet
 
 Names = tuple[str, ...]
@@ -65,6 +67,45 @@ def restrict(control: ControlSet, keys: ProblemKeys, names: Names, interval: flo
                 f"{rate[i] * interval:g} in one control interval."
             )
     return replace(control, low=low, high=high, rate=rate, levels=table)
+
+
+def waypoint_times(keys: ProblemKeys, times: np.ndarray) -> dict[float, str]:
+    """Return each waypoint's name by the nearest of the control updates `times`, in their order."""
+    found: dict[float, str] = {}
+    for index, waypoint in enumerate(keys.waypoints or ()):
+        t, name = waypoint.t, f"waypoints.{index}"
+        if not 0 < t < times[-1]:
+            raise ConfigError(
+                f"problem.waypoints: t = {t:g} must lie between 0 and the horizon, {times[-1]:g}."
+            )
+        nearest = float(times[np.abs(times - t).argmin()])
+        if nearest in (0, *found, times[-1]):
+            raise ConfigError(
+                f"problem.waypoints: t = {t:g} shares its control update with another waypoint or "
+                "an end. Shorten problem.control_interval."
+            )
+        if abs(nearest - t) > 0.002 * times[-1]:
+            warnings.warn(
+                f"problem.waypoints: t = {t:g} is moved to the control update at {nearest:g}.",
+                stacklevel=2,
+            )
+        found[nearest] = name
+    return dict(sorted(found.items()))
+
+
+def check_weight(problem: Problem, functions: Container[str]) -> None:
+    if problem.effort_weight:
+        return
+    if not problem.control.bounded:
+        raise ConfigError(
+            "problem.effort_weight = 0 needs bounds on every control, since nothing else is sure "
+            "to keep them finite."
+        )
+    if "running_cost" not in functions and "terminal_cost" not in functions:
+        raise ConfigError(
+            "problem.effort_weight = 0 leaves nothing to minimise. Give a running_cost or a "
+            "terminal_cost."
+        )
 
 
 def _rate(given: Any, names: Names) -> np.ndarray | None:

@@ -11,7 +11,13 @@ from nsb.config.arrays import as_array, required
 from nsb.config.domain import choose_domain, defined_domain, far_domain
 from nsb.config.ends import Cloud, from_moments, from_samples, read_clouds
 from nsb.config.functions import Function, timed
-from nsb.config.options import build_parameters, build_periods, restrict
+from nsb.config.options import (
+    build_parameters,
+    build_periods,
+    check_weight,
+    restrict,
+    waypoint_times,
+)
 from nsb.config.probes import check_functions
 from nsb.config.schema import BoxKeys, Config, ControlKeys, DomainKeys
 from nsb.config.sizes import check_columns, check_paths
@@ -20,7 +26,7 @@ from nsb.data.table import Table
 from nsb.dynamics.base import Dynamics
 from nsb.errors import ConfigError
 from nsb.problem.endpoint import Endpoint
-from nsb.problem.problem import FAR, Problem
+from nsb.problem.problem import FAR, Problem, update_times
 from nsb.problem.sets import ControlSet, Domain, Region
 
 _MAX_UPDATES = 100_000
@@ -36,8 +42,8 @@ def build_problem(
 ) -> Problem:
     """Return the problem. With no data, its domain is infinite wherever the keys leave it open.
 
-    `samples` stand in for the files of the "initial" and the "target" distribution, and
-    `functions` are the problem's, by name.
+    `samples` stand in for the files of the distributions, and `functions` are the problem's, by
+    name.
     """
     keys, functions = config.problem, functions or {}
     clouds = read_clouds(keys, samples or {})
@@ -67,7 +73,7 @@ def build_problem(
         width = np.diag(_DEFAULT_WIDTH * np.ptp(seen, axis=0)) ** 2
         means = [
             as_array(e.mean, f"problem.{k}.mean", (d,), (-1, d))
-            for k, e in (("initial", keys.initial), ("target", keys.target))
+            for k, e in keys.densities.items()
             if e.mean is not None
         ]
         means += [as_array(c.support, f"problem.{k}.samples", (-1, d)) for k, c in clouds.items()]
@@ -98,7 +104,7 @@ def build_problem(
     def end(name: str, mean: Any, cov: Any) -> Endpoint:
         if name in clouds:
             return from_samples(clouds[name], f"problem.{name}", domain)
-        return from_moments(getattr(keys, name), f"problem.{name}", domain, mean, cov)
+        return from_moments(keys.densities[name], f"problem.{name}", domain, mean, cov)
 
     target = None
     if (
@@ -129,6 +135,8 @@ def build_problem(
     if config.evaluate.goal and (unknown := set(config.evaluate.goal.states) - set(state_names)):
         raise ConfigError(f"evaluate.goal.states: {sorted(unknown)} are not among {state_names}.")
 
+    passed = waypoint_times(keys, update_times(horizon, interval))
+
     units = {"time": keys.time_unit} if keys.time_unit else {}
     for key, names in ("state_units", state_names), ("control_units", control_names):
         if (given := getattr(keys, key)) is not None:
@@ -153,7 +161,11 @@ def build_problem(
         parameters=parameters,
         periods=periods,
         landmark=None if seen is None or region is None else _landmark(seen, region),
+        waypoints={t: end(name, None, width) for t, name in passed.items()},
+        effort_weight=keys.effort_weight,
+        feedback=keys.feedback,
     )
+    check_weight(problem, functions)
     check_functions(functions, problem)
     _check_limits(problem)
     return problem
@@ -166,7 +178,10 @@ def close_domain(problem: Problem, dynamics: Dynamics, boxed: bool) -> Problem:
             domain = choose(problem, dynamics)
             initial = replace(problem.initial, domain=domain)
             target = problem.target and replace(problem.target, domain=domain)
-            problem = replace(problem, domain=domain, initial=initial, target=target)
+            ways = {t: replace(end, domain=domain) for t, end in problem.waypoints.items()}
+            problem = replace(
+                problem, domain=domain, initial=initial, target=target, waypoints=ways
+            )
     return problem
 
 
@@ -208,6 +223,9 @@ def _check_limits(problem: Problem) -> None:
     ends = {"initial": (problem.extended.initial, 0.0)}
     if problem.target is not None and problem.region is None:
         ends["target"] = problem.extended.aim, problem.horizon
+    ends |= {
+        f"waypoints at {leg.horizon:g}": (leg.extended.aim, leg.horizon) for leg in problem.legs
+    }
     for name, (end, t) in ends.items():
         if (inside := limits.contains(end.reference, t).mean()) < limits.probability - 0.005:
             raise ConfigError(

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from nsb.bridge.resolution import Resolution
 from nsb.config.data import DataKeys
-from nsb.config.kinds import Finite, Node, Positive, Seed
+from nsb.config.kinds import Finite, Node, NotNegative, Positive, Seed
 from nsb.config.plants import PlantKeys
 from nsb.learning.learner import Learning
 from nsb.problem.caution import Caution
@@ -20,6 +20,15 @@ class EndpointKeys:
     cov: Any
     weights: Any
     samples: str | None
+
+
+@dataclass(frozen=True)
+class WaypointKeys:
+    t: Finite
+    mean: Any = None
+    cov: Any = None
+    weights: Any = None
+    samples: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,15 @@ class ProblemKeys:
     rate: Any = None
     levels: dict[str, list[Finite]] | None = None
     periodic: dict[str, Positive] | None = None
+    waypoints: list[WaypointKeys] | None = None
+    effort_weight: NotNegative = 1.0
+    feedback: bool = True
+
+    @property
+    def densities(self) -> dict[str, EndpointKeys | WaypointKeys]:
+        """The keys of each distribution, by its name under `problem`."""
+        waypoints = {f"waypoints.{i}": keys for i, keys in enumerate(self.waypoints or ())}
+        return {"initial": self.initial, "target": self.target, **waypoints}
 
 
 @dataclass(frozen=True)

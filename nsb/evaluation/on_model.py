@@ -20,13 +20,23 @@ _BRIEF = 0.05
 
 
 @dataclass(frozen=True)
+class Passage:
+    """The paths at a waypoint's time `t`, and their `miss` of it, as for the target."""
+
+    t: float
+    miss: float
+    mean: dict[str, float]
+    sd: dict[str, float]
+
+
+@dataclass(frozen=True)
 class ClosedLoop:
     """Means over paths. Each `_error` is a standard error.
 
     Attributes:
         cost: All that was minimised, which is the sum of `costs`.
         cost_se: Its standard error. A priced miss is one figure for all paths, and adds none.
-        costs: Each term of the `Objective`, by its name.
+        costs: Each term of the `Objective`, by its name. The effort has its weight here.
         distrust: The sum of those that come from `caution`.
         improvement: What a better policy would save, if its solver has evidence of that.
         in_region: The share of paths that end in the region, if there is one.
@@ -35,6 +45,7 @@ class ClosedLoop:
         scaled_w2: The same with each state in the target's standard deviation, and no floor.
         miss: See `nsb.problem.distance.miss`. Without a target density, every distance refers to
             `Problem.aim`, a Gaussian in the region.
+        waypoints: How each is met.
         mean_distance: Between the end's mean and the target's, in the user's units.
         density_gap: W2 between the solver's density and the paths at each of `density_times`,
             as a share of the paths' own spread (the root of their total variance) at that time.
@@ -59,6 +70,7 @@ class ClosedLoop:
     terminal_w2_error: float
     scaled_w2: float
     miss: float
+    waypoints: list[Passage]
     mean_distance: float
     terminal_mean: dict[str, float]
     terminal_mean_error: dict[str, float]
@@ -74,7 +86,7 @@ class ClosedLoop:
 
 def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> ClosedLoop:
     problem, rng, target = task.problem, np.random.default_rng(seed), task.problem.aim
-    end = problem.near_aim(rollout.x[:, -1]).astype(float)
+    end = problem.ends(rollout)
     paths, effort = len(end), problem.effort(rollout.t, rollout.u)
     wanted, twin = target.sample(paths, rng), target.sample(paths, rng)
     # Without a target density these distances decide nothing, so they may be coarse.
@@ -97,6 +109,10 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
     def named(values: np.ndarray) -> dict[str, float]:
         return dict(zip(problem.state_names, values.tolist(), strict=True))
 
+    def passage(leg: Problem) -> Passage:
+        x = leg.ends(rollout)
+        return Passage(leg.horizon, miss(x, leg.aim, rng), named(x.mean(0)), named(x.std(0)))
+
     terms = task.objective.path_costs(rollout)
     costs = {name: float(each.mean()) for name, each in terms.items()}
     landed, kept = problem.landed(rollout), problem.kept(rollout)
@@ -116,6 +132,7 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
         terminal_w2_error=float(np.std(partial) * (_GROUPS - 1) ** 0.5),
         scaled_w2=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd, cells),
         miss=miss(end, target, rng, cells),
+        waypoints=list(map(passage, problem.legs)),
         mean_distance=float(np.linalg.norm(end.mean(0) - target.mean)),
         terminal_mean=named(end.mean(0)),
         terminal_mean_error=named(end.std(0) / paths**0.5),

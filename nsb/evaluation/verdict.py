@@ -70,6 +70,7 @@ class OnPlant:
 @dataclass(frozen=True)
 class Verdict:
     """Attributes:
+    reached: Whether the end is met `at_deadline`, and each of the `waypoints` too.
     supported: Whether the paths stay where the data supports a learned model.
     cause: The likeliest one, of a miss or of broken limits. `nsb.report.text` has its sentence.
     probability: The share of paths that must end in the region, if there is one.
@@ -78,6 +79,8 @@ class Verdict:
     """
 
     reached: bool
+    at_deadline: bool
+    waypoints: list[bool]
     supported: bool
     cause: str | None
     tolerance: float
@@ -170,8 +173,11 @@ def _decide(
     if problem.limits is not None and loop.in_limits is not None:
         asked = problem.limits.probability
         limits = Limits(loop.in_limits >= enough(asked, loop.paths), asked)
+    waypoints = [each.miss <= tolerance for each in loop.waypoints]
     verdict = Verdict(
-        reached=reached,
+        reached=reached and all(waypoints),
+        at_deadline=reached,
+        waypoints=waypoints,
         supported=loop.unsupported <= _UNSUPPORTED,
         cause=None,
         tolerance=tolerance,
@@ -183,7 +189,7 @@ def _decide(
         gap=_bounded_gap(loop, grid) if grid.converged else _estimated_gap(loop),
         diverged=bool(findings.diverged),
     )
-    if reached and (limits is None or limits.kept):
+    if verdict.reached and (limits is None or limits.kept):
         return verdict
     # The estimate is of a local optimum, and a policy that gives up is one.
     gap = verdict.gap if grid.converged else None
@@ -200,7 +206,7 @@ def _cause(
     objective: Objective, loop: ClosedLoop, plan: _Findings, grid: _Certificate, verdict: Verdict
 ) -> str:
     problem = objective.problem
-    if problem.region is None and not verdict.reached:
+    if problem.region is None and not verdict.at_deadline:
         shifts = (np.array([*loop.terminal_mean.values()]) - problem.aim.mean) / problem.aim.sd
         widths = np.array([*loop.terminal_sd.values()]) / problem.aim.sd
         centred = np.linalg.norm(shifts) <= verdict.tolerance
@@ -214,6 +220,8 @@ def _cause(
         return "data"
     if plan.miss and plan.converged:
         return "bounds" if plan.saturated > _SATURATED else "deadline"
+    if not problem.feedback:
+        return "open_loop"
     if max(loop.saturated, plan.saturated if plan.converged else 0) > _SATURATED:
         return "saturation"
     settled = verdict.gap and verdict.gap.converged and plan.converged and not plan.diverged

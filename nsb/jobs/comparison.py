@@ -3,15 +3,18 @@
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain, count
 from typing import Any
 
 import numpy as np
 import torch
 
-from nsb.bridge.pinn import open_loop
+from nsb.bridge.pinn import Pinn
+from nsb.cli.compose import compose_settings
 from nsb.compat.metrics import current_metrics
+from nsb.compat.retired import PINN, current_solver
+from nsb.config.build import instantiate
 from nsb.data.record import Record
 from nsb.dynamics.closed_loop import roll_out
 from nsb.evaluation.baselines import Hold, OwnController, best_hold
@@ -24,6 +27,7 @@ from nsb.plants.run_conditions import RunConditions
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.runs.solved import Solved
+from nsb.training.fit import Workspace
 
 _USUAL = "open_loop", "no_control"
 _PROBED_PATHS = 32
@@ -141,7 +145,20 @@ def _baseline(solved: Solved, name: str) -> Policy:
         return OwnController(make, solved.problem)
     if name == "hold":
         return best_hold(solved.task(), solved.solution.policy)
-    return open_loop(solved.task()) if name == "open_loop" else Hold(solved.problem.control.idle)
+    return _open_loop(solved) if name == "open_loop" else Hold(solved.problem.control.idle)
+
+
+def _open_loop(solved: Solved) -> Policy:
+    """Solve the same problem without feedback, by the default solver. Its training is kept."""
+    if not solved.problem.feedback:
+        return solved.solution.policy
+    own, keys = solved.config["solver"], {"experiment": "custom"}
+    if own["_target_"] == PINN and "budget" in own:
+        keys["solver.budget"] = own["budget"]
+    solver: Pinn = instantiate(current_solver(compose_settings("train", keys)["solver"]), "solver")
+    task = solved.task(Workspace(solved.folder / "open_loop"))
+    blind = replace(task.objective, problem=replace(task.problem, feedback=False))
+    return solver.solve(replace(task, objective=blind)).solution.policy
 
 
 def _controllers(
@@ -152,34 +169,35 @@ def _controllers(
     source = "grid.npz" if folder.metrics()["bridge"]["solver"] == "grid" else "solution.ckpt"
     fingerprint = hashlib.sha256((folder / source).read_bytes()).hexdigest()[:16]
 
-    def protocol(policy: Policy, noise: float = 0.0) -> SetPointProtocol:
-        return Feedback(policy, solved.problem, plant.control_names, noise, fingerprint)
-
+    names, noise = plant.control_names, trial.exploration
     found: dict[str, tuple[SetPointProtocol, int | None]] = {
-        "policy": (protocol(solved.solution.policy, trial.exploration), None)
+        "policy": (
+            Feedback(solved.solution.policy, solved.problem, names, noise, fingerprint),
+            None,
+        )
     }
     if not trial.baselines:
         return found
     chosen, usual = solved.given.baselines, Series(None, None)
     for name in chosen or dict.fromkeys((*_USUAL, *plant.baselines)):
         series, own = plant.baselines.get(name, usual), bool(chosen and chosen[name])
-        if own or (name == "hold" and not series.protocol):
+        if series.protocol and name == "open_loop" and not own:
+            warnings.warn(
+                "particles.baselines.open_loop.protocol has no effect: that baseline is the "
+                "best schedule that the solver finds on the model.",
+                stacklevel=2,
+            )
+        elif series.protocol and not own:
+            found[name] = series.protocol(), series.count
+            continue
+        policy, mark = _baseline(solved, name), fingerprint
+        if own or name != "no_control":
             # Such a controller is known by what it does on the model.
-            policy = _baseline(solved, name)
             used = roll_out(solved.problem, solved.dynamics, policy, _PROBED_PATHS, seed=0).u
             mark = hashlib.sha256(used.tobytes()).hexdigest()[:16]
             policy = _baseline(solved, name) if own else policy  # An unused one goes to workers.
-            found[name] = Feedback(policy, solved.problem, plant.control_names, 0.0, mark), None
-        elif series.protocol and name != "open_loop":
-            found[name] = series.protocol(), series.count
-        else:
-            if series.protocol:
-                warnings.warn(
-                    "particles.baselines.open_loop.protocol has no effect: that baseline is the "
-                    "best schedule that the solver finds on the model.",
-                    stacklevel=2,
-                )
-            found[name] = protocol(_baseline(solved, name)), series.count
+        runs = None if own else series.count
+        found[name] = Feedback(policy, solved.problem, names, 0.0, mark), runs
     return found
 
 

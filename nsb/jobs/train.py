@@ -167,6 +167,9 @@ def _check_solver(config: Config, solver: Any, problem: Problem, functions: Cont
         "problem.limits": problem.limits,
         "problem.parameters": problem.parameters,
         "problem.periodic": problem.periods is not None,
+        "problem.waypoints": problem.waypoints,
+        "problem.effort_weight": problem.effort_weight != 1,
+        "problem.feedback=false": not problem.feedback,
         "problem.rate": problem.control.rate is not None,
         "problem.levels": problem.control.levels is not None,
         "problem.region as a function": problem.region and problem.region.function,
@@ -261,7 +264,7 @@ def data_digest(table: Table | None) -> str | None:
 
 def _digests(table: Table | None, problem: Problem | None, given: Given) -> dict[str, Any]:
     """Return what stands in the stored config for arrays, weights and functions."""
-    ends = (problem.initial, problem.aim) if problem else ()
+    ends = (problem.initial, problem.aim, *problem.waypoints.values()) if problem else ()
     digests: dict[str, Any] = {
         "data_digest": data_digest(table),
         "samples_digest": _digest(end.samples for end in ends if end.samples is not None),

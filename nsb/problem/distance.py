@@ -1,4 +1,4 @@
-"""Wasserstein distances between two clouds of samples. docs/libraries.md sets them beside POT."""
+"""Wasserstein distances between two clouds of samples."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment

@@ -1,10 +1,10 @@
 """The cost of a policy. Every solver and the verdict read it here.
 
-    E [∫ (effort + running cost + caution) dt + chatter + terminal cost]
+    E [∫ (weight · effort + running cost + caution) dt + chatter + terminal cost]
         + miss_price · S(ρ(T), target),
 
-where S is the Sinkhorn divergence. The region, the limits and a density without a price are
-constraints, not terms: solvers find multipliers for them.
+where S is the Sinkhorn divergence. The region, the limits, the waypoints and a target without a
+price are constraints, not terms: solvers find multipliers for them.
 """
 
 from collections.abc import Callable
@@ -47,7 +47,8 @@ class Objective:
         """Return each term's cost per unit time, (n,), by its name."""
         control = self.problem.control
         pushed = (u - u.new_tensor(control.rest)) / u.new_tensor(control.scale)
-        rates = {"effort": 0.5 * pushed.square().sum(-1), **self._cautions(t, x, u)}
+        effort = self.problem.effort_weight / 2 * pushed.square().sum(-1)
+        rates = {"effort": effort, **self._cautions(t, x, u)}
         if self.running_cost is not None:
             rates["running_cost"] = self.running(t, x, u)
         return rates
@@ -94,7 +95,7 @@ class Objective:
         """
         problem, t = self.problem, rollout.t
         x = rollout.inputs if rollout.extended is None else rollout.extended
-        costs = {"effort": problem.effort(t, rollout.u)}
+        costs = {"effort": problem.effort_weight * problem.effort(t, rollout.u)}
         count = few if self.uncertainty else len(x)
         if self.uncertainty or self.novelty or self.caution.delay:
             costs |= _sums(self._cautions, t[:-1], np.diff(t), x[:count], rollout.u[:count])
@@ -158,6 +159,11 @@ class Objective:
             return 0.0
         return problem.miss_price if problem.region is None else problem.miss_price or 0.0
 
+    @cached_property
+    def marginals(self) -> list["Objective"]:
+        """For each density that counts, in order of time, an objective with it as the target."""
+        return [*map(Objective, self.problem.legs), *[self] * (self.miss_price != 0)]
+
     def sinkhorn(self, ends: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return S between batches of clouds (b, n, d), with states in the target's sd.
 
@@ -187,7 +193,8 @@ class Objective:
         control = self.problem.control
         above = control.high - control.rest > control.rest - control.low
         furthest = np.where(above, control.high, control.low)
-        return float(control.effort_rate(furthest)) if control.bounded else 0.0
+        rate = float(control.effort_rate(furthest)) if control.bounded else 0.0
+        return self.problem.effort_weight * rate
 
 
 def _sums(

@@ -37,6 +37,9 @@ class Problem:
             Everything else here speaks of the measured states x alone.
         periods: Of each state, or 0 for one that is not periodic, (d,).
         landmark: A typical state of the data in or near the region, if there are both, (d,).
+        waypoints: The densities that the paths must have at some of the control updates, in order.
+        effort_weight: Of the effort in the cost.
+        feedback: Whether the policy may read the states. If not, it is an open-loop protocol.
     """
 
     horizon: float
@@ -55,6 +58,9 @@ class Problem:
     parameters: Parameters | None = None
     periods: np.ndarray | None = None
     landmark: np.ndarray | None = None
+    waypoints: Mapping[float, Endpoint] = field(default_factory=dict)
+    effort_weight: float = 1.0
+    feedback: bool = True
 
     @property
     def states(self) -> int:
@@ -81,13 +87,29 @@ class Problem:
 
     @cached_property
     def told(self) -> np.ndarray:
-        """Whether the policy may read each column of (x, p, h)."""
+        """Whether each column of (x, p, h) is known to a controller."""
         told = np.ones(self.states, bool)
         if self.parameters is not None:
             told = np.r_[told, ~self.parameters.hidden]
         if self.memory is not None:
             told = np.r_[told, np.r_[told, np.ones(self.controls, bool)][self.memory.roots]]
         return told
+
+    @cached_property
+    def readable(self) -> np.ndarray:
+        """Whether the policy may depend on each column of (x, p, h)."""
+        column = np.arange(len(self.told))
+        return self.told & (self.feedback | ((self.states <= column) & (column < self.columns)))
+
+    @cached_property
+    def legs(self) -> list["Problem"]:
+        """For each waypoint, the problem that ends there and has it as its target."""
+        bare = replace(self, waypoints={}, miss_price=None, region=None, limits=None)
+        return [replace(bare, horizon=t, target=density) for t, density in self.waypoints.items()]
+
+    def ends(self, rollout: Rollout) -> np.ndarray:
+        """Return the states at the horizon, `near_aim`, (n, d). The paths may go on after it."""
+        return np.asarray(self.near_aim(rollout.x[:, len(self.times) - 1]), float)
 
     def with_hidden(self, x: np.ndarray) -> np.ndarray:
         """Map the policy's inputs to (x, p), with each hidden parameter in mid-range."""
@@ -169,6 +191,7 @@ class Problem:
             limits=None,
             memory=None,
             parameters=None,
+            waypoints={},
         )
 
     def effort(self, t: np.ndarray, u: np.ndarray) -> np.ndarray:

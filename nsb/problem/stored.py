@@ -14,9 +14,10 @@ from nsb.problem.sets import ControlSet, Domain, Region
 from nsb.storage import read_archive, write_archive
 
 FORMAT = "nsb-problem"
-VERSION = 3
+VERSION = 4
 
 _PLAIN = ("horizon", "control_interval", "miss_price", "units")
+_SINCE_4 = ("effort_weight", "feedback")
 _SETS = ("domain", "control", "region", "limits", "parameters")
 _VECTORS = ("periods", "landmark")
 _NAMES = ("state_names", "control_names")
@@ -24,6 +25,7 @@ _NAMES = ("state_names", "control_names")
 
 def write_problem(path: Path, problem: Problem) -> None:
     ends = {name: end for name in ("initial", "target") if (end := getattr(problem, name))}
+    ends |= {f"waypoint{i}": end for i, end in enumerate(problem.waypoints.values())}
     parts = {name: part for name in _SETS if (part := getattr(problem, name))}
     arrays = {
         f"{name}.{field}": value
@@ -37,7 +39,8 @@ def write_problem(path: Path, problem: Problem) -> None:
     if problem.memory is not None:
         arrays |= {f"memory.{field}": value for field, value in problem.memory.plain().items()}
     arrays |= {name: value for name in _VECTORS if (value := getattr(problem, name)) is not None}
-    header = {k: getattr(problem, k) for k in _PLAIN + _NAMES}
+    header = {k: getattr(problem, k) for k in _PLAIN + _SINCE_4 + _NAMES}
+    header["waypoints"] = list(problem.waypoints)
     header["parameter_names"] = problem.parameters.names if problem.parameters else ()
     write_archive(path, FORMAT, VERSION, header, arrays)
 
@@ -63,6 +66,7 @@ def read_problem(path: Path, functions: Callable[[str], Any] = lambda _: None) -
             return Region(*box, functions(name) if columns else None, columns, found.get("periods"))
 
         fields: dict[str, Any] = {k: header[k] for k in _PLAIN}
+        fields |= {k: header[k] for k in _SINCE_4 if k in header}
         fields |= {k: tuple(header[k]) for k in _NAMES}
         fields |= {k: arrays.get(k) for k in _VECTORS}
         names = tuple(header.get("parameter_names", ()))
@@ -75,6 +79,7 @@ def read_problem(path: Path, functions: Callable[[str], Any] = lambda _: None) -
             limits=box("limits"),
             memory=read_memory(part("memory")) if part("memory") else None,
             parameters=Parameters(names, **part("parameters")) if names else None,
+            waypoints={t: end(f"waypoint{i}") for i, t in enumerate(header.get("waypoints", ()))},
             **fields,
         )
     except (KeyError, TypeError) as error:

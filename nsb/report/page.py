@@ -34,7 +34,7 @@ _RESIDUALS = (
 _BY_SOLVER = {
     "paper": " The losses under Training are absolute, so they also fall if ρ vanishes or ψ "
     "flattens. These shares do not.",
-    "pinn": " Training meets the conditions over one step, with the control held between updates. "
+    "pinn": " The solver meets the conditions over finite steps, with the control held in each. "
     "So a policy can be good while these are large. The verdict rests on the closed loop.",
 }
 _UNPRICED = " The HJB equation here leaves out the price of the limits."
@@ -120,6 +120,10 @@ def _captions(run: Solved) -> dict[str, tuple[str, str]]:
         "terminal_distribution": (
             "Terminal distribution",
             "Each state at the deadline, in closed loop on the model.",
+        ),
+        "waypoints": (
+            "Waypoints",
+            "The first states at each waypoint, in closed loop on the model.",
         ),
         "paths": (
             "Closed-loop paths",

@@ -1,5 +1,6 @@
 """A run's metrics in plain words. Those of earlier versions lack some entries."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -25,6 +26,8 @@ _CAUSES = {
     "saturation": "The policy or its plan has a control at a bound {at_bound:.0%} of the time, "
     "which leaves little to correct the noise with. Widen the bounds or the target, or lengthen "
     "the deadline.",
+    "open_loop": "Without feedback, nothing corrects the noise or the initial spread. Allow "
+    "feedback, or widen the target.",
     "noise": "A plan without noise succeeds, and training has converged. So the noise, the initial "
     "spread or a parameter's range is probably too large for what is asked.",
     "training": "Training has not converged. A larger solver.budget.epochs may help.",
@@ -75,7 +78,8 @@ def _on_plant(metrics: Metrics) -> Iterator[str]:
 def _arrival(metrics: Metrics) -> Iterator[str]:
     loop, verdict = metrics["closed_loop"], metrics["verdict"]
     supported = verdict.get("supported", True)
-    outcome = f"{'reached' if verdict['reached'] else 'MISSED'} on the model"
+    arrived = verdict.get("at_deadline", verdict["reached"])
+    outcome = f"{'reached' if arrived else 'MISSED'} on the model"
     outcome += "" if supported else ", but NOT SUPPORTED by the data"
     if asked := verdict.get("probability"):
         share = loop["in_region"]
@@ -88,6 +92,11 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
     else:
         cost = _with_error(loop["cost"], loop["cost_se"])
         yield f"Free end{outcome.removeprefix('reached')}: the mean cost is {cost}."
+    for each, met in zip(loop.get("waypoints", ()), verdict.get("waypoints", ()), strict=True):
+        yield (
+            f"Waypoint at t = {each['t']:g} {'met' if met else 'MISSED'}: the paths are "
+            f"{each['miss']:.2f} sd from it."
+        )
     if not supported:
         yield (
             f"{loop['unsupported']:.0%} of the paths rely on states or controls of which the data "
@@ -108,7 +117,8 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
 
 
 def _with_error(mean: float, error: float | None) -> str:
-    return f"{mean:.4g}" + ("" if error is None else f" ± {error:.2g}")
+    exact = error is None or error < 1e-9 * abs(mean)
+    return f"{mean:.4g}" + ("" if exact else f" ± {error:.2g}")
 
 
 def _cost(metrics: Metrics) -> str:
@@ -116,8 +126,11 @@ def _cost(metrics: Metrics) -> str:
     loop, verdict = metrics["closed_loop"], metrics["verdict"]
     costs, gap = loop.get("costs", {}), verdict["gap"]
     line = f"{_with_error(loop['cost'], loop['cost_se'])}, over {loop['paths']} paths"
-    terms = " + ".join(f"{name.replace('_', ' ')} {cost:.3g}" for name, cost in costs.items())
-    line = f"Cost: {line} ({terms})." if len(costs) > 1 else f"Effort: {line}."
+    weighted = not math.isclose(costs.get("effort", loop["effort"]), loop["effort"])
+    names = {name: name.replace("_", " ") for name in costs if costs[name] or name != "effort"}
+    names |= {"effort": "weighted effort"} if weighted and "effort" in names else {}
+    terms = " + ".join(f"{words} {costs[name]:.3g}" for name, words in names.items())
+    line = f"Cost: {line} ({terms})." if len(costs) > 1 or weighted else f"Effort: {line}."
     if not gap:
         return line if verdict.get("cause") else f"{line} The gap to the optimum is unknown."
     size = f"{gap['relative']:.1%}" if gap["relative"] < 1 else "over 100%"
@@ -159,11 +172,6 @@ def _attention(metrics: Metrics) -> Iterator[str]:
         yield f"Yield: {', '.join(spans)}.{uneven}"
     if grid and not grid["converged"]:
         yield "The grid did not converge, so no conclusion is drawn from it."
-    if not verdict["density_agrees"]:
-        yield (
-            f"The solver's density ρ differs from the paths by {max(loop['density_gap']):.2f} of "
-            "their spread. That concerns run.density, and not the policy."
-        )
 
 
 def _goal(goal: Metrics) -> str:

@@ -44,6 +44,7 @@ _FILES = {
         "grid.npz",
         "bridge_*.ckpt",
         "solution.ckpt",
+        "open_loop",
         "tensorboard/bridge_*",
         "csv/bridge_*",
     ),

@@ -26,7 +26,7 @@ class Given:
     Attributes:
         learned: A run whose learned dynamics are taken over.
         functions: The problem's costs, region and limits, by name.
-        samples: Of the "initial" or the "target" distribution.
+        samples: Of any of `ProblemKeys.densities`, by name.
         baselines: Those to compare the policy with, in place of the usual ones.
     """
 

@@ -15,7 +15,7 @@ def test_a_long_recursion_ends_at_the_algebraic_riccati_and_lyapunov_solutions()
     rng = np.random.default_rng(0)
     a, b, root = rng.normal(size=(3, 3)), rng.normal(size=(3, 2)), rng.normal(size=(5, 5))
     stage = root @ root.T + np.eye(5)
-    found = riccati(np.tile(np.c_[a, b], (200, 1, 1)), np.tile(stage, (201, 1, 1)), 0 * a)
+    found = riccati(np.tile(np.c_[a, b], (200, 1, 1)), np.tile(stage, (201, 1, 1)))
     least = linalg.solve_discrete_are(a, b, stage[:3, :3], stage[3:, 3:], s=stage[:3, 3:])
     assert found.curvatures[0] == pytest.approx(least)
     closed = a + b @ found.gains[0]

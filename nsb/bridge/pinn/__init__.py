@@ -3,7 +3,6 @@
 from nsb.bridge.pinn.draws import BridgeData
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.pathwise import PinnLearner
-from nsb.bridge.pinn.plan import open_loop
 from nsb.bridge.pinn.residuals import Residuals, residuals
 from nsb.bridge.pinn.solver import Pinn, improvement
 
@@ -14,6 +13,5 @@ __all__ = [
     "PinnLearner",
     "Residuals",
     "improvement",
-    "open_loop",
     "residuals",
 ]

@@ -109,11 +109,11 @@ def distil(network: BridgeNetwork, x: Tensor, optimizer: OptimizerFactory) -> No
 
 
 def first_terminal_cost(task: Task, start: Start) -> TerminalCost:
-    objective, plan, d = task.objective, start.plan, task.problem.states
-    region = _multiplier(objective.region, "region", start)
-    cost = TerminalCost(objective, start.scales, region)
-    if cost.moments is not None and not start.findings["miss"]:
-        cost.moments.begin(plan.costates[-1, :d], plan.curvatures[-1, :d, :d])
+    objective, problem = task.objective, task.problem
+    cost = TerminalCost(objective, start.scales, _multiplier(objective.region, "region", start))
+    for each, leg in zip([*cost.legs, cost], [*problem.legs, problem], strict=True):
+        if each.moments is not None and not start.findings["miss"]:
+            each.moments.begin(*start.plan.multiplier(leg))
     return cost
 
 

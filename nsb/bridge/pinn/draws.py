@@ -14,7 +14,7 @@ _COARSEST, _REFINEMENT = 16, 4
 
 
 class Draws(NamedTuple):
-    """One row for each path: a draw from the initial density, and one from the aim, (n, d)."""
+    """For each path, a start (n, d), and a draw from each waypoint and from the aim, (n, ·, d)."""
 
     start: Tensor
     wanted: Tensor
@@ -39,12 +39,10 @@ class BridgeData(SeededBatches):
         problem = self._simulator.task.problem
         current, offset = divmod(step, 64)
         if current != self._round:
-            ends = problem.extended.initial, problem.aim
-            drawn = (end.sample(64 * self._paths, self.rng(1, current)) for end in ends)
-            self._round, self._ends = (
-                current,
-                [torch.as_tensor(x).split(self._paths) for x in drawn],
-            )
+            ends = problem.extended.initial, *problem.waypoints.values(), problem.aim
+            start, *wanted = (end.sample(64 * self._paths, self.rng(1, current)) for end in ends)
+            drawn = map(torch.as_tensor, (start, np.stack(wanted, 1)))
+            self._round, self._ends = current, [x.split(self._paths) for x in drawn]
         return Draws(*(end[offset] for end in self._ends))
 
 

@@ -11,10 +11,12 @@ those controls, and then its −ψ to that policy's Q. So ψ is the value of the
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from nsb.bridge import conditions
 from nsb.bridge.pinn.multipliers import Multipliers
@@ -24,7 +26,7 @@ from nsb.bridge.pinn.stages import Shallow, Stages, regress
 _RIVALS = 4
 """A learned model gets one, since it is slow, and a far maximum of its H is mostly its error."""
 _LATE = 8
-"""Within so many stages of the deadline ψ changes fast, and every fit takes more steps."""
+"""Within so many stages of the deadline or a waypoint, ψ changes fast. Its fits take more steps."""
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ def sweep(
     last, unit, reach = len(chain), float(stages.unit), chain.tensor(stages.reach)
     control, generator = chain.task.problem.control, torch.Generator().manual_seed(seed)
     idle, low, high = map(chain.tensor, (control.idle, control.low, control.high))
-    few, hjb, policy, response = min(cloud.own, 256), 0.0, 0.0, torch.zeros(())
+    few, hjb, policy, response = min(cloud.own, 256), 0.0, 0.0, torch.zeros(0, 0)
 
     def weights(q: Tensor) -> Tensor:
         above = q - q.min()
@@ -181,12 +183,16 @@ def sweep(
     if not (network := stages.network(last)).inner.any():
         network = Shallow.across(z, len(network.bias), generator).fitted(z, q, weights(q), 20)
     conclude(last, network if frozen else network.fitted(z, q, weights(q), 10), q)
-    means = multipliers.density and multipliers.density.features
+    features_at, means = multipliers.density.features if multipliers.density else {}, None
+    ends = np.searchsorted(chain.times, [*features_at, chain.times[-1]])
     for k in reversed(range(last)):
-        x, effort = cloud.x[k], 4 if k == last - 1 else 1 + (k > last - _LATE)
+        left = ends[ends > k].min() - k
+        x, effort = cloud.x[k], 4 if left == 1 else 1 + (left < _LATE)
+        if chain.times[k + 1] in features_at:
+            means = partial(_joined, features_at[chain.times[k + 1]], means)
         signs = chain.tensor(torch.randint(2, (len(x), chain.noises), generator=generator) * 2 - 1)
         stage = Stage(chain, k, x, signs, partial(to_go, k + 1), unit)
-        known = earlier(k, x) if k == last - 1 else stages.feedback(k + 1, x)
+        known = earlier(k, x) if left == 1 else stages.feedback(k + 1, x)
         best = stage.best(known.clamp(low, high), reach, effort, generator)
 
         offsets, pushes = (
@@ -220,13 +226,18 @@ def sweep(
         basis = network.basis(z)
         wanted = (q - basis @ network.outer)[:, None]
         if means is not None:
-            response = response + own.response(u[:few], means, reach / 10)
+            part = own.response(u[:few], means, reach / 10)
+            response = part + pad(response, (len(part) - len(response), 0) * 2)
             wanted = torch.cat([wanted, stage.mean(means, ahead)], 1)
         found = regress(basis, wanted, counts)
         conclude(k, network.shifted(found[:, 0]), q)
         hjb += unit**2 * float((wanted[:few, 0] - basis[:few] @ found[:, 0]).var())
         means = means and partial(_combination, stages, network, found[:, 1:])
     return Sweep(hjb**0.5, policy, response)
+
+
+def _joined(first: Callable[[Tensor], Tensor], later: Any, x: Tensor) -> Tensor:
+    return first(x) if later is None else torch.cat([first(x), later(x)], 1)
 
 
 def _combination(stages: Stages, network: Shallow, coefficients: Tensor, x: Tensor) -> Tensor:

@@ -18,11 +18,12 @@ from nsb.bridge.collocation import Collocation, SobolPool
 from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.performance import MISS_PRICE, Performance, Score
 from nsb.bridge.pinn.hjb import sweep
-from nsb.bridge.pinn.multipliers import Multipliers, Potential, Price
+from nsb.bridge.pinn.multipliers import Features, Multipliers, Potential, Price
 from nsb.bridge.pinn.network import FittedSolution
 from nsb.bridge.pinn.particles import PIECES, Chain, Cloud, Points, explore, needed_push
 from nsb.bridge.pinn.plan import Start
 from nsb.bridge.pinn.stages import Stages
+from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
 from nsb.training.batches import SeededBatches
 from nsb.training.module import Budget, register
@@ -171,10 +172,11 @@ class SweepLearner(ClosedLoopLearner):
         stages.place(first.x[len(chain) // 2 :].flatten(0, 1))
         stages.times.copy_(torch.as_tensor(chain.times))
         stages.unit.fill_(unit)
-        density, names = None, [name for name in ("region", "limits") if getattr(objective, name)]
-        if objective.miss_price != 0:
-            slope = start.plan.costates[-1, : problem.states] * (not start.findings["miss"])
-            density = Potential(objective, _temperature(chain, first, push), slope)
+        parts, names = [], [name for name in ("region", "limits") if getattr(objective, name)]
+        for each in objective.marginals:
+            slope = start.plan.multiplier(each.problem)[0] * (not start.findings["miss"])
+            parts.append(Features(each, _temperature(chain, each.problem, first, push), slope))
+        density = Potential(parts) if parts else None
         prices = {name: Price(objective, name, unit, first.x[-1]) for name in names}
         network = Iterate(stages, Multipliers(objective, density, prices))
         super().__init__(network, torch.optim.SGD, Budget(most, 1), task, paths)
@@ -248,14 +250,15 @@ class SweepLearner(ClosedLoopLearner):
         network.dual.fill_(dual)
         network.paths.fill_(self.paths)
 
+        # The dual bounds the least cost from below, as long as ψ can be fitted.
+        dearer = dual > self._start.trial.cost - _GAIN * size
+        self.trainer.should_stop |= bool(self._planned and dearer and doubt > size / 2)
         if done > 1:
             settled = error <= 1 if self.frozen >= 0 else not error and gain < _GAIN
             # Where the fits are poor, pathwise training goes on from a policy that lands.
             handed_over = trial.usable and not (accurate or trial.constrained)
             stuck = self.frozen >= 0 and self._swept.policy > _DOUBT * size
-            # The dual bounds the least cost from below, as long as ψ can be fitted.
-            hopeless = not (sound or trial.usable) or dual > self._start.trial.cost - _GAIN * size
-            beaten = self._planned and hopeless
+            beaten = self._planned and (dearer or not (sound or trial.usable))
             self.trainer.should_stop |= bool(
                 settled or beaten or stuck or handed_over or self.idle >= 3
             )
@@ -328,12 +331,12 @@ def _states(rollout: Rollout) -> np.ndarray:
     return rollout.x if rollout.extended is None else rollout.extended
 
 
-def _temperature(chain: Chain, cloud: Cloud, push: np.ndarray) -> float:
+def _temperature(chain: Chain, problem: Problem, cloud: Cloud, push: np.ndarray) -> float:
     """Return a guess at σ² of the classical bridge: the noise's variance over the control's effect.
 
     Without noise it is the effort of a move by one peak's width.
     """
-    problem, k = chain.task.problem, len(chain) - 1
+    k = int(np.searchsorted(chain.times, problem.horizon)) - 1
     aim, x, u, d = problem.aim, cloud.x[k], cloud.u[k], problem.states
     white = chain.tensor(np.random.default_rng(0).normal(size=(len(x), chain.noises)))
     pushes = chain.tensor(np.random.default_rng(1).normal(size=u.shape) * push / 10)
@@ -344,7 +347,7 @@ def _temperature(chain: Chain, cloud: Cloud, push: np.ndarray) -> float:
     calm, *moved = (step / chain.tensor(aim.sd) for step in steps)
     noise, response = (float((each - calm).square().sum(1).mean()) for each in moved)
     rate = float(problem.control.effort_rate(problem.control.rest + push)) / problem.controls
-    effort = rate * (chain.times[-1] - chain.times[k]) / 50
+    effort = rate * (problem.horizon - chain.times[k]) / 50
     whole = rate * problem.controls * problem.horizon
     way = (
         np.square(aim.mean - problem.initial.mean)

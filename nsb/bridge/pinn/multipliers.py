@@ -86,56 +86,52 @@ class Price(nn.Module):
         return float(max(error / 0.05, wasted))
 
 
-class Potential(nn.Module):
-    """The multiplier of a target density, as a linear function of features of the terminal state.
+class Features:
+    """Functions of the state that span the multiplier of one density, a target or a waypoint.
 
-    In a classical bridge it is −σ² log ρ_T plus a smooth function. So the features are −log ρ_T,
-    from a mixture with as many Gaussians as the target needs, two moments, and a soft partition.
-    Only the first grows quadratically, so the cost always rises far from the target.
+    In a classical bridge that is −σ² log ρ_T plus a smooth function. So the features are −log ρ_T,
+    from a mixture with as many Gaussians as the density needs, two moments, and a soft partition.
+    Only the first grows quadratically, so the cost always rises far from the density.
 
     Attributes:
-        before: The weights before the last move.
+        wanted: Their means under the density, (F,), and `metric` their covariance with a ridge.
+        guess: At their weights.
+        fine: Whether each is more than a moment, and `free` whether its weight is to move.
     """
-
-    weights: Tensor
-    before: Tensor
 
     def __init__(self, objective: Objective, temperature: float, slope: np.ndarray) -> None:
         """`temperature` is a guess at σ², and `slope` (d,) at the gradient at the target's mean."""
-        super().__init__()
-        self._objective, target = objective, objective.problem.aim
+        self.objective, target = objective, objective.problem.aim
         root = np.linalg.cholesky(target.cov)
         self._mean, self._whitening = target.mean, np.linalg.inv(root).T
         samples = unrounded(target.reference)
         z = (samples - target.mean) @ self._whitening
         mixture = target.untruncated if target.samples is None else Mixture.fit(samples, 32)
-        self._mixture = mixture.whitened(target.mean, self._whitening)
+        mixture = mixture.whitened(target.mean, self._whitening)
         centres = kmeans2(z[:4096], max(len(mixture.weights), 8), minit="++", rng=0)[0]
         self._centres = torch.as_tensor(centres).float()
-        nearest = (
-            torch.cdist(torch.as_tensor(z[:4096]).float(), self._centres).square().sort(1).values
-        )
-        self._softness = float((nearest[:, 1] - nearest[:, 0]).mean())
-        roots = np.linalg.inv(np.linalg.cholesky(self._mixture.covs)).mT
+        gaps = torch.cdist(torch.as_tensor(z[:4096]).float(), self._centres).square().sort(1).values
+        self._softness = float((gaps[:, 1] - gaps[:, 0]).mean())
+        roots = np.linalg.inv(np.linalg.cholesky(mixture.covs)).mT
         logs = np.log(mixture.weights) + np.linalg.slogdet(roots)[1]
         self._peaks = [
-            torch.as_tensor(a).float() for a in (logs[:, None], self._mixture.means[:, None], roots)
+            torch.as_tensor(a).float() for a in (logs[:, None], mixture.means[:, None], roots)
         ]
-        features = self.features(torch.as_tensor(samples)).double()
-        self._wanted, cov = features.mean(0), features.T.cov()
-        self._metric = cov + (0.05 * cov.diag() + 1e-9).diag()
+        features = self(torch.as_tensor(samples)).double()
+        self.wanted, cov = features.mean(0), features.T.cov()
+        self.metric = cov + (0.05 * cov.diag() + 1e-9).diag()
 
-        d, weights = len(slope), np.zeros(len(cov))
-        self._fine = torch.ones(len(weights))
-        self._fine[1 : (d + 1) * (d + 2) // 2] = 0
+        d, column = len(slope), torch.arange(len(cov))
+        self.fine = (column == 0) | (column >= (d + 1) * (d + 2) // 2)
+        # One Gaussian's log density repeats its moments, and only serves to pull from afar.
+        self.free = column >= (len(mixture.weights) == 1)
         if price := objective.miss_price:
             temperature, slope = 2 * price, 0 * slope
-        weights[0], weights[1 : 1 + d], self._least = temperature, slope @ root, temperature / 10
-        register(self, weights=weights, before=weights)
+        self.guess = torch.as_tensor(np.r_[temperature, slope @ root, np.zeros(len(cov) - 1 - d)])
 
-    def features(self, x: Tensor) -> Tensor:
+    def __call__(self, x: Tensor) -> Tensor:
         """Map states (n, ≥ d) to (n, F)."""
-        x = self._objective.problem.near_aim(x)
+        x = self.objective.problem.near_aim(x)
         z = ((x - x.new_tensor(self._mean)) @ x.new_tensor(self._whitening)).float()
         (logs, means, roots), d = self._peaks, z.shape[1]
         log_density = (logs - ((z - means) @ roots).square().sum(2) / 2).logsumexp(0)
@@ -146,14 +142,68 @@ class Potential(nn.Module):
             [-log_density[:, None], z, soft[:, i] * soft[:, j], near.softmax(1)[:, 1:]], 1
         )
 
-    def cost(self, x: Tensor) -> Tensor:
-        return (self.features(x) - self._wanted.float()) @ self.weights.float()
+    def of(self, trial: Performance) -> Tensor:
+        return self(torch.as_tensor(self.objective.problem.ends(trial.rollout))).double()
+
+    def sinkhorn_slope(self, trial: Performance, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """With a `miss_price`, the multiplier is that price times Sinkhorn's potential.
+
+        Return the dual's gradient, which compares the two functions' slopes, and its curvature.
+        """
+        problem, price = self.objective.problem, self.objective.miss_price or 0.0
+        ends, sd = map(torch.as_tensor, (problem.ends(trial.rollout)[:1024], problem.aim.sd))
+        wanted = torch.as_tensor(problem.aim.reference[None, : len(ends)])
+        pulls = (self.objective.sinkhorn(ends[None], wanted)[2][0] * sd).T.flatten()
+        rows = (
+            torch.cat([self(ends + h) - self(ends - h) for h in 0.01 * sd.diag()]).double() / 0.02
+        )
+        errors = pulls - rows @ weights / price
+        return errors @ rows / (2 * len(ends)), rows.T @ rows / (2 * price * len(ends))
+
+
+class Potential(nn.Module):
+    """The multipliers of all densities, as one vector of weights on their features in turn.
+
+    Attributes:
+        features: Of each density, by its time.
+        before: The weights before the last move.
+    """
+
+    weights: Tensor
+    before: Tensor
+
+    def __init__(self, parts: list[Features]) -> None:
+        super().__init__()
+        self.features = {part.objective.problem.horizon: part for part in parts}
+        self._sizes = [len(part.guess) for part in parts]
+        self._wanted, self._fine, self._free, guess = (
+            torch.cat([getattr(part, name) for part in parts])
+            for name in ("wanted", "fine", "free", "guess")
+        )
+        self._metric = torch.block_diag(*(part.metric for part in parts))
+        self._heads = np.cumsum([0, *self._sizes[:-1]])
+        self._least = guess[self._heads] / 10
+        # Only the last density can have a price in place of a constraint.
+        self._held = slice(-self._sizes[-1] if parts[-1].objective.miss_price else None)
+        register(self, weights=guess.numpy(), before=guess.numpy())
+
+    def cost(self, t: float, x: Tensor) -> Tensor:
+        part, weights = self.features[t], self.weights.split(self._sizes)
+        return (part(x) - part.wanted.float()) @ weights[[*self.features].index(t)].float()
+
+    def mismatch(self, trial: Performance) -> Tensor:
+        """Return the errors of the features' means, for the densities that are constraints."""
+        means = torch.cat([part.of(trial).mean(0) for part in self.features.values()])
+        return (means - self._wanted)[self._held]
+
+    def owed(self, trial: Performance) -> float:
+        return float(self.mismatch(trial) @ self.weights[self._held])
 
     def distance(self, trial: Performance) -> float:
-        """Return the features' mismatch beyond chance. For a shifted Gaussian it is in sds."""
-        error = self.features(torch.as_tensor(trial.rollout.x[:, -1])).mean(0) - self._wanted
+        """Return the mismatch beyond chance. For a shifted Gaussian it is in sds."""
+        error = self.mismatch(trial)
         chance = (len(error) + (8 * len(error)) ** 0.5) / len(trial.rollout.x)
-        return max(float(error @ torch.linalg.solve(self._metric, error)) - chance, 0) ** 0.5
+        return max(self._square(error) - chance, 0) ** 0.5
 
     def retreat(self) -> None:
         self.weights.lerp_(self.before, 0.5)
@@ -163,48 +213,41 @@ class Potential(nn.Module):
 
         The fine features respond exponentially, so they wait while the mismatch is large.
         """
-        ends = torch.as_tensor(trial.rollout.x[:, -1]).double()
-        features = self.features(ends).double()
-        slope, cov = features.mean(0) - self._wanted, features.T.cov()
-        metric = self._metric
+        found, metric, free = (
+            [f.of(trial) for f in self.features.values()],
+            self._metric,
+            self._free,
+        )
+        away = torch.cat(found, 1).mean(0) - self._wanted
+        cov, slope = torch.block_diag(*(each.T.cov() for each in found)), away.clone()
         present = cov + 0.05 * (cov.diag().diag() + metric)
         typical = (
             torch.linalg.solve(present, response).trace() / torch.linalg.solve(present, cov).trace()
         )
-        mismatch = float(slope @ torch.linalg.solve(metric, slope))
-        fine = (_DAMPING[1] + min(mismatch, 10)) * self._fine * self._fine[:, None]
-        hessian = response + (typical + 1e-3 / self.weights[0]) * (_DAMPING[0] + fine) * metric
-        if price := self._objective.miss_price:
-            slope, stiffness = self._sinkhorn_slope(ends[:1024], price)
-            hessian, mismatch = hessian + stiffness, 0.0
-        # One Gaussian's log density repeats its moments, and only serves to pull from afar.
-        first, step = int(len(self._mixture.weights) == 1), torch.zeros_like(slope)
-        step[first:] = torch.linalg.solve(hessian[first:, first:], slope[first:])
-        missed = (trial.miss or 0) / 0.15 * trial.constrained
-        owed = slope @ (step if price else self.weights)
+        fine = (_DAMPING[1] + min(self._square(away), 10)) * self._fine * self._fine[:, None]
+        damping = typical + 1e-3 / self.weights[self._heads].max()
+        hessian, mismatch = response + damping * (_DAMPING[0] + fine) * metric, away[self._held]
+        if (k := len(mismatch)) < len(away):
+            last = [*self.features.values()][-1]
+            slope[k:], stiffness = last.sinkhorn_slope(trial, self.weights[k:])
+            hessian[k:, k:] += stiffness
+        step = torch.zeros_like(slope)
+        step[free] = torch.linalg.solve(hessian[free][:, free], slope[free])
+        owed = abs(float(slope @ torch.cat([self.weights[:k], step[k:]])))
         # Where the controls are at their bounds, the response says nothing of how far to go.
-        both = cov + metric + (away := features.mean(0) - self._wanted).outer(away)
+        both = cov + metric + away.outer(away)
         now, change = (float(each @ both @ each) ** 0.5 for each in (self.weights, step))
         step *= min((now + trial.size / 4) / (change + 1e-300), 1)
         self.before.copy_(self.weights)
         self.weights += step.nan_to_num(0, 0, 0)
-        self.weights[0].clamp_(min=self._least)
-        return max(
-            abs(float(owed)) / (_SLACK * trial.size + 1e-300), (mismatch / 0.003) ** 0.5, missed
-        )
+        self.weights[self._heads] = self.weights[self._heads].maximum(self._least)
+        missed = (trial.miss or 0) / 0.15 * trial.constrained
+        unsettled = (self._square(mismatch) / len(found) / 0.003) ** 0.5
+        return max(owed / (_SLACK * trial.size + 1e-300), unsettled, missed)
 
-    def _sinkhorn_slope(self, ends: Tensor, price: float) -> tuple[Tensor, Tensor]:
-        """With a `miss_price`, the multiplier is that price times Sinkhorn's potential.
-
-        Return the dual's gradient, which compares the two functions' slopes, and its curvature.
-        """
-        aim, ends = self._objective.problem.aim, self._objective.problem.near_aim(ends)
-        wanted, sd = torch.as_tensor(aim.reference[None, : len(ends)]), torch.as_tensor(aim.sd)
-        pulls = (self._objective.sinkhorn(ends[None], wanted)[2][0] * sd).T.flatten()
-        slopes = [self.features(ends + h) - self.features(ends - h) for h in 0.01 * sd.diag()]
-        rows = torch.cat(slopes).double() / 0.02
-        errors = pulls - rows @ self.weights / price
-        return errors @ rows / (2 * len(ends)), rows.T @ rows / (2 * price * len(ends))
+    def _square(self, error: Tensor) -> float:
+        """Return the squared size of the first features' errors, in their own spread."""
+        return float(error @ torch.linalg.solve(self._metric[: len(error), : len(error)], error))
 
 
 class Multipliers(nn.Module):
@@ -225,18 +268,18 @@ class Multipliers(nn.Module):
             charged += (
                 10 * (t - times[max(k - 1, 0)]) / times[-1] * self.prices["limits"].cost(t, x)
             )
+        if self.density and t in self.density.features:
+            charged = charged + self.density.cost(t, x)
         if k < len(times) - 1:
             return charged
         if "region" in self.prices:
             charged = charged + self.prices["region"].cost(t, x)
-        return charged + self._objective.final(x) + (self.density.cost(x) if self.density else 0)
+        return charged + self._objective.final(x)
 
     def dual(self, trial: Performance) -> float:
         """Return the Lagrangian. For the best policy at these multipliers, no cost is lower."""
-        found = trial.cost + sum(price.owed(trial) for price in self.prices.values())
-        if self.density is None or not trial.constrained:
-            return found
-        return found + float(self.density.cost(torch.as_tensor(trial.rollout.x[:, -1])).mean())
+        parts = *self.prices.values(), self.density
+        return trial.cost + sum(part.owed(trial) for part in parts if part is not None)
 
     def move(self, trial: Performance, response: Tensor) -> float:
         errors = [price.move(trial) for price in self.prices.values()]

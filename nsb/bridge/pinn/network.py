@@ -151,7 +151,9 @@ class BridgeNetwork(FittedSolution):
         self.control = Field(d, tuple(hidden), m, m, peaks)
         self.psi, self.level = Field(d, tuple(hidden), 1, 1 + d, peaks), Series()
         self.switches = (
-            Switches(d, tuple(hidden), peaks, problem.control, problem.told) if switches else None
+            Switches(d, tuple(hidden), peaks, problem.control, problem.readable)
+            if switches
+            else None
         )
         self.stages = Stages(problem, *stages) if stages else None
         self.limits = ChanceMultiplier(np.ones(limit_rows), 1.0) if limit_rows else None
@@ -195,7 +197,7 @@ class BridgeNetwork(FittedSolution):
 
     def _laws(self, t: Tensor, planned: Tensor, dtype: torch.dtype) -> Instants:
         """Add the `planned` controls (k, m) and the plan's gains to the network's correction."""
-        laws = self.control.at(self.frame, t, self.control_unit, dtype, self.problem.told)
+        laws = self.control.at(self.frame, t, self.control_unit, dtype, self.problem.readable)
         centred, gains = self.tracker.law(self.frame, t, planned)
         return laws._replace(linear=laws.linear + gains.to(laws.linear), level=centred.to(dtype))
 

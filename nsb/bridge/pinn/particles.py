@@ -11,8 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nsb.bridge.base import Task
-from nsb.bridge.pinn.frame import warp
-from nsb.bridge.pinn.paths import coarse_stepper, rate_point, thinned
+from nsb.bridge.pinn.paths import coarse_stepper, crowding, rate_point, thinned
 from nsb.dynamics.stepper import Stepper, jacobian
 from nsb.dynamics.stepping import kick, problem_dtype, reflect, walls
 
@@ -58,11 +57,11 @@ class Chain:
     @classmethod
     def of(cls, task: Task, far: np.ndarray, rate: float) -> "Chain":
         """The stages crowd towards the deadline, and resolve the dynamics' relaxation `rate`."""
-        every = task.problem.times
-        even, crowded = np.diff(every / every[-1]), warp(torch.as_tensor(every / every[-1])).diff()
-        fast = min(2 * rate * every[-1], _STAGES[1]) * even
-        needed = np.maximum(_STAGES[0] * (0.4 * even + 0.6 * crowded.numpy()), fast)
-        return cls(task, thinned(every, needed), coarse_stepper(task, "midpoint", rate), far)
+        problem = task.problem
+        even = np.diff(problem.times / problem.horizon)
+        fast = min(2 * rate * problem.horizon, _STAGES[1]) * even
+        needed = np.maximum(_STAGES[0] * (0.4 * even + 0.6 * crowding(problem)), fast)
+        return cls(task, thinned(problem, needed), coarse_stepper(task, "midpoint", rate), far)
 
     def __len__(self) -> int:
         return len(self.times) - 1
@@ -209,12 +208,14 @@ def needed_push(chain: Chain, points: Points, cost: float) -> float:
     control, rng = problem.control, np.random.default_rng(0)
     pushes = chain.tensor(_LADDER[:, None, None, None] * control.scale * points.pushes[:n].numpy())
     x, spent, beyond = chain.begin(points.start[:n]).repeat(len(_LADDER), 1), torch.zeros(()), []
+    passed = {}
     for k in range(len(chain)):
         u = chain.admit(
             k, x, chain.tensor(control.idle) + pushes[:, :, chain.piece(k)].flatten(0, 1)
         )
         white = chain.tensor(rng.normal(size=(n, chain.noises))).repeat(len(_LADDER), 1)
         x, t = chain.step(k, x, u, white), chain.times[k + 1]
+        passed[t] = x
         if objective.running_cost is not None:
             spent = spent + objective.running(x.new_full((len(x),), t), x, u) * (t - chain.times[k])
         if objective.limits is not None:
@@ -238,7 +239,7 @@ def needed_push(chain: Chain, points: Points, cost: float) -> float:
         sizes.append(enough(torch.stack(beyond).amax(0), True))
     if objective.region is not None:
         sizes.append(enough(objective.region.excess(x, problem.horizon), True))
-    elif problem.target is not None:
-        wanted = chain.tensor(problem.target.sample(n, rng)).repeat(len(_LADDER), 1)
-        sizes.append(enough(problem.near_aim(x) - wanted, False))
+    for leg in problem.legs + [problem] * bool(problem.target and not problem.region):
+        wanted = chain.tensor(leg.aim.sample(n, rng)).repeat(len(_LADDER), 1)
+        sizes.append(enough(leg.near_aim(passed[leg.horizon]) - wanted, False))
     return max(*sizes, _LADDER[1])

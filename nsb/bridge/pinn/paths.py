@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from nsb.bridge.pinn.frame import warp
 from nsb.bridge.pinn.tracker import Tracker
 from nsb.dynamics.stepper import Scheme, Stepper, jacobian
 from nsb.dynamics.stepping import kick, problem_dtype, reflect, walls
+from nsb.problem.problem import Problem
 
 _OVERSHOOT = 0.5826
 """A random walk's peak between its steps, in one step's sd (Siegmund's constant)."""
@@ -49,10 +51,19 @@ def rate_point(task: Task) -> float:
     return 0.0 if task.dynamics.learned else 0.5
 
 
-def thinned(times: np.ndarray, needed: np.ndarray, phase: float = 0.5) -> np.ndarray:
-    """Choose among the times (k + 1,), given how many steps each interval needs, (k,)."""
+def thinned(problem: Problem, needed: np.ndarray, phase: float = 0.5) -> np.ndarray:
+    """Choose among the control updates, given how many steps each of them needs, (k,)."""
     marks = np.floor(np.cumsum(needed.clip(max=1))[:-1] + phase)
-    return np.concatenate([times[:1], times[1:-1][np.diff(marks, prepend=0) > 0], times[-1:]])
+    chosen = problem.times[1:-1][np.diff(marks, prepend=0) > 0]
+    return np.union1d(chosen, [0, *problem.waypoints, problem.horizon])
+
+
+def crowding(problem: Problem) -> np.ndarray:
+    """Return each update's share of the steps, (k,). They crowd towards each density's time."""
+    every, ends = problem.times, [0, *problem.waypoints, problem.horizon]
+    shares = ((every.clip(first, last) - first) / (last - first) for first, last in pairwise(ends))
+    clock = np.sum([warp(torch.as_tensor(share)).numpy() for share in shares], 0)
+    return np.asarray(np.diff(clock) / (len(ends) - 1) ** 0.5)
 
 
 class Paths(NamedTuple):
@@ -101,9 +112,8 @@ class Simulator:
         `phase`, from 0 to 1, shifts the choice. No step outlasts the model's relaxation time, or
         half that of the plan's feedback, so a fast system gets more steps.
         """
-        return thinned(
-            self.task.problem.times, np.maximum(self._warped * steps, self._fewest), phase
-        )
+        problem = self.task.problem
+        return thinned(problem, np.maximum(crowding(problem) * steps, self._fewest), phase)
 
     def run(
         self,
@@ -205,11 +215,6 @@ class Simulator:
         return np.asarray(
             _RUNAWAY * (np.ptp(planned, axis=0) + problem.initial.sd + problem.aim.sd)
         )
-
-    @cached_property
-    def _warped(self) -> np.ndarray:
-        every = self.task.problem.times
-        return np.diff(warp(torch.as_tensor(every / every[-1])).numpy())
 
     @cached_property
     def _fewest(self) -> np.ndarray:

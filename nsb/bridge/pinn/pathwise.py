@@ -81,8 +81,15 @@ class PinnLearner(ClosedLoopLearner):
         feedbacks = network.feedbacks(t, start, switched=fitted == 1)
         white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
         paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
-        costs, terminal = simulator.costs(times, paths), self._terminal(paths.x[-1], draws.wanted)
-        own, excesses = costs, {}
+        terminal = self._charge(self.terminal_cost, paths.x[-1], draws.wanted[:, -1])
+        own = costs = simulator.costs(times, paths)
+        for i, k in enumerate(np.searchsorted(times, [*self.task.problem.waypoints])):
+            # The step that starts from a waypoint pays for it, so ψ there holds that price.
+            x = paths.x[k]
+            cost, gradient, *_ = self._charge(self.terminal_cost.legs[i], x, draws.wanted[:, i])
+            costs = costs.clone()
+            costs[k] += cost + (gradient * (x - x.detach())).sum(1)
+        excesses = {}
         if (region := self.task.objective.region) is not None:
             excesses["region"] = region.excess(paths.x[-1].detach(), self.task.problem.horizon)
         if network.limits is not None:
@@ -185,11 +192,9 @@ class PinnLearner(ClosedLoopLearner):
             margin = Margin(self.task.objective.margins(name, excess), price)
             chance.adapt(excess, self._pace, self._length, margin)
 
-    def _terminal(self, ends: Tensor, wanted: Tensor) -> Terminal:
+    def _charge(self, price: TerminalCost, ends: Tensor, wanted: Tensor) -> Terminal:
         progress = self.progress(self.global_step)
-        *rows, divergence = self.terminal_cost(
-            whole_batch(ends), whole_batch(wanted), self._pace, progress
-        )
+        *rows, divergence = price(whole_batch(ends), whole_batch(wanted), self._pace, progress)
         cost, gradient, jump = map(own_rows, rows)
         return Terminal(cost, gradient, jump, divergence)
 

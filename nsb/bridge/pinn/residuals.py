@@ -24,8 +24,8 @@ class Residuals(NamedTuple):
         hjb: As a share of the summed sizes of the equation's terms, like `fokker_planck`.
         hjb_shape: The same, once the mean at each time is removed. That mean is an error in ψ's
             level, on which the policy does not depend.
-        policy: As a share of the control's mean size over the run. It is None with levels or
-            hidden parameters, where the policy equation does not hold.
+        policy: As a share of the control's mean size over the run. It is None with levels, or
+            if the policy cannot read all of the state, where the policy equation does not hold.
     """
 
     t: np.ndarray
@@ -79,8 +79,9 @@ def residuals(solution: Solution, task: Task, times: int = 20, count: int = 64) 
     flow_size = sum(map(mean, (rho.rate, transport, rho.rate + transport - flow)))
 
     policy = None
-    if control.levels is None and problem.told.all():
+    if control.levels is None and problem.readable.all() and problem.effort_weight:
         scale, *bounds = (u.new_tensor(part) for part in (control.scale, control.low, control.high))
+        scale = scale / problem.effort_weight**0.5
         error = conditions.policy_equation(u, _gradient(hamiltonian, nudge), scale, *bounds)
         size = mean(((u - u.new_tensor(control.rest)) / scale).norm(dim=1)).mean()
         policy = _share(mean((error / scale).norm(dim=1)), size)

@@ -27,6 +27,7 @@ from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.bridge.pinn.plan import Planner, Start
 from nsb.bridge.pinn.warm import BEGUN, CHECKPOINT, warm_start
+from nsb.bridge.pinn.weighting import in_units_of_cost
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DivergenceError
 from nsb.training.checkpoint import VERSION, read_checkpoint
@@ -98,7 +99,8 @@ class Pinn:
         if path.exists() and read_checkpoint(path)["version"] < VERSION:
             log.warning("An earlier release began this `bridge` stage, so it starts again.")
             path.rename(path.with_name(f"{CHECKPOINT}_earlier.ckpt"))
-        given, task = task, with_corners(replace(task, dynamics=posed(task.dynamics, task.problem)))
+        given, task = task, replace(task, dynamics=posed(task.dynamics, task.problem))
+        task = with_corners(in_units_of_cost(task))
         planner = self.planner.within(asked.total) if asked else self.planner
         start = planner.start(task, self.paths)
         findings, histories = dict(start.findings), {}
@@ -108,9 +110,9 @@ class Pinn:
         trial = start.trial
         if not trial.usable or abs(trial.cost - least) >= _QUIET * trial.effort:
             sweeps, least = self._sweep(task, start), np.nan
-        # If its margins are nearly free too, then nothing is left.
-        finished = trial.met and abs(trial.cost - findings["cost"]) < SMALL * trial.effort
-        finished &= bool(np.isfinite(least))
+        # Nothing is left if its margins are nearly free too, or if slight feedback keeps them.
+        free = np.isfinite(least) and abs(trial.cost - findings["cost"]) < SMALL * trial.effort
+        finished = trial.met and bool(free or (start.settled and trial.risks))
         if sweeps is not None:
             histories["sweeps"], least, rival = sweeps.history, sweeps.least, sweeps.rival()
 
@@ -120,7 +122,7 @@ class Pinn:
             network, score = first_network(task, rival, self.hidden), sweeps.record
             # The two methods hold a density's multiplier in different forms.
             start = rival if score.usable and not rival.trial.constrained else start
-        if not (finished or (rival and rival.settled)) or asked or task.workspace.own_fit:
+        if not (rival.settled if rival else finished) or asked or task.workspace.own_fit:
             learner = self._train(task, start, findings)
             histories |= {"pinn": learner.history} if learner.history else {}
             policy = learner.network.policy
@@ -144,7 +146,8 @@ class Pinn:
         asked, most = self.budget.fixed(0.0), self.sweeps
         if most is None:
             most = min(asked.total // self.stopping.steps, MOST_SWEEPS) if asked else MOST_SWEEPS
-        if not most or task.problem.extended.states > MOST_STATES:
+        # The policy equation holds at each state, which an open loop does not know.
+        if not (most and task.problem.feedback) or task.problem.extended.states > MOST_STATES:
             return None
         data = SweepData(task, self.collocation)
         learner = SweepLearner(task, start, data, most, self.paths)

@@ -147,7 +147,7 @@ class Stages(nn.Module):
         periods = np.zeros(extended.states) if extended.periods is None else extended.periods
         (self._turning,) = periods.nonzero()
         self._turns = 2 * np.pi / periods[self._turning]
-        self._told = np.r_[problem.told, np.zeros(extra), problem.told[self._turning]]
+        self._told = np.r_[problem.readable, np.zeros(extra), problem.readable[self._turning]]
         columns, d, k = extended.states + extra, len(self._told), stages + 1
         exact = {
             "times": (k,),

@@ -59,7 +59,10 @@ class Terminal(NamedTuple):
 
 
 class TerminalCost(nn.Module):
-    """Sinkhorn's potential at its price, plus a multiplier for each constraint."""
+    """Sinkhorn's potential at its price, plus a multiplier for each constraint.
+
+    Each waypoint has one of its own, among the `legs`.
+    """
 
     def __init__(
         self,
@@ -70,6 +73,8 @@ class TerminalCost(nn.Module):
         super().__init__()
         problem, constrained = objective.problem, objective.miss_price is None
         self._objective, self._scales, self.region = objective, scales, region
+        self.legs = [TerminalCost(Objective(leg), scales) for leg in problem.legs]
+        self._held = nn.ModuleList(self.legs)  # So that checkpoints have them.
         self.moments = MomentMultiplier(problem.aim, scales) if constrained else None
         self.spline = _SplineMultiplier(problem.aim) if constrained else None
 

@@ -44,6 +44,12 @@ class Plan:
         rates = objective.rate(t[:-1] + t.diff() / 2, (x[:-1] + x[1:]) / 2, u[:-1])
         return float(rates @ t.diff() + objective.final(x[-1:])[0])
 
+    def multiplier(self, leg: Problem) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient (d,) and the Hessian of what is charged at the leg's end."""
+        k, d = np.searchsorted(self.times, leg.horizon), leg.states
+        slopes, bends = self.costates[k : k + 2, :d], self.curvatures[k : k + 2, :d, :d]
+        return slopes[0] - slopes[1:].sum(0), bends[0] - bends[1:].sum(0)
+
     def policy(self, problem: Problem) -> Policy:
         control, periods = problem.control, problem.extended.periods
 

@@ -20,7 +20,13 @@ from nsb.report.figures.constraints import plane_figure
 from nsb.report.figures.crystal import crystal_figure
 from nsb.report.figures.fields import field_figure, has_fields
 from nsb.report.figures.forecasts import forecast_figure
-from nsb.report.figures.paths import SHOWN_PATHS, arrival_figure, marginals_figure, paths_figure
+from nsb.report.figures.paths import (
+    SHOWN_PATHS,
+    arrival_figure,
+    marginals_figure,
+    paths_figure,
+    waypoints_figure,
+)
 from nsb.report.figures.quality import residual_figure, yield_figure
 from nsb.report.figures.style import plain_text
 from nsb.report.figures.training import loss_figure
@@ -37,9 +43,9 @@ _Named = Iterator[tuple[str, Figure]]
 def all_figures(solved: Solved) -> dict[str, Figure]:
     """Return the report's figures by name, in its order, as far as this run has them.
 
-    The names are `particles_on_PLANT`, `paths_on_PLANT`, `terminal_distribution`, `paths`, `plane`,
-    `yield`, `marginals`, `fields`, `residuals`, `forecasts` and `training`. A model with no policy
-    has only the last two.
+    The names are `particles_on_PLANT`, `paths_on_PLANT`, `terminal_distribution`, `waypoints`,
+    `paths`, `plane`, `yield`, `marginals`, `fields`, `residuals`, `forecasts` and `training`. A
+    model with no policy has only the last two.
     """
     model = sample_paths(solved) if solved.folder.done("bridge") else None
     return (plant_figures(solved, model) if model else {}) | model_figures(solved, model)
@@ -97,6 +103,8 @@ def particle_figure(frames: Path) -> Figure:
 def _policy_figures(solved: Solved, model: Rollout) -> _Named:
     problem, solution = solved.problem, solved.solution
     yield "terminal_distribution", arrival_figure(problem, model)
+    if problem.waypoints:
+        yield "waypoints", waypoints_figure(problem, model)
     yield "paths", paths_figure(problem, model)
     if problem.states > 1:
         yield "plane", plane_figure(problem, model)

@@ -13,6 +13,7 @@ from nsb.problem.rollout import Rollout
 from nsb.problem.sets import Region, wrap
 from nsb.report.figures.constraints import shade, whole_turns
 from nsb.report.figures.style import (
+    COLUMNS,
     LIMIT,
     MAX_PANELS,
     MODEL,
@@ -20,6 +21,7 @@ from nsb.report.figures.style import (
     TARGET,
     label,
     legend_above,
+    moment,
     panel_rows,
     span,
 )
@@ -93,9 +95,26 @@ def marginals_figure(problem: Problem, solution: Solution, model: Rollout) -> Fi
 
 def arrival_figure(problem: Problem, model: Rollout) -> Figure:
     """The achieved distribution of each state, beside the target."""
-    end, names, target = problem.near_aim(model.x[:, -1]), problem.state_names, problem.target
-    wanted = target.sample(4 * len(end), np.random.default_rng(0)) if target else end[:0]
     figure, (axes,) = panel_rows(problem.states)
+    _compare(axes, problem, model)
+    legend_above(figure)
+    return figure
+
+
+def waypoints_figure(problem: Problem, model: Rollout) -> Figure:
+    """The same for each waypoint, in a row of its own."""
+    legs = problem.legs[:MAX_PANELS]
+    figure, rows = panel_rows(*[min(problem.states, COLUMNS)] * len(legs))
+    for leg, axes in zip(legs, rows, strict=True):
+        _compare(axes, leg, model)
+        axes[0].set_title(moment(problem, leg.horizon), loc="left")
+    legend_above(figure)
+    return figure
+
+
+def _compare(axes: list[Any], problem: Problem, model: Rollout) -> None:
+    end, names, target = problem.ends(model), problem.state_names, problem.target
+    wanted = target.sample(4 * len(end), np.random.default_rng(0)) if target else end[:0]
     for column, axis in enumerate(axes):
         bins = np.linspace(*span(end[:, column], wanted[:, column], margin=0.0), 50)
         axis.hist(end[:, column], bins, density=True, color=MODEL, alpha=0.6, label="achieved")
@@ -106,8 +125,6 @@ def arrival_figure(problem: Problem, model: Rollout) -> Figure:
             axis.axvline(bound, color=TARGET, ls="--", lw=1, label="region")
         axis.set(xlabel=label(problem, names[column]), ylabel="density", yticks=[])
         axis.locator_params(axis="x", nbins=5)
-    legend_above(figure)
-    return figure
 
 
 def _bounds(box: Region | None, state: int) -> list[float]:
@@ -117,9 +134,10 @@ def _bounds(box: Region | None, state: int) -> list[float]:
 def _mark_task(axis: Any, problem: Problem, model: Rollout, state: int) -> None:
     """A limit that is further from the paths than their own range stays out of the frame."""
     end, turns = problem.horizon, whole_turns(problem, model)[state]
-    if problem.target is not None:
-        mean, sd = problem.target.mean[state] + turns, problem.target.sd[state]
-        axis.errorbar(end, mean, 2 * sd, fmt="o", color=TARGET, capsize=3, label="target ± 2 sd")
+    for t, density in {**problem.waypoints, end: problem.target}.items():
+        if density is not None:
+            mean, sd = density.mean[state] + turns * (t == end), density.sd[state]
+            axis.errorbar(t, mean, 2 * sd, fmt="o", color=TARGET, capsize=3, label="target ± 2 sd")
     for bound in _bounds(problem.region, state):
         axis.plot(
             [0.8 * end, end], [bound + turns] * 2, color=TARGET, ls="--", lw=1, label="region"

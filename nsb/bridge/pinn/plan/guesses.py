@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from scipy.optimize import minimize
 
+from nsb.bridge.pinn.frame import interpolate
 from nsb.bridge.pinn.plan.transcription import Transcription
 from nsb.problem.problem import FAR
 from nsb.problem.sets import wrap
@@ -35,11 +36,14 @@ class Guesses:
         free, moved = paths[0, :, :d], paths[1:, :, :d].reshape(len(amplitudes), _EACH, -1, d)
         aimed = self._aimed_states()
         ways = np.linalg.norm((self._goal - [self._start, free[-1]]) / sd * aimed, axis=1)
+        self._through = [leg.extended.aim.mean for leg in posed.legs]
+        detours = np.abs(np.subtract([self._start, *self._through], self._start)).max(0)
+        way = max(ways.min(), float(np.linalg.norm(detours / sd)), 3)
         reaches = np.linalg.norm((moved - free) / sd * aimed, axis=-1).max(-1)
         reaches = np.quantile(reaches, 0.75, 1)
         # The weakest controls that move the state about as far as it must go.
-        enough = int((reaches >= min(max(ways.min(), 3), 0.9 * reaches.max())).argmax())
-        if posed.target is None and posed.region is None:
+        enough = int((reaches >= min(way, 0.9 * reaches.max())).argmax())
+        if not (posed.target or posed.region or posed.waypoints):
             # With a free end, the effort is at most what it costs to do nothing.
             idle = np.abs(problem.costs(paths[0])).sum() / posed.horizon / posed.controls
             enough = int(np.abs(np.log(amplitudes**2 / (idle / 2 + 1e-100))).argmin())
@@ -48,7 +52,7 @@ class Guesses:
         push = np.maximum(push, np.minimum(room / 10, 10 * push))
         swing = np.median(np.abs(moved[enough] - self._start).max(1), 0)
         widths = np.maximum(sd, posed.extended.initial.sd)
-        unit = np.maximum.reduce([np.abs(self._goal - self._start), swing, 5 * widths])
+        unit = np.maximum.reduce([np.abs(self._goal - self._start), detours, swing, 5 * widths])
         self.problem = replace(problem, unit=np.r_[unit, push])
         self.cost_unit = float(posed.horizon * ((push / control.scale) ** 2).sum() / 2)
         self.free_miss = float(ways[1] ** 2)
@@ -149,31 +153,20 @@ class Guesses:
         return np.asarray(np.cos(angle) * (hats @ rough) + np.sin(angle) * level)
 
     def _line(self, goal: np.ndarray, wildness: float) -> np.ndarray:
-        problem, share = self.problem, self.problem.times[:, None] / self.problem.times[-1]
-        u = (
-            problem.task.problem.control.idle
-            + wildness * problem.unit[problem.d :] * self._random(1)[0]
-        )
-        return np.asarray(
-            np.c_[self._start + share * (goal - self._start), u].clip(*problem.bounds)
-        )
+        problem, posed = self.problem, self.problem.task.problem
+        knots = np.array([0, *posed.waypoints, posed.horizon])
+        x = interpolate(problem.times, knots, np.stack([self._start, *self._through, goal]))
+        u = posed.control.idle + wildness * problem.unit[problem.d :] * self._random(1)[0]
+        return np.asarray(np.c_[x, u].clip(*problem.bounds))
 
     @torch.no_grad()
-    def rolled(self, pushes: np.ndarray, white: np.ndarray | None = None) -> np.ndarray:
-        """Return the paths under these departures from rest, (n, N + 1, d + m).
-
-        `white` (n, N + 1, p) scatters the start and then each step. Without it there is no noise.
-        """
+    def rolled(self, pushes: np.ndarray) -> np.ndarray:
+        """Return the paths without noise under these departures from rest, (n, N + 1, d + m)."""
         problem, control = self.problem, self.problem.task.problem.control
         u = torch.as_tensor((control.idle + pushes).clip(control.low, control.high))
         low, high = (torch.as_tensor(side[: problem.d]) for side in problem.bounds)
         x = [torch.as_tensor(self._start).repeat(len(u), 1)]
-        if white is not None:
-            scatter = white[:, 0, : problem.d] * problem.task.problem.extended.initial.sd
-            x[0] = (x[0] + torch.as_tensor(scatter)).clamp(low, high)
         for k, (t, later) in enumerate(pairwise(problem.times.tolist())):
-            clock = u.new_full((len(u),), t)
-            noise = None if white is None else torch.as_tensor(white[:, k + 1])
-            moved, _ = problem.stepper.hold(clock, x[-1], u[:, k], later - t, noise)
+            moved, _ = problem.stepper.hold(u.new_full((len(u),), t), x[-1], u[:, k], later - t)
             x.append(torch.where(moved.isfinite(), moved, x[-1]).clamp(low, high))
         return np.asarray(torch.cat([torch.stack(x, 1), u], -1))

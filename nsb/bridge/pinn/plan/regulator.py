@@ -23,15 +23,15 @@ class Regulator(NamedTuple):
     authority: np.ndarray
 
 
-def riccati(slopes: np.ndarray, hessian: np.ndarray, terminal: np.ndarray) -> Regulator:
-    """Take [A B] (N, d, d + m), the stage Hessians, and a further terminal weight (d, d).
+def riccati(slopes: np.ndarray, hessian: np.ndarray) -> Regulator:
+    """Take [A B] (N, d, d + m), and the stage Hessians (N + 1, d + m, d + m).
 
     Raises:
-        LinAlgError: If the terminal weight is so negative that the cost has no minimum.
+        LinAlgError: If a weight on the states is so negative that the cost has no minimum.
     """
     steps, d, width = slopes.shape
     curvatures, solved = np.empty((steps + 1, d, d)), np.empty((steps, width - d, 2 * d))
-    curvatures[-1] = later = hessian[-1, :d, :d] + terminal
+    curvatures[-1] = later = hessian[-1, :d, :d]
     for k in reversed(range(steps)):
         stage = hessian[k] + slopes[k].T @ later @ slopes[k]
         _, solved[k], failed = dposv(stage[d:, d:], np.hstack([stage[d:, :d], slopes[k, :, d:].T]))

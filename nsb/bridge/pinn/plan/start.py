@@ -21,11 +21,9 @@ from nsb.bridge.pinn.plan.steering import Margins, Steering
 from nsb.bridge.pinn.plan.transcription import Transcription
 from nsb.bridge.pinn.stages import Stages
 from nsb.bridge.pinn.tracker import Plan
-from nsb.dynamics.posed import posed
 from nsb.dynamics.stepper import ErrorControl
 from nsb.errors import DivergenceError
 from nsb.problem.problem import Problem
-from nsb.problem.rollout import Policy
 
 
 @dataclass(frozen=True)
@@ -178,15 +176,6 @@ class Planner:
         linear = (first.met or not trial.constrained) and (slight or not trial.risks)
         return bool((trial.met or (slight and trial.usable)) and plan.gains.any() and linear)
 
-    def schedule_for(self, task: Task, paths: int = 1024) -> Policy:
-        """Return the best plan without feedback. Its own wide spread sets its margins."""
-        steering, tried = Steering(self._best_plan(task)[1], self.margins), []
-        for _ in range(self.simulations):
-            plan = steering.fit().without_feedback()
-            tried.append(_Attempt(plan, task.try_out(plan.policy(task.problem), paths), {}))
-            steering.calibrate(tried[-1].trial)
-        return reduce(_better, tried).plan.policy(task.problem)
-
     def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
         """Return the best local optimum on the fine nodes, and what it says of the problem."""
         problem, stepper = task.problem, coarse_stepper(task, "runge_kutta")
@@ -194,7 +183,7 @@ class Planner:
             _nodes(task, self.coarse_nodes),
             np.ones(problem.extended.states + problem.controls),
         )
-        coarse = Transcription(task, times, stepper, unit, problem.aim.mean)
+        coarse = Transcription(task, times, stepper, unit)
         guesses, found = Guesses(coarse, np.random.default_rng([task.seed, 5])), []
         for z, weight in islice(zip(guesses, cycle(self.first_weights)), self.guesses):
             found.append(self._solved(self._shooting(guesses, guesses.problem, z, weight)))
@@ -260,11 +249,6 @@ class Planner:
         return fine
 
 
-def open_loop(task: Task) -> Policy:
-    """Return the schedule that does best without feedback, as a baseline for a policy."""
-    return Planner().schedule_for(replace(task, dynamics=posed(task.dynamics, task.problem)))
-
-
 def _better(one: _Attempt, other: _Attempt) -> _Attempt:
     return other if other.trial.advantage(one.trial) > 0 else one
 
@@ -284,6 +268,6 @@ def _scales(problem: Problem, guesses: Guesses, trial: Performance, alone: Perfo
 
 
 def _nodes(task: Task, most: int) -> np.ndarray:
-    """Return evenly spread control updates, and the horizon."""
+    """Return evenly spread control updates, with the waypoints and the horizon."""
     every = task.problem.times
-    return np.asarray(np.append(every[: -1 : -(-(len(every) - 1) // most)], every[-1]))
+    return np.union1d(every[:: -(-(len(every) - 1) // most)], [*task.problem.waypoints, every[-1]])

@@ -17,6 +17,7 @@ from nsb.bridge.pinn.plan.regulator import power, propagate, riccati, steering_s
 from nsb.bridge.pinn.plan.shooting import Model, Shooting
 from nsb.bridge.pinn.plan.transcription import Constraint
 from nsb.bridge.pinn.tracker import Plan
+from nsb.problem.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,16 @@ class _Chance:
         return float(self.risk.risks(c).max(0).sum())
 
 
+@dataclass
+class _Marginal:
+    """The covariance that is `wanted` at a node, and the `weight` on the states there."""
+
+    leg: Problem
+    node: int
+    wanted: np.ndarray
+    weight: np.ndarray
+
+
 class Steering:
     """Takes over a solved `Shooting`. Its states are x/unit, and its costs in the cost unit.
 
@@ -80,11 +91,11 @@ class Steering:
                 self._chances.append(
                     _Chance(constraint, risk, margins.risk_share * miss, spread / 300)
                 )
-        states = task.problem.states
-        self._weight, self._wanted = np.zeros((problem.d,) * 2), None
-        if task.objective.miss_price is None:
-            self._wanted = task.problem.aim.cov / np.outer(*[self._unit[:states]] * 2)
-            self._weight[:states, :states] = 1e-4 * self._size * np.linalg.inv(self._wanted)
+        units, self._marginals = np.outer(*[self._unit[: task.problem.states]] * 2), []
+        for leg in (each.problem for each in task.objective.marginals if each.miss_price is None):
+            node, wanted = int(np.searchsorted(problem.times, leg.horizon)), leg.aim.cov / units
+            weight = 1e-4 * self._size * np.linalg.inv(wanted)
+            self._marginals.append(_Marginal(leg, node, wanted, weight))
 
     def fit(self) -> Plan:
         """Iterate the plan, the gains and the margins to their fixed point."""
@@ -99,8 +110,11 @@ class Steering:
             changes = [self._move_margins(chance) for chance in self._chances]
             if self.reserving:
                 changes.append(self._move_reserve())
-            if self._wanted is not None:
-                changes.append(self._move_weight(model, sources))
+            # Each weight is moved with the others' moves known, or they would overshoot together.
+            for marginal in self._marginals:
+                if marginal is not self._marginals[0]:
+                    self._regulate(model, sources)
+                changes.append(self._move_weight(marginal))
             if max(changes, default=0) < 0.02 and not unsettled:
                 break
         shooting.solve()
@@ -125,16 +139,17 @@ class Steering:
             missed = max((excess > 0).any((1, 2)).mean(), chance.allowed / 10)
             ratio = max(chance.total(c), chance.allowed * chance.allowance / 10) / missed
             chance.allowance = float(np.clip(ratio, 0.003, 3))
-        if self._wanted is not None:
-            ends, aim, unit = posed.near_aim(rollout.x[:, -1]).astype(float), posed.aim, self._unit
+        shifts, unit = dict(problem.shifts), self._unit[: posed.states]
+        for marginal in self._marginals:
+            ends, aim, t = marginal.leg.ends(rollout), marginal.leg.aim, marginal.leg.horizon
             low, high = np.quantile(ends, [0.001, 0.999], 0)
             ends, inward = ends.clip(low, high), np.linalg.inv(np.linalg.cholesky(aim.cov))
-            shift = ((ends.mean(0) - aim.mean) / aim.sd).clip(-3, 3) * aim.sd
-            shooting.problem = replace(problem, aim=problem.aim - shift)
+            shifts[t] = shifts.get(t, 0) - ((ends.mean(0) - aim.mean) / aim.sd).clip(-3, 3) * aim.sd
             ratio = inward @ np.atleast_2d(np.cov(ends.T)) @ inward.T
             change = np.linalg.solve(inward, power(ratio, -0.5, (0.25, 4)) @ inward)
-            change = change * unit[: len(shift)] / unit[: len(shift), None]
-            self._wanted = change @ self._wanted @ change.T
+            change = change * unit / unit[:, None]
+            marginal.wanted = change @ marginal.wanted @ change.T
+        shooting.problem = replace(problem, shifts=shifts)
 
     def _noise(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the covariance that each step adds, and that of each measurement."""
@@ -154,17 +169,21 @@ class Steering:
         d, hessian = len(self._unit), self.shooting.penalised(model, 0 * self.shooting.z, False)[1]
         controls = np.arange(d, hessian.shape[1])
         hessian[:-1, controls, controls] += 2 * self.shooting.chatter
-        # The plan has moved since the weight was found, and a negative part may now be too much.
+        # The plan has moved since the weights were found, and a negative part may now be too much.
         for share in 1.0, 0.8, 0.5, 0.0:
-            convex = power(self._weight, 1, (0, np.inf))
+            weighted, n = hessian.copy(), self._posed.states
+            for marginal in self._marginals:
+                convex = power(marginal.weight, 1, (0, np.inf))
+                weighted[marginal.node, :n, :n] += convex + share * (marginal.weight - convex)
             try:
-                weight = convex + share * (self._weight - convex)
-                self._regulator = riccati(model.slopes, hessian, weight)
+                self._regulator = riccati(model.slopes, weighted)
                 break
             except LinAlgError:
                 if not share:
                     raise
-        self._weight, self._gains = weight, self._regulator.gains * self._posed.told
+        for marginal in self._marginals:
+            marginal.weight = (weighted - hessian)[marginal.node, :n, :n]
+        self._gains = self._regulator.gains * self._posed.readable
         self._steered = model.slopes[..., d:] @ self._gains
         self._closed = model.slopes[..., :d] + self._steered
         first = self._posed.extended.initial.cov / np.outer(self._unit, self._unit)
@@ -204,14 +223,13 @@ class Steering:
         reserve += margins.relaxation * change
         return float(np.abs(change / most).max())
 
-    def _move_weight(self, model: Model, sources: tuple[np.ndarray, np.ndarray]) -> float:
-        assert self._wanted is not None
-        n = len(self._wanted)
-        gramian = propagate(self._closed, 0 * self._weight, self._regulator.authority)[-1, :n, :n]
-        cov, root = self._covs[-1, :n, :n], np.linalg.cholesky(self._wanted)
-        weight = self._weight[:n, :n] + steering_step(cov, self._wanted, gramian)
+    def _move_weight(self, marginal: _Marginal) -> float:
+        n, k, zero = len(marginal.wanted), marginal.node, 0 * self._covs[0]
+        gramian = propagate(self._closed[:k], zero, self._regulator.authority)[-1, :n, :n]
+        cov, root = self._covs[k, :n, :n], np.linalg.cholesky(marginal.wanted)
+        weight = marginal.weight + steering_step(cov, marginal.wanted, gramian)
         most, inward = self.margins.price_range[1] * self._size, np.linalg.inv(root)
-        self._weight[:n, :n] = inward.T @ power(root.T @ weight @ root, 1, (-most, most)) @ inward
+        marginal.weight = inward.T @ power(root.T @ weight @ root, 1, (-most, most)) @ inward
         return 5 * float(np.abs(np.linalg.eigvalsh(inward @ cov @ inward.T) - 1).max())
 
     def _plan(self) -> Plan:

@@ -4,9 +4,9 @@ Node k holds z = (x, u), so a trajectory is (N + 1, d + m). The last control has
 Derivatives are with respect to z/unit, and costs are in the user's units.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -14,10 +14,13 @@ from torch import Tensor
 
 from nsb.bridge.base import Task
 from nsb.dynamics.stepper import Stepper, rounding
+from nsb.problem.problem import Problem
 from nsb.problem.sets import Region
 
 _NUDGE = 1e-3
 """In units. Hessians are differences of their gradients over this distance."""
+_LEAST_WEIGHT = 0.03
+"""Of the effort in the Hessian, so that a cost that is linear in u still has finite gains."""
 _FEW_UPDATES = 64
 """Up to so many, an update is long enough for the running cost to change much within it."""
 
@@ -37,14 +40,14 @@ class Transcription:
     """Attributes:
     times: Of the nodes, (N + 1,).
     unit: A typical size of each entry of z, (d + m,).
-    aim: The mean in which to end, if the target is a density, (states,).
+    shifts: Of the mean that is aimed for, (states,), by the time of its density.
     """
 
     task: Task
     times: np.ndarray
     stepper: Stepper
     unit: np.ndarray
-    aim: np.ndarray
+    shifts: Mapping[float, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def d(self) -> int:
@@ -63,8 +66,9 @@ class Transcription:
             return lambda t, x: region.excess(x, t)
 
         found = []
-        if objective.miss_price is None:
-            found.append(Constraint("density", last, lambda _, x: self._miss(x), equality=True))
+        for leg in (each.problem for each in objective.marginals if each.miss_price is None):
+            k = int(np.searchsorted(self.times, leg.horizon))
+            found.append(Constraint("density", slice(k, k + 1), partial(self._miss, leg), True))
         if objective.region is not None:
             found.append(Constraint("region", last, excess(objective.region)))
         if objective.limits is not None:
@@ -115,8 +119,8 @@ class Transcription:
     @torch.no_grad()
     def costs(self, z: np.ndarray) -> np.ndarray:
         """Return what each node of z, or of a batch of them, costs, (..., N + 1)."""
-        control, dt = self.task.problem.control, np.append(np.diff(self.times), 0)
-        effort = dt * control.effort_rate(z[..., self.d :])
+        problem, dt = self.task.problem, np.append(np.diff(self.times), 0)
+        effort = problem.effort_weight * dt * problem.control.effort_rate(z[..., self.d :])
         if not self._has_other_costs:
             return np.asarray(effort)
         other = self._other_costs(self._inside(z).reshape(-1, *z.shape[-2:]))
@@ -126,21 +130,28 @@ class Transcription:
         """Return the gradient of `costs`, and a positive semidefinite stand-in for its Hessian."""
         control, (nodes, width), d = self.task.problem.control, z.shape, self.d
         gradient, hessian = np.zeros_like(z), np.zeros((nodes, width, width))
+        weight, entries = self.task.problem.effort_weight, np.arange(d, width)
         if self._has_other_costs:
             inside = self._inside(z).numpy()
             nudges = self._nudges(inside)
-            moves = np.eye(width + 1, width, -1)[:, None] * nudges * self.unit
+            moves = np.eye(width + 2, width, -1)[:, None] * nudges * self.unit
+            moves[-1, :, d:] = control.idle - inside[:, d:]
             with torch.enable_grad():
                 points = torch.tensor(inside + moves, requires_grad=True)
                 total = self._other_costs(points).sum() + 0 * points.sum()
                 slopes = torch.autograd.grad(total, points)[0].nan_to_num(0, 0, 0).numpy()
             gradient = slopes[0] * self.unit
-            bends = (slopes[1:] * self.unit - gradient).transpose(1, 0, 2) / nudges[..., None]
+            changes = slopes[1:] * self.unit - gradient
+            bends = changes[:-1].transpose(1, 0, 2) / nudges[..., None]
+            # A kink at rest, as a cost of fuel has, shows only in the secant through it.
+            away = moves[-1, :, d:] / self.unit[d:]
+            secants = changes[-1, :, d:] * np.sign(away) / np.abs(away).clip(_NUDGE)
+            bends[:, entries, entries] = np.maximum(bends[:, entries, entries], secants)
             values, axes = np.linalg.eigh((bends + bends.mT) / 2)
             hessian = axes * values.clip(0)[:, None] @ axes.mT
-        weights, entries = np.diff(self.times)[:, None] / control.scale**2, np.arange(d, width)
-        gradient[:-1, d:] += weights * (z[:-1, d:] - control.rest) * self.unit[d:]
-        hessian[:-1, entries, entries] += weights * self.unit[d:] ** 2
+        steps = np.diff(self.times)[:, None] / control.scale**2
+        gradient[:-1, d:] += weight * steps * (z[:-1, d:] - control.rest) * self.unit[d:]
+        hessian[:-1, entries, entries] += max(weight, _LEAST_WEIGHT) * steps * self.unit[d:] ** 2
         return gradient, hessian
 
     @cached_property
@@ -168,9 +179,9 @@ class Transcription:
         x, _ = self.stepper.hold(t, z[:, : self.d], z[:, self.d :], dt, white)
         return x.clamp(*(x.new_tensor(side[: self.d]) for side in self.bounds))
 
-    def _miss(self, x: Tensor) -> Tensor:
-        problem = self.task.problem
-        return (problem.near_aim(x) - x.new_tensor(self.aim)) / x.new_tensor(problem.aim.sd)
+    def _miss(self, leg: Problem, _: Tensor, x: Tensor) -> Tensor:
+        mean = leg.aim.mean + self.shifts.get(leg.horizon, 0)
+        return (leg.near_aim(x) - x.new_tensor(mean)) / x.new_tensor(leg.aim.sd)
 
     def _other_costs(self, z: Tensor) -> Tensor:
         """Map copies of a trajectory (c, N + 1, d + m) to their costs beside the effort."""
@@ -185,7 +196,8 @@ class Transcription:
         running = sum((rates[name] for name in rates if name != "effort"), 0 * flat[:, 0])
         final = objective.final(ends)
         if objective.miss_price:
-            final = final + objective.miss_price * self._miss(ends).square().sum(1)
+            missed = self._miss(objective.problem, t, ends)
+            final = final + objective.miss_price * missed.square().sum(1)
         return torch.cat([running.view(len(z), -1) * self._dt.T, final[:, None]], 1)
 
     def _simpson(self, first: Tensor, t: Tensor, z: Tensor, dt: Tensor) -> Tensor:
