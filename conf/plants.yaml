@@ -12,13 +12,14 @@ simulate:
   output: data/${name}
   workers: null
   batches: null
-  runs: 12
+  runs: null
   first_seed: 0
   dwell: null
 
 improve:
   rounds: null
-  runs: 12
+  runs: null
+  max_runs: null
   first_seed: 2000
   exploration: 0.04
   starts: 512

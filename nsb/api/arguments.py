@@ -84,7 +84,7 @@ def set_waypoints(call: Call, waypoints: Any, sd: Any, states: Names) -> dict[st
         return {}
     if not isinstance(waypoints, Mapping) or not all(isinstance(t, Real) for t in waypoints):
         raise ConfigError("waypoints must map times to distributions, as in {0.5: samples}.")
-    listed, clouds = [], {}
+    listed, clouds = [], dict[str, Cloud]()
     for index, (t, given) in enumerate(waypoints.items()):
         name, d = f"waypoints[{t:g}]", len(states)
         # With one state, a long vector can only be samples.

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from nsb.config.tree import lookup, under
 from nsb.data.table import Table
 from nsb.errors import ConfigError
 from nsb.jobs.train import train
+from nsb.plants.base import Plant
 from nsb.runs.folder import RunFolder
 from nsb.runs.given import Given
 from nsb.runs.solved import read_data
@@ -67,11 +68,21 @@ class Call:
         keys = asdict(validate(DataKeys, self["data"], "data"))
         return read_data(keys if path is None else keys | {"path": path})
 
-    def run(self, given: Given) -> Run:
+    def run(self, given: Given, plant: Plant | None = None) -> Run:
+        """Train, or with a `plant`, improve."""
         warn_of_idle(self.settings, self._typed, given.names)
         folder = self._folder
         place = RunFolder.temporary() if folder is None else RunFolder(Path(folder).absolute())
-        return Run(train(self.settings, place, given))
+        if plant is None:
+            return Run(train(self.settings, place, given))
+        from nsb.jobs.improve import improve  # Slow to import.
+
+        solved = improve(self.settings, place, given, plant)
+        if place.scratch:
+            own = RunFolder.temporary()
+            solved.folder.copy_to(own.path, False)
+            solved = replace(solved, folder=own)
+        return Run(solved)
 
     def _note(self, name: str, keys: Mapping[str, Any]) -> None:
         for key, value in keys.items():

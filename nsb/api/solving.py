@@ -1,6 +1,7 @@
 """`nsb.solve`, which turns its arguments into the settings of the main job."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from torch.distributions import Distribution
 from nsb.api.arguments import box_keys, read_end, set_end, set_waypoints, width_of
 from nsb.api.isolation import isolated
 from nsb.api.job import Call, Folder, listed, without_none
+from nsb.api.plants import is_plant, opened
 from nsb.api.run import Run
 from nsb.config.problem import has_target, numbered
 from nsb.config.sizes import check_columns
@@ -62,6 +64,7 @@ def solve(
     domain: Box | None = None,
     states: Sequence[str] | None = None,
     controls: Sequence[str] | None = None,
+    max_runs: int | None = None,
     seed: int | None = None,
     folder: Folder | None = None,
     config: Mapping[str, Any] | None = None,
@@ -72,6 +75,10 @@ def solve(
     Known dynamics need a horizon, a start with its width, and a target, a region or a cost. Learned
     dynamics need only the target or the region, since the rest defaults to the data's.
     `config={"experiment": "bcc"}` supplies everything.
+
+    Given a plant, it does what `python -m nsb.improve` does: it makes data, learns, solves and
+    tries the policy on the plant, in rounds. That needs the horizon and the control interval, and
+    bounds unless the plant has its own. The result is the run in the folder's `final/`.
 
     - **A function** takes torch tensors t (n,), x (n, d) and u (n, m), and uses torch operations.
       Each row is a state of its own. A function that mixes rows, or is random, is refused.
@@ -84,8 +91,10 @@ def solve(
       side at its default.
 
     Args:
-        dynamics: The drift f, (n, d); an object with the methods `drift` and `noise`; or a run with
-            a learned model, from `learn` or `load_run`. None of that run's problem is taken.
+        dynamics: The drift f, (n, d); an object with the methods `drift` and `noise`; a run with
+            a learned model, from `learn` or `load_run`, of whose problem nothing is taken; or a
+            plant, as `Run.evaluate` takes it. A plant is closed at the end. Given its class, nsb
+            also closes it during each fit, and then builds another.
         noise: g, beside a drift: a number, one for each state, a (d, p) matrix, or a function that
             returns the diagonal (n, d) or the matrix (n, d, p). For dx = f dt + σ dw, it is σ/√2.
         horizon: The deadline.
@@ -123,6 +132,7 @@ def solve(
         states: The states' names. The default is x1, x2 and so on.
         controls: The controls' names. Unless they are named or `bounds` lists them, there are as
             many controls as states.
+        max_runs: The most runs of a plant that may be spent, at least 8.
         seed: Fixes the weights and all noise.
         folder: Where to keep the run. The same call with the same folder resumes it. With none, the
             run lasts as long as the result, unless you `save` it.
@@ -143,6 +153,7 @@ def solve(
         "controls": {"data.control": listed("control", controls)},
         "probability": {f"problem.{box}.probability": probability for box in ("target", "limits")},
         "seed": {"seed": seed},
+        "max_runs": {"improve.max_runs": max_runs},
     }
     initial = read_end("initial", initial, initial_weights is not None)
     target = read_end("target", target, target_weights is not None)
@@ -156,36 +167,40 @@ def solve(
     call = Call(folder, implied, arguments, config)
     if dynamics is None and call["dynamics._target_"] is None and call["data.path"] is None:
         raise ConfigError("dynamics must be given: a drift and its noise, or what nsb.learn gave.")
-    table = given.table or call.read_data()
-    states, controls = _names(call, table, (initial, target), initial_sd, bounds)
-
-    ends = {
-        "initial": (initial, initial_sd, initial_weights),
-        "target": (target, target_sd, target_weights),
-    }
-    samples = {name: set_end(call, name, *end, states, table is None) for name, end in ends.items()}
-    samples |= set_waypoints(call, waypoints, target_sd, states)
-    for name, box in {"region": region, "limits": limits, "domain": domain}.items():
-        call.add(name, box_keys(name, None if name in functions else box, states))
-    call.add("bounds", box_keys("bounds", bounds, controls))
-    if samples["target"] is None and not (set(functions) - {"limits"} or has_target(call.settings)):
-        raise ConfigError(
-            "Say where to end: give a target and its target_sd, or a region, or a cost."
-        )
-
-    if dynamics is not None and not isinstance(dynamics, Run):
-        given = replace(given, dynamics=as_dynamics(dynamics, noise, len(states)))
-    elif noise is not None:
+    if not (on_plant := is_plant(dynamics)) and max_runs is not None:
+        raise ConfigError("max_runs goes only with a plant.")
+    if noise is not None and (on_plant or dynamics is None or isinstance(dynamics, Run)):
         raise ConfigError("noise goes only with a drift function.")
-    return call.run(replace(given, table=table, samples=without_none(samples)))
+
+    with opened(dynamics, call) if on_plant else nullcontext() as plant:
+        table = None if plant else given.table or call.read_data()
+        states, controls = _names(call, table, (initial, target), initial_sd, bounds, on_plant)
+        ends = {
+            "initial": (initial, initial_sd, initial_weights),
+            "target": (target, target_sd, target_weights),
+        }
+        known = table is None and plant is None
+        samples = {name: set_end(call, name, *end, states, known) for name, end in ends.items()}
+        samples |= set_waypoints(call, waypoints, target_sd, states)
+        for name, box in {"region": region, "limits": limits, "domain": domain}.items():
+            call.add(name, box_keys(name, None if name in functions else box, states))
+        call.add("bounds", box_keys("bounds", bounds, controls))
+        aimed = set(functions) - {"limits"} or has_target(call.settings)
+        if samples["target"] is None and not (aimed or (plant and plant.structure)):
+            raise ConfigError(
+                "Say where to end: give a target and its target_sd, or a region, or a cost."
+            )
+        if not (dynamics is None or on_plant or isinstance(dynamics, Run)):
+            given = replace(given, dynamics=as_dynamics(dynamics, noise, len(states)))
+        return call.run(replace(given, table=table, samples=without_none(samples)), plant)
 
 
 def _names(
-    call: Call, table: Table | None, ends: tuple[Any, ...], sd: Any, bounds: Any
+    call: Call, table: Table | None, ends: tuple[Any, ...], sd: Any, bounds: Any, on_plant: bool
 ) -> tuple[Sequence[str], Sequence[str]]:
     """Return the names of the states and of the controls, from the data or else from the sizes."""
+    fixed = call["problem.parameters"] if isinstance(call["problem.parameters"], dict) else ()
     if table is not None:
-        fixed = call["problem.parameters"] if isinstance(call["problem.parameters"], dict) else ()
         return table.state_names, [name for name in table.control_names if name not in fixed]
     d = width_of(*ends, call["problem.initial.mean"], call["problem.domain.low"], sd) or 1
     sides = bounds if isinstance(bounds, tuple | list) else ()
@@ -193,7 +208,10 @@ def _names(
     if m and not call["data.control"]:
         call.settings["data"]["control"] = numbered("u", m)
     states = call["data.state"] or numbered("x", d)
-    controls = call["data.control"] or numbered("u", len(states))
+    controls = call["data.control"] or numbered("u", 1 if on_plant else len(states))
+    if on_plant:
+        call.settings["data"]["control"] = controls
+        controls = [name for name in controls if name not in fixed]
     check_columns(len(states), len(controls))
     return [*map(str, states)], [*map(str, controls)]
 

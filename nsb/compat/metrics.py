@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from nsb.evaluation.verdict import on_plant
+from nsb.evaluation.verdict import in_region_range, on_plant
 
 
 def current_metrics(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -19,4 +19,5 @@ def current_metrics(stored: Mapping[str, Any]) -> dict[str, Any]:
     }
     plant = on_plant(stored)
     verdict = stored["verdict"] | {"plant": plant and asdict(plant)}
-    return {**stored, "closed_loop": cost | loop, "verdict": verdict}
+    plausible = {"in_region_range": in_region_range(stored)}
+    return {**stored, "closed_loop": cost | loop | plausible, "verdict": verdict}

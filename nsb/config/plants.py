@@ -9,6 +9,8 @@ from nsb.config.kinds import Count, Node, NotNegative, Positive, Seed
 
 Workers = Count | Annotated[str, Field(pattern=r"^\S+:\d+$")] | None
 """A number of local processes, or the address of a Dask scheduler."""
+USUAL_RUNS = 12
+"""In a batch whose size is open. `nsb.improve` makes more if they are cheap."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class SimulateKeys:
     output: str
     workers: Workers
     batches: list[str] | None
-    runs: Count
+    runs: Count | None
     first_seed: Seed
     dwell: tuple[Positive, Positive] | None
 
@@ -61,11 +63,12 @@ class SimulateKeys:
 @dataclass(frozen=True)
 class ImproveKeys:
     rounds: Count | None
-    runs: Count
+    runs: Count | None
     first_seed: Seed
     exploration: NotNegative
     starts: Annotated[int, Field(ge=0)]
     search: Annotated[int, Field(ge=0)] | None
+    max_runs: Annotated[int, Field(ge=8)] | None = None
 
 
 @dataclass(frozen=True)

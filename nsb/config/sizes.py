@@ -25,7 +25,7 @@ MOST = {
         for k in ("epochs", "steps")
     },
     **{f"grid.{key}": 2**20 for key in ("levels", "steps", "sweeps")},
-    **{f"improve.{key}": 10**6 for key in ("rounds", "runs", "starts", "search")},
+    **{f"improve.{key}": 10**6 for key in ("rounds", "runs", "max_runs", "starts", "search")},
     "simulate.runs": 10**6,
 }
 _NETWORKS = {

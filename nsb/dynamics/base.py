@@ -64,6 +64,11 @@ class Dynamics(ABC):
         return None
 
     @property
+    def members(self) -> list["Dynamics"]:
+        """The separate fits of which a learned model is the mean."""
+        return []
+
+    @property
     def constants(self) -> int:
         """How many columns at the end of x are parameters, which never move."""
         return 0

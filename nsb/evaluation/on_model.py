@@ -40,6 +40,7 @@ class ClosedLoop:
         distrust: The sum of those that come from `caution`.
         improvement: What a better policy would save, if its solver has evidence of that.
         in_region: The share of paths that end in the region, if there is one.
+        model_range: On a learned model, the `yield_range` around that share.
         in_limits: The share that never leave the limits, if there are any.
         terminal_w2: Between the end and the target, in the user's units, sampling floor included.
         scaled_w2: The same with each state in the target's standard deviation, and no floor.
@@ -82,6 +83,7 @@ class ClosedLoop:
     saturated: float
     yields: dict[str, list[float]]
     worst_corner: float | None
+    model_range: list[float] | None = None
 
 
 def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> ClosedLoop:

@@ -99,9 +99,12 @@ def summarise(
     )
 
 
-def wilson(successes: int, runs: int) -> list[float]:
-    interval = stats.binomtest(successes, runs).proportion_ci(method="wilson")
-    return [float(interval.low), float(interval.high)]
+def wilson(successes: float, runs: float) -> list[float]:
+    """Return the 95% interval of a share. The counts need not be whole."""
+    square = stats.norm.isf(_LEVEL) ** 2
+    half = (square * (successes * (runs - successes) / runs + square / 4)) ** 0.5
+    ends = (successes + square / 2 + np.array([-half, half])) / (runs + square)
+    return [float(end) for end in ends.round(12).clip(0, 1)]
 
 
 def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[str]:

@@ -149,8 +149,23 @@ def on_plant(metrics: Mapping[str, Any]) -> OnPlant | None:
         tests.append((round(result["in_limits"] * runs), verdict["limits"]["probability"]))
     if not tests:
         return OnPlant(runs, None, None, False)
-    shown = all(asked and wilson(count, runs)[0] >= asked - _SHORT for count, asked in tests)
+    shown = all(shows(count, runs, asked) for count, asked in tests)
     return OnPlant(runs, tests[0][0], wilson(tests[0][0], runs), shown and not entry.get("missed"))
+
+
+def in_region_range(metrics: Mapping[str, Any]) -> list[float] | None:
+    """Return a learned model's plausible yields. The policy's own runs on a plant overrule it."""
+    found: list[float] | None = metrics["closed_loop"].get("model_range")
+    if not metrics.get("dynamics") or (name := judging_plant(metrics)) is None:
+        return found
+    result = metrics["plants"][name]["results"]["policy"]
+    runs, share = len(result["seeds"]), result.get("in_region")
+    return found if share is None else wilson(share * runs, runs)
+
+
+def shows(successes: int, runs: int, asked: float | None) -> bool:
+    """Tell whether these runs rule out a yield that is `_SHORT` of the asked one."""
+    return asked is not None and wilson(successes, runs)[0] >= asked - _SHORT
 
 
 def enough(asked: float, paths: int) -> float:

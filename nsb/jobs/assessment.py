@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from nsb.compat.metrics import current_metrics
 from nsb.evaluation.lookup import tabulate
 from nsb.evaluation.on_model import assess
+from nsb.evaluation.plausible import yield_range
 from nsb.evaluation.verdict import judge
 from nsb.report.board import record_run
 from nsb.report.headline import headline
@@ -30,9 +31,20 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
     policy = tabulate(problem, solution.policy, nodes) if nodes else solution.policy
     task = solved.task()
     loop = assess(task, solution, task.simulate(policy, paths, seed + FRESH), seed)
+    if task.dynamics.learned and loop.in_region is not None:
+        few = max(paths // 20, 32)
+        found = yield_range(problem, solved.dynamics, policy, loop.in_region, _runs(solved), few)
+        loop = replace(loop, model_range=found)
     verdict = judge(task.objective, loop, folder.metrics()["bridge"], keys)
     judged = current_metrics(folder.metrics() | {"closed_loop": asdict(loop), "verdict": verdict})
     folder.record(closed_loop=judged["closed_loop"], verdict=judged["verdict"])
+
+
+def _runs(solved: Solved) -> float:
+    """Return the data's length in horizons. Earlier releases stored only its number of runs."""
+    learned = solved.folder.metrics()["dynamics"]
+    runs = sum(learned.get("trajectories", {}).values())
+    return float(learned["duration"] / solved.problem.horizon if "duration" in learned else runs)
 
 
 def announce(folder: RunFolder) -> dict[str, float]:

@@ -227,4 +227,5 @@ def _record(solved: Solved, name: str, entry: Mapping[str, Any] | None) -> None:
         }
         plants[name] = {**entry, "target": target}
     metrics = current_metrics(solved.folder.metrics() | {"plants": plants})
-    solved.folder.record(**{key: metrics[key] for key in ("plants", "verdict") if key in metrics})
+    changed = "plants", "closed_loop", "verdict"
+    solved.folder.record(**{key: metrics[key] for key in changed if key in metrics})

@@ -1,6 +1,9 @@
 """Learning from the plant: solve, run the policy on it, add those runs to the data, and repeat."""
 
 import logging
+import warnings
+from dataclasses import dataclass, replace
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +15,20 @@ from nsb.data.readers.read import recorded_seeds
 from nsb.data.record import read_record
 from nsb.errors import ConfigError
 from nsb.evaluation.on_plant import as_rollout, stalled
-from nsb.jobs import train
+from nsb.evaluation.verdict import shows
+from nsb.jobs.allowance import Allowance
 from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.comparison import Trial, compare_on_plant
-from nsb.jobs.plants import chosen_plant, complete
+from nsb.jobs.first_data import Settings, with_data, with_first_data, with_starts
+from nsb.jobs.plants import chosen_plant
 from nsb.jobs.search import Search
-from nsb.jobs.simulate import excite
-from nsb.jobs.starts import sample_starts, scattered
+from nsb.jobs.train import train
 from nsb.plants.base import Plant
 from nsb.problem.problem import Problem
+from nsb.report.headline import headline
 from nsb.report.page import write_report
 from nsb.report.plant_text import on_plants
-from nsb.runs.folder import RunFolder
+from nsb.runs.folder import RunFolder, unused
 from nsb.runs.given import Given
 from nsb.runs.solved import Solved, read_data
 
@@ -31,91 +36,190 @@ log = logging.getLogger(__name__)
 
 _MOST_ROUNDS = 3
 
-Settings = dict[str, Any]
+
+@dataclass(frozen=True)
+class _Round:
+    """A fit, and how its policy did on the plant.
+
+    Attributes:
+        share: The yield as a share of the asked one, up to 1. The limits count too.
+        lag: See `_lag`.
+    """
+
+    solved: Solved
+    share: float
+    missed: bool
+    confirmed: bool
+    lag: float
+
+    @property
+    def rank(self) -> tuple[float, bool]:
+        return self.share, not self.missed
 
 
 def run(settings: Settings, path: Path) -> dict[str, float]:
-    config = validate(Config, settings, "")
+    """The command: improve, and print the verdict."""
+    return announce(improve(settings, RunFolder(path), Given()).folder)
+
+
+def improve(
+    settings: Settings, folder: RunFolder, given: Given, plant: Plant | None = None
+) -> Solved:
+    """Return the run in the folder's final/. Without a `plant`, the settings name one."""
+    config, path = validate(Config, settings, ""), folder.path
     check_sizes(settings)
     if config.dynamics.get("_target_") is not None:
         raise ConfigError("dynamics._target_: improving refits a learned model, so leave it unset.")
-    with RunFolder(path).lock():
-        with chosen_plant(settings) as plant:
-            settings = _posed(settings, has_target(settings), plant, path)
+    aimed = has_target(settings) or bool(given.names - {"initial", "limits", "fit"})
+    if limited := "limits" in given.functions:
+        warnings.warn("Random steps do not keep problem.limits.", stacklevel=2)
+    with folder.lock():
+        allowance = Allowance(path, config.improve.max_runs)
+        with plant or chosen_plant(settings) as plant:
+            settings = with_first_data(settings, aimed, plant, path, allowance)
             config = validate(Config, settings, "")
-            search = Search(plant, config, path)
-            settings = _with_data(settings, path=search.until_found(settings["data"]["path"]))
-            settings = _with_starts(settings, plant, config.improve.starts, path)
-        keys, earlier, lags = config.improve, None, [0.0]
-        for index in range(keys.rounds or _MOST_ROUNDS):
-            log.info("Round %d", index + 1)
-            folder, stages = RunFolder(path / f"round-{index + 1}"), ["dynamics", "bridge"]
-            settings = _with_delay(settings, config, lags, folder)
-            solved = train.train(settings | {"stages": stages}, folder, Given(), earlier)
-            announce(folder)
-            first = keys.first_seed + index * keys.runs
-            entry = _try_out(solved, plant, range(first, first + keys.runs), config)
-            result = entry["results"]["policy"]
-            runs = folder / "plants" / plant.name / "policy"
-            sources = [*settings["data"]["path"], str(runs)]
-            lags.append(_lag(solved.problem, entry, runs))
-            if result["successes"] is not None and result["successes"] < keys.runs / 2:
-                sources = search.once_more(sources)
-            settings, earlier = _with_data(settings, path=sources), folder.path
-            every = result["successes"] in (None, keys.runs) and result["in_limits"] in (None, 1)
-            if every and not entry["missed"] and keys.rounds is None:
-                break
+            search = Search(plant, config, path, allowance.part(1 / 3), limited)
+            settings = with_data(settings, path=search.until_found(settings["data"]["path"]))
+            allowance.spent += search.runs
+            if "initial" not in given.samples:
+                settings = with_starts(settings, plant, config.improve.starts, path)
+        rounds = _Rounds(settings, config, folder, given, plant, allowance)
+        while rounds.go_on():
+            if rounds.another().share < 0.5 and allowance.part(1 / 2) >= search.batch:
+                before, sources = search.runs, rounds.settings["data"]["path"]
+                rounds.settings = with_data(rounds.settings, path=search.once_more(sources))
+                allowance.spent += search.runs - before
+        return rounds.conclude()
+
+
+class _Rounds:
+    """Each step depends only on those before it, so a repeated command resumes."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        config: Config,
+        folder: RunFolder,
+        given: Given,
+        plant: Plant,
+        allowance: Allowance,
+    ) -> None:
+        self.settings, self._config, self._given = settings, config, given
+        self._folder, self._plant, self._allowance = folder, plant, allowance
+        self._done: list[_Round] = []
+        self._seed = config.improve.first_seed
+
+    def go_on(self) -> bool:
+        """Stop once the yield is confirmed, or is fair and no longer rises."""
+        done, asked = self._done, self._config.improve.rounds
+        if self._allowance.part(1 / 3) < 2:
+            return False
+        if asked:
+            return len(done) < asked
+        if self._next.path.exists() and len(done) < _MOST_ROUNDS:
+            return True
+        if (self._folder / "final").exists() or len(done) == _MOST_ROUNDS:
+            return False
+        level = len(done) > 1 and 0.5 <= done[-1].share <= max(each.share for each in done[:-1])
+        return not (done and (done[-1].confirmed or level))
+
+    def another(self) -> _Round:
+        self._allowance.report((self._config.improve.rounds or _MOST_ROUNDS) + 1 - len(self._done))
+        log.info("Round %d", len(self._done) + 1)
+        solved = self._fit(self._next)
+        found = self._try_out(solved, 1 / 3, self._config.improve.exploration)
+        runs = solved.folder / "plants" / self._plant.name / "policy"
+        self.settings = with_data(self.settings, path=[*self.settings["data"]["path"], str(runs)])
+        self._done.append(found)
+        return found
+
+    def conclude(self) -> Solved:
+        """Fit all the data, and try that policy. If a round's did better, final/ becomes its copy.
+
+        That one gets fresh runs too, since those by which it was chosen flatter it.
+        """
+        self._allowance.report(1)
         log.info("Refitting on all the data")
-        final = RunFolder(path / "final")
-        return train.run(_with_delay(settings, config, lags, final), final.path, earlier)
+        final, aside = self._place("final"), self._place("last-fit")
+        solved = self._fit(aside if aside.path.exists() else final, self._config.stages)
+        if not solved.folder.done("bridge"):
+            return solved
+        last = self._try_out(solved, 2 / 3)
+        best = max([last, *self._done[::-1]], key=lambda each: each.rank)
+        if best is last and not aside.path.exists():
+            return solved
+        log.info("The policy of %s did best, so it is the final one.", best.solved.folder.path.name)
+        if not aside.path.exists():
+            final.path.rename(aside.path)
+        source = aside if best is last else best.solved.folder
+        if final.path.exists() and _policy(final) != _policy(source):
+            final.path.rename(unused(self._folder.path, "earlier"))
+        if not final.path.exists():
+            source.copy_to(final.path, False)
+        solved = Solved(final, True, best.solved.given)
+        if best is not last and self._allowance.part(1):
+            self._try_out(solved, 1, name="chosen")
+        return solved
+
+    @property
+    def _next(self) -> RunFolder:
+        return self._place(f"round-{len(self._done) + 1}")
+
+    def _place(self, name: str) -> RunFolder:
+        return RunFolder(self._folder / name, self._folder.scratch)
+
+    def _fit(self, folder: RunFolder, stages: Any = ("dynamics", "bridge")) -> Solved:
+        """The policy is judged on its model only once it has been on the plant."""
+        lags, given = [0.0, *(each.lag for each in self._done)], self._given
+        self.settings = _with_delay(self.settings, self._config, lags, folder)
+        if folder.scratch:  # The runs' own files go with the folder.
+            given = replace(given, table=read_data(self.settings["data"]))
+        earlier = self._done[-1].solved.folder.path if self._done else None
+        stages = [stage for stage in stages if stage != "evaluate"]
+        solved = train(self.settings | {"stages": stages}, folder, given, earlier)
+        self._allowance.fit_seconds = headline(folder.metrics()).get("seconds", 0.0)
+        return solved
+
+    def _try_out(
+        self, solved: Solved, share: float, exploration: float = 0.0, name: str | None = None
+    ) -> _Round:
+        """Spend up to a `share` of the runs that are left. A verdict takes no seed of the data."""
+        folder, config, plant, problem = solved.folder, self._config, self._plant, solved.problem
+        closing = not folder.path.name.startswith("round")
+        used = set(recorded_seeds(self.settings["data"]["path"]) if closing else ())
+
+        def make(runs: int) -> dict[str, Any]:
+            seeds = [*islice((seed for seed in count(self._seed) if seed not in used), runs)]
+            workers, tolerance = config.simulate.workers, config.evaluate.tolerance
+            with plant:
+                trial = Trial(seeds, workers, tolerance, False, exploration)
+                return compare_on_plant(solved, plant, trial)
+
+        files, name = folder / "plants" / plant.name / "policy", name or folder.path.name
+        with folder.lock():
+            name = "final" if name == "last-fit" else name
+            entry = self._allowance.spend(name, config.improve.runs, share, files, make)
+            if "evaluate" in config.stages:
+                if not folder.done("evaluate"):
+                    judge_on_model(solved, config.evaluate.paths, config.seed)
+                if closing or folder.lacks_report:
+                    write_report(solved)
+        for line in on_plants(folder.metrics()):
+            log.info("%s", line)
+        result, missed = entry["results"]["policy"], bool(entry["missed"])
+        self._seed, runs = result["seeds"][-1] + 1, result["runs"]
+        tests = []
+        if result["successes"] is not None:
+            tests.append((result["successes"], config.problem.target.probability))
+        if problem.limits is not None:
+            tests.append((round(result["in_limits"] * runs), problem.limits.probability))
+        share = min((min(passed / runs / asked, 1) for passed, asked in tests), default=1.0)
+        confirmed = not missed and all(shows(passed, runs, asked) for passed, asked in tests)
+        return _Round(solved, share, missed, confirmed, _lag(problem, entry, files))
 
 
-def _posed(settings: Settings, aimed: bool, plant: Plant, path: Path) -> Settings:
-    """Return the settings with data, states and a target. With no data, the plant makes the first.
-
-    If the problem is not `aimed` at a target, it is to end in the plant's crystal structure.
-    """
-    structure, states = None if aimed else plant.structure, settings["data"]["state"]
-    if not aimed and structure is None:
-        raise ConfigError(
-            "problem.target.mean or problem.target.region must be set. For a simulation script, "
-            "plant.crystal.structure will do."
-        )
-    if structure and states and structure not in states:
-        settings = _with_data(settings, state=(states := [*states, structure]))
-    settings = complete(settings, plant)
-    if (given := settings["data"]["path"]) is None:
-        sources = [str(path / "first-runs")]
-        record, *_ = excite(plant, validate(Config, settings, ""), path / "first-runs")
-        states = states or plant.default_states(record)
-    else:
-        sources = [given] if isinstance(given, str) else given
-        states = states or list(plant.state_names) or _recorded_states(plant, Path(sources[0]))
-    settings = _with_data(settings, path=sources, state=states)
-    if structure is None:
-        return settings
-    if not states:
-        raise ConfigError("data.state must be set, unless the data are the plant's own runs.")
-    region = {"low": [plant.fraction if name == structure else None for name in states]}
-    return _with_problem(settings, "target", region=region | {"high": None})
-
-
-def _recorded_states(plant: Plant, source: Path) -> list[str] | None:
-    files = [file for file in [source, *sorted(source.glob("*.npz"))] if file.is_file()][:1]
-    return plant.default_states(read_record(*files)) if recorded_seeds(files) else None
-
-
-def _with_starts(settings: Settings, plant: Plant, most: int, path: Path) -> Settings:
-    """Fill an open `problem.initial` with the plant's own starts, if its runs show a need."""
-    initial, file = settings["problem"]["initial"], path / "starts.npy"
-    if not most or any(value is not None for value in initial.values()):
-        return settings
-    # Once a round is begun, its problem must stay as it is.
-    if not (path / "round-1").exists() and recorded_seeds(settings["data"]["path"]):
-        table = read_data(settings["data"])
-        if table and scattered(table) and not file.exists():
-            sample_starts(plant, table, most, file)
-    return _with_problem(settings, "initial", samples=str(file)) if file.exists() else settings
+def _policy(folder: RunFolder) -> bytes:
+    return (folder / "solution.ckpt").read_bytes()
 
 
 def _lag(problem: Problem, entry: dict[str, Any], runs: Path) -> float:
@@ -138,27 +242,3 @@ def _with_delay(settings: Settings, asked: Config, lags: list[float], fit: RunFo
         return settings
     log.info("The plant stalls more often than the model, so caution.delay is now %g.", lags[-1])
     return settings | {"caution": settings["caution"] | {"delay": lags[-1]}}
-
-
-def _with_data(settings: Settings, **keys: Any) -> Settings:
-    return settings | {"data": settings["data"] | keys}
-
-
-def _with_problem(settings: Settings, section: str, **keys: Any) -> Settings:
-    problem = settings["problem"]
-    return settings | {"problem": problem | {section: problem[section] | keys}}
-
-
-def _try_out(solved: Solved, plant: Plant, seeds: range, config: Config) -> dict[str, Any]:
-    """Run a round's policy on the plant, and return the plant's entry in the metrics."""
-    folder, keys = solved.folder, config.evaluate
-    trial = Trial(seeds, config.simulate.workers, keys.tolerance, False, config.improve.exploration)
-    with folder.lock():
-        with plant:
-            entry = compare_on_plant(solved, plant, trial)
-        if "evaluate" in config.stages and not folder.done("evaluate"):
-            judge_on_model(solved, keys.paths, config.seed)
-            write_report(solved)
-    for line in on_plants(folder.metrics()):
-        log.info("%s", line)
-    return entry

@@ -59,6 +59,7 @@ def learn_stage(
         "state_names": table.state_names,
         "control_names": table.control_names,
         "trajectories": {name: len(part) for name, part in vars(split).items()},
+        "duration": float(sum(t[-1] - t[0] for t in table.t)),
         "seeds": recorded_seeds(config.data.path or []),
         "validation_loss": learner.best_score,
         "last_epoch": learner.history[-1],

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nsb.config.plants import USUAL_RUNS
 from nsb.config.problem import given_domain
 from nsb.config.schema import Config, DomainKeys
 from nsb.data.readers.read import recorded_seeds
@@ -31,14 +32,21 @@ class Search:
     """Batches of exploring runs, in the folders search-1, search-2, ... of `folder`.
 
     Each batch depends only on the data before it, so a repeated command resumes.
+
+    Attributes:
+        most: Runs that may be spent, whatever `improve.search` says.
+        limited: Whether the problem has limits, which such runs would not keep.
+        runs: Those spent so far.
     """
 
     plant: Plant
     config: Config
     folder: Path
+    most: int = 10**9
+    limited: bool = False
+    runs: int = field(default=0, init=False)
     _frontier: Frontier | None = field(default=None, init=False)
     _batches: int = field(default=0, init=False)
-    _runs: int = field(default=0, init=False)
 
     def until_found(self, sources: list[str]) -> list[str]:
         """Return the data's `sources`, with batches added until a few runs reach the region."""
@@ -51,7 +59,7 @@ class Search:
         region = given_domain(DomainKeys(box.low, box.high), len(table.state_names))
         if (frontier := Frontier.of(region, table)) is None:
             return sources
-        if has_limits(self.config):
+        if self.limited or has_limits(self.config):
             warnings.warn(
                 "No run in the data reaches the region. nsb does not search for it, because "
                 "those runs would not keep problem.limits.",
@@ -70,8 +78,8 @@ class Search:
         """Return the `sources` with one more batch, if a search was needed and has runs left."""
         if self._frontier is None or not self._left:
             return sources
-        config, size = self.config, min(max(self.config.improve.runs // 2, 1), self._left)
-        self._batches, self._runs = self._batches + 1, self._runs + size
+        config, size = self.config, self.batch
+        self._batches, self.runs = self._batches + 1, self.runs + size
         campaign, steps = campaign_of(self.plant, config), random_steps(self.plant, config)
         horizon, output = float(campaign.times[-1]), self.folder / f"search-{self._batches}"
         table, used = self._read(sources), set(recorded_seeds(sources))
@@ -86,9 +94,18 @@ class Search:
         return [*sources, str(output)]
 
     @property
+    def batch(self) -> int:
+        """The number of runs in the next batch."""
+        return min(max(self._round // 2, 1), self._left)
+
+    @property
     def _left(self) -> int:
-        keys = self.config.improve
-        return (3 * keys.runs if keys.search is None else keys.search) - self._runs
+        asked = self.config.improve.search
+        return min(3 * self._round if asked is None else asked, self.most) - self.runs
+
+    @property
+    def _round(self) -> int:
+        return self.config.improve.runs or USUAL_RUNS
 
     def _read(self, sources: list[str]) -> Table:
         """Return the data, with the plant's controls in its own order."""

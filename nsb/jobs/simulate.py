@@ -9,6 +9,7 @@ import numpy as np
 
 from nsb.config.build import validate
 from nsb.config.options import build_parameters, restrict
+from nsb.config.plants import USUAL_RUNS
 from nsb.config.problem import control_set
 from nsb.config.schema import Config
 from nsb.data.record import Record
@@ -36,10 +37,12 @@ def run(settings: dict[str, Any], _: Path) -> dict[str, float]:
     return {"trajectories": len(records)} | ({} if passed is None else {"crystals": sum(passed)})
 
 
-def excite(plant: Plant, config: Config, output: Path) -> list[Record]:
-    """Run the plant's own batches, or else random steps, into the folder `output`."""
+def excite(plant: Plant, config: Config, output: Path, runs: int | None = None) -> list[Record]:
+    """Run the plant's own batches, or else random steps, into `output`. `runs` overrules both."""
     campaign, keys, episodes = campaign_of(plant, config), config.simulate, []
-    steps = Series(partial(random_steps, plant, config), keys.runs, keys.first_seed)
+    steps = Series(
+        partial(random_steps, plant, config), runs or keys.runs or USUAL_RUNS, keys.first_seed
+    )
     batches = plant.batches or {"steps": steps}
     for name in keys.batches or batches:
         if name not in batches:
@@ -49,7 +52,7 @@ def excite(plant: Plant, config: Config, output: Path) -> list[Record]:
         first, protocol = batch.first_seed, batch.protocol()
         seeds = range(first, first + (batch.count or 0))
         episodes += [Episode(protocol, seed, output / f"{name}-{seed:05}.npz") for seed in seeds]
-    return campaign.run(episodes)
+    return campaign.run(episodes[:runs])
 
 
 def campaign_of(plant: Plant, config: Config) -> Campaign:

@@ -55,9 +55,9 @@ log = logging.getLogger(__name__)
 _PATHS = 256
 
 
-def run(settings: dict[str, Any], path: Path, earlier: Path | None = None) -> dict[str, float]:
+def run(settings: dict[str, Any], path: Path) -> dict[str, float]:
     """The command: train, and print the verdict."""
-    return announce(train(settings, RunFolder(path), Given(), earlier).folder)
+    return announce(train(settings, RunFolder(path), Given()).folder)
 
 
 def train(

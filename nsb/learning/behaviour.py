@@ -49,7 +49,7 @@ class Behaviour(nn.Module):
 
     def fold(self) -> Callable[[Tensor, Tensor, Tensor], Tensor]:
         """Return the map from t (n,), y (n, d) and the last controls (n, m) to controls (n, m)."""
-        layers, centre = self.network.fold(self.whitening, self.size.diag()).lone(), self.centre
+        layers, centre = self.network.fold(self.whitening, self.size.diag()).member(0), self.centre
 
         def typical(t: Tensor, y: Tensor, before: Tensor) -> Tensor:
             inputs = torch.cat([y, t[:, None], before], 1) - centre

@@ -27,7 +27,7 @@ class Root:
         identity, rows = torch.eye(d).to(scale), scale[:, None].expand(d, d)
         diagonal = identity.flatten().diag()[:, :: d + 1] / _SPAN
         outward = torch.cat([rows.tril(-1).flatten().diag(), diagonal], 1)
-        layers = network.fold(inward, outward).lone()
+        layers = network.fold(inward, outward).member(0)
         ones = torch.cat([scale.diag().flatten(), 0 * scale]).to(layers.offset)
         return cls(layers._replace(offset=layers.offset + ones), d)
 

@@ -51,9 +51,9 @@ class Layers(NamedTuple):
                 rows.append(torch.bmm(self.hidden[0][1], row.mT))
             return outputs, (torch.stack(rows, 1) + self.bypass.mT[..., None]).movedim(3, 1)
 
-    def lone(self) -> "Layers":
-        hidden = [(bias[0], weight[0]) for bias, weight in self.hidden]
-        return Layers(hidden, self.offset[0], self.bypass[0], self.head[0])
+    def member(self, i: int | slice) -> "Layers":
+        hidden = [(bias[i], weight[i]) for bias, weight in self.hidden]
+        return Layers(hidden, self.offset[i], self.bypass[i], self.head[i])
 
 
 class Ensemble(nn.Module):

@@ -1,6 +1,6 @@
 """A controlled neural SDE: tanh networks for the drift, the diffusion and the observation noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -213,6 +213,11 @@ class NeuralSde(nn.Module, Dynamics):
     @property
     def step(self) -> float:
         return float(self.interval) / self.architecture.substeps
+
+    @property
+    def members(self) -> list[Dynamics]:
+        folded, count = self.fold(), self.architecture.members
+        return [replace(folded, drifts=folded.drifts.member(slice(i, i + 1))) for i in range(count)]
 
     @property
     def landmarks(self) -> np.ndarray:

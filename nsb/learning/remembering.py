@@ -53,5 +53,9 @@ class Remembering(torch.nn.Module, Dynamics):
     def landmarks(self) -> np.ndarray | None:
         return self.network.landmarks
 
+    @property
+    def members(self) -> list[Dynamics]:
+        return [Remembering(each, self.memory, self._periods) for each in self.network.members]
+
     def _parts(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         return x[:, : self.memory.states], torch.cat([u, x[:, self.memory.states :]], 1)

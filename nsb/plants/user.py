@@ -25,12 +25,15 @@ class UserPlant(Plant):
 
     `settings` stand for the system in its runs' records. By default they are those of its
     attributes that are named like its constructor's arguments.
+
+    Attributes:
+        lent: While it is set, `close` leaves the system open, since no other could be built.
     """
 
     def __init__(
         self, system: Any, build: Callable[[], Any], settings: Mapping[str, Any] | None = None
     ) -> None:
-        self._build, self._system = build, _adapt(system)
+        self._build, self._system, self.lent = build, _adapt(system), False
         system, kind = self._system, type(self._system).__name__
         gym = isinstance(system, Environment)
         self.name = re.sub(r"[^\w-]", "_", system.name if gym else kind)
@@ -54,7 +57,7 @@ class UserPlant(Plant):
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process builds a system of its own."""
-        return vars(self) | {"_system": None}
+        return vars(self) | {"_system": None, "lent": False}
 
     def identity(self) -> dict[str, Any]:
         return {"plant": self._settings}
@@ -136,6 +139,8 @@ class UserPlant(Plant):
         return {"truncated": True} if self._gym and self._system.truncated else {}, []
 
     def close(self) -> None:
+        if self.lent:
+            return
         system, self._system = self._system, None
         if callable(getattr(system, "close", None)):
             with self._blame("close"):

@@ -84,6 +84,9 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
     if asked := verdict.get("probability"):
         share = loop["in_region"]
         yield f"Region {outcome}: {share:.1%} of the paths end in it (asked: {asked:.1%})."
+        if loop.get("model_range") and not verdict["plant"]:
+            low, high = loop["model_range"]
+            yield f"The data leaves a real yield of {low:.0%} to {high:.0%} plausible."
     elif verdict.get("has_density", True):
         yield (
             f"Target {outcome}: the terminal distribution is {loop['miss']:.2f} sd from it "

@@ -246,8 +246,8 @@ class RunFolder:
             # Runs on a plant are still good as data, and the user may rely on an export or a
             # figure, so these are only set aside.
             for runs in list(self.path.glob("plants/*/policy")):
-                runs.rename(_unused(runs.parent, "earlier"))
-            aside = _unused(self.path, "earlier")
+                runs.rename(unused(runs.parent, "earlier"))
+            aside = unused(self.path, "earlier")
             for file in [*self.path.glob("export/policy.*"), *self.path.glob("figures/*.pdf")]:
                 (aside / file.parent.name).mkdir(parents=True, exist_ok=True)
                 file.rename(aside / file.relative_to(self.path))
@@ -269,7 +269,7 @@ def _fault(read: Callable[..., object]) -> DataError | None:
     return None
 
 
-def _unused(folder: Path, stem: str) -> Path:
+def unused(folder: Path, stem: str) -> Path:
     return next(path for n in count(1) if not (path := folder / f"{stem}-{n}").exists())
 
 

@@ -134,10 +134,12 @@ def _bounds(box: Region | None, state: int) -> list[float]:
 def _mark_task(axis: Any, problem: Problem, model: Rollout, state: int) -> None:
     """A limit that is further from the paths than their own range stays out of the frame."""
     end, turns = problem.horizon, whole_turns(problem, model)[state]
-    for t, density in {**problem.waypoints, end: problem.target}.items():
+    for when, density in {**problem.waypoints, end: problem.target}.items():
         if density is not None:
-            mean, sd = density.mean[state] + turns * (t == end), density.sd[state]
-            axis.errorbar(t, mean, 2 * sd, fmt="o", color=TARGET, capsize=3, label="target ± 2 sd")
+            mean, sd = density.mean[state] + turns * (when == end), density.sd[state]
+            axis.errorbar(
+                when, mean, 2 * sd, fmt="o", color=TARGET, capsize=3, label="target ± 2 sd"
+            )
     for bound in _bounds(problem.region, state):
         axis.plot(
             [0.8 * end, end], [bound + turns] * 2, color=TARGET, ls="--", lw=1, label="region"

@@ -141,10 +141,11 @@ class Steering:
             chance.allowance = float(np.clip(ratio, 0.003, 3))
         shifts, unit = dict(problem.shifts), self._unit[: posed.states]
         for marginal in self._marginals:
-            ends, aim, t = marginal.leg.ends(rollout), marginal.leg.aim, marginal.leg.horizon
+            ends, aim, when = marginal.leg.ends(rollout), marginal.leg.aim, marginal.leg.horizon
             low, high = np.quantile(ends, [0.001, 0.999], 0)
             ends, inward = ends.clip(low, high), np.linalg.inv(np.linalg.cholesky(aim.cov))
-            shifts[t] = shifts.get(t, 0) - ((ends.mean(0) - aim.mean) / aim.sd).clip(-3, 3) * aim.sd
+            shift = ((ends.mean(0) - aim.mean) / aim.sd).clip(-3, 3) * aim.sd
+            shifts[when] = shifts.get(when, 0) - shift
             ratio = inward @ np.atleast_2d(np.cov(ends.T)) @ inward.T
             change = np.linalg.solve(inward, power(ratio, -0.5, (0.25, 4)) @ inward)
             change = change * unit / unit[:, None]
