@@ -44,7 +44,7 @@ crystal: bcc
 # BUDGET=paper trains as long as the paper does, and BUDGET=smoke only checks that everything runs.
 BUDGET ?= short
 STUDY ?= outputs/paper/$(BUDGET)
-KEYS_short := +experiment=paper learning.budget.epochs=25 solver.budget.epochs=20 solver.budget.steps=500
+KEYS_short := +experiment=paper learning.budget.epochs=12 solver.budget.epochs=8 solver.budget.steps=500
 KEYS_paper := +experiment=paper
 KEYS_smoke := +experiment=paper +debug=smoke
 KEYS = $(or $(KEYS_$(BUDGET)),$(error BUDGET must be short, paper or smoke))
@@ -65,7 +65,7 @@ paper-bridge: setup
 # Refreshes the notebooks' stored outputs and the manual's pictures.
 docs: bcc
 	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py notebooks
-	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py bridge
+	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py gallery
 	OMP_NUM_THREADS=1 $(BIN)/python docs/refresh.py sweep
 	$(MAKE) crystal
 	$(BIN)/python docs/refresh.py pictures $(RUN)

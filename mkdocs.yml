@@ -43,6 +43,7 @@ plugins:
 nav:
   - Home: index.md
   - start.md
+  - gallery.md
   - Tutorials:
       - A log: tutorial-log.md
       - Your own dynamics: tutorial-dynamics.md

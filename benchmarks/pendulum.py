@@ -32,7 +32,8 @@ def with_nsb(name, seed, *overrides):
     folder = OUTPUT / f"{name}-{seed}"
     # Each seed gets other runs of the plant too. A report on the model would change no policy.
     firsts = f"simulate.first_seed={100 * seed}", f"improve.first_seed={2000 + 100 * seed}"
-    keys = f"seed={seed}", *firsts, "stages=[dynamics,bridge]", f"hydra.run.dir={folder}"
+    keys = f"seed={seed}", *firsts, "improve.rounds=1", "improve.runs=12", "overwrite=true"
+    keys += "stages=[dynamics,bridge]", f"hydra.run.dir={folder}"
     measure("-m", "nsb.improve", "+experiment=pendulum", *keys, *overrides)
     for fit in [*sorted(folder.glob("round-*")), folder / "final"]:
         run = nsb.load_run(fit)

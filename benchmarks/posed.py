@@ -56,7 +56,7 @@ def waypoints(seed, noise=0.5, **options):
     }
 
 
-def moving_trap(seed, horizon=1.0, way=3.0):
+def moving_trap(seed, horizon=1.0, way=3.0, **options):
     """Schmiedl and Seifert's trap, in kT. The work is the heat plus the change of energy.
 
     The work of the policy's own protocol is exact, since the mean position obeys a linear equation.
@@ -73,6 +73,7 @@ def moving_trap(seed, horizon=1.0, way=3.0):
         effort_weight=0,
         feedback=False,
         seed=seed,
+        **options,
     )
     t, _, u = run.sample(2)
     mean, trap, work = 0.0, 0.0, 0.0

@@ -2,7 +2,7 @@
 
 refresh.py notebooks [NAME ...]    Run the notebooks, and store their outputs.
 refresh.py pictures RUN            Draw the manual's pictures from a run of `make crystal`.
-refresh.py bridge                  Draw the README's bridge.
+refresh.py gallery                 Run the scripts of gallery.md, which draw its pictures.
 refresh.py sweep                   Run the first sweep of sweeps.md, and store its plot.
 """
 
@@ -53,6 +53,13 @@ def pictures(path: str) -> None:
     print(f"Wrote crystal.png and policy.png in {DOCS}, from {len(files)} runs.")
 
 
+def gallery() -> None:
+    for script in re.findall(r"(?s)```python\n(.*?)```", (DOCS / "gallery.md").read_text("utf-8")):
+        subprocess.run(
+            [sys.executable, "-c", f"{script}print(run)"], cwd=DOCS / "gallery", check=True
+        )
+
+
 def sweep() -> None:
     command = (DOCS / "sweeps.md").read_text("utf-8").split("```")[1].replace("\\\n", " ")
     _, _, *arguments = shlex.split(command)
@@ -68,8 +75,8 @@ if __name__ == "__main__":
             notebooks(*names)
         case ["pictures", path]:
             pictures(path)
-        case ["bridge"]:
-            subprocess.run([sys.executable, "examples/moons.py"], cwd=DOCS, check=True)
+        case ["gallery"]:
+            gallery()
         case ["sweep"]:
             sweep()
         case _:

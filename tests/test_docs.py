@@ -59,7 +59,7 @@ def run_line(line, monkeypatch):
 @pytest.mark.parametrize("name", [name for name, blocks in BLOCKS.items() if blocks])
 def test_a_pages_commands_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "path", [str(ROOT / "docs" / "examples"), *sys.path])
     (tmp_path / "data").mkdir()
     shutil.copy(ROOT / "data" / "heaters.csv", "data")
     shrink_library(monkeypatch)
@@ -74,6 +74,13 @@ def test_a_pages_commands_run(name, tmp_path, monkeypatch):
 
 def test_the_first_example_is_short():
     assert len(BLOCKS["README.md"][0][1].splitlines()) <= 20
+
+
+def test_the_gallerys_scripts_are_short_and_need_no_config():
+    assert len(BLOCKS["gallery.md"]) == 6
+    for _, script in BLOCKS["gallery.md"]:
+        assert len(script.splitlines()) <= 30
+        assert "config" not in script
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class Allowance:
-    """A batch whose size is open takes about as long as a fit, unless `USUAL_RUNS` take longer.
+    """A batch whose size is open takes about as long as two fits, unless `USUAL_RUNS` take longer.
 
     Times differ from one command to the next, so the folder keeps each size once it is chosen.
 
@@ -36,7 +36,7 @@ class Allowance:
             folder / "improve.json",
             most,
             0,
-            90.0,
+            45.0,
         )
         self._sizes: dict[str, int] = {}
         self._run_seconds = 0.0
@@ -62,9 +62,9 @@ class Allowance:
         if not asked and name not in self._sizes:
             if not self._run_seconds:
                 self._timed(make, min(USUAL_RUNS, most), output)
-            affordable = self.fit_seconds / (self._run_seconds or np.inf)
+            affordable = 2 * self.fit_seconds / (self._run_seconds or np.inf)
             # A power of two, so that most machines choose the same.
-            size = 2 ** int(np.log2(np.clip(affordable, 1, _MOST_RUNS)))
+            size = 2 ** round(np.log2(np.clip(affordable, 1, _MOST_RUNS)))
             self._sizes[name] = min(max(size, USUAL_RUNS), most)
             self._store()
         size = min(asked or self._sizes[name], most)

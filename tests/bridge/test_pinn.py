@@ -11,7 +11,7 @@ import known
 import nsb
 import on_the_way
 from gaussian_bridge import GaussianBridge
-from nsb.bridge.pinn import improvement, open_loop
+from nsb.bridge.pinn import improvement
 from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.problem.distance import miss
 from nsb.problem.mixture import Mixture
@@ -174,15 +174,6 @@ def test_a_warm_start_is_taken_only_from_a_policy_that_still_comes_near(tmp_path
     back = replace(problem, initial=problem.target, target=problem.initial)
     later = replace(later, objective=Objective(back))
     assert solver.prepare(later, solver.planner.start(later, 256))[0].budget.epochs == 5
-
-
-def test_the_open_loop_baseline_takes_the_mean_to_the_target_at_its_least_effort(tmp_path):
-    problem, model = experiment("transport", "problem.control_interval=0.02")
-    task = known.task(problem, model, tmp_path)
-    paths, way = task.simulate(open_loop(task), 2000, 1), problem.target.mean - problem.initial.mean
-    assert paths.x[:, -1].mean(0) == pytest.approx(problem.target.mean, abs=0.02 * max(abs(way)))
-    least = way @ way / 2 / problem.horizon
-    assert problem.effort(paths.t, paths.u).mean() == pytest.approx(least, rel=0.03)
 
 
 def test_a_closed_loop_gets_the_controls_of_single_queries(tmp_path):

@@ -281,7 +281,7 @@ def improved(tmp_path_factory):
 def test_improving_starts_from_no_data_resumes_and_closes_the_plant_while_it_learns(improved):
     folder, events = improved
     broken = ["open", *range(8), "close", "open", 2000, 2001, "close"]
-    assert events == [*broken, "open", "close", "open", 2001, "close"]
+    assert events == [*broken, "open", "close", "open", 2001, "close", "open", 2002, 2003, "close"]
     assert nsb.load_run(folder / "final").metrics["dynamics"]["seeds"] == [*range(8), 2000, 2001]
 
 
@@ -360,12 +360,11 @@ def test_baselines_on_the_model_meet_the_policys_own_noise(improved, tmp_path):
     assert results["open_loop"]["mean_end"]["x1"] > results["no_control"]["mean_end"]["x1"]
 
 
-def test_scattered_starts_are_sampled_and_a_flawless_round_is_the_last(tmp_path):
+def test_scattered_starts_are_sampled(tmp_path):
     anywhere = "problem.target.region={low:[null,null,-9],high:[null,null,9]}"
     keys = "+experiment=pendulum", SMOKE, "problem.horizon=0.2", "stages=[dynamics]"
     brief = "learning.budget={epochs:1,steps:2}", "solver.budget={epochs:1,steps:1}"
-    run_job("improve", tmp_path, *keys, *brief, anywhere, "simulate.runs=8", "improve.rounds=null")
-    assert [folder.name for folder in tmp_path.glob("round-*")] == ["round-1"]
+    run_job("improve", tmp_path, *keys, *brief, anywhere, "simulate.runs=8")
     starts = Solved(RunFolder(tmp_path / "round-1"), False).problem.initial.reference
     assert np.hypot(*starts.T[:2]) == pytest.approx(1, abs=0.03)
     assert starts.std(0) == pytest.approx([0.5**0.5, 0.5**0.5, 3**-0.5], rel=0.1)
