@@ -100,9 +100,12 @@ FAMILIES = {
 }
 """For each hidden axis: the wells' depth a, the start, and the ends."""
 FAMILIES["saturating"] = FAMILIES["nonaffine"]
+FAMILIES["geared"] = lambda i: ((0.12, 0.2, 0.3)[i % 3], -1.0, (1.0,))
 
 
 def wells(family, a):
+    if family == "geared":  # A weak control slips, and a strong one shakes.
+        return Rotated(a, cold=0.08, hot=0.05, response=lambda u: u - 0.4 * u.tanh())
     if family not in ("nonaffine", "saturating"):
         return Rotated(a)
     response = torch.tanh if family == "saturating" else torch.asinh

@@ -44,5 +44,5 @@ def score(family, states, seed):
 
 
 _STATES = {"wells": (2, 4, 16, 32, 64), "nonaffine": (2, 4, 16, 64), "peaks": (2, 4, 16)}
-_STATES |= {"five": (2, 16), "region": (4,), "saturating": (4,)}
+_STATES |= {"five": (2, 16), "region": (4,), "saturating": (4,), "geared": (64,)}
 CASES = {f"{name}-{d}": partial(score, name, d) for name, sizes in _STATES.items() for d in sizes}

@@ -30,7 +30,6 @@ import optima
 import posed
 import tasks
 from harness import cpu_seconds
-from nsb import NsbError
 
 SCORES = Path(__file__).parent / "scores"
 RESULTS = Path(__file__).parents[1] / "docs" / "results.md"
@@ -81,7 +80,7 @@ def measure(name, seed):
     started = cpu_seconds()
     try:
         found = CASES[name](seed)
-    except (NsbError, SystemExit) as error:
+    except (Exception, SystemExit) as error:  # The other rows must still be stored.
         found = {"error": str(error)[:80]}
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     found = {"seconds": cpu_seconds() - started} | found | {"GiB": memory}
