@@ -71,17 +71,36 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """What a solver has learned of the problem, from which the verdict explains a miss.
+
+    Attributes:
+        guesses: From which plans without noise were sought. The next four are of the best plan.
+        converged: Whether it obeys the dynamics.
+        miss: Its worst violation of a constraint, in the states' typical sizes.
+        saturated: The share of the time for which it holds a control at a bound.
+        diverged: Whether training diverged, so that an earlier policy was kept.
+    """
+
+    guesses: int = 0
+    converged: bool = False
+    miss: float = 0.0
+    cost: float = 0.0
+    saturated: float = 0.0
+    diverged: bool = False
+
+
+@dataclass(frozen=True)
 class Outcome:
     """Attributes:
     stored: What `nsb.runs.solution` needs to rebuild the solution: plain data and tensors.
     histories: The rows that each phase of training logged, by its name.
-    findings: What the solver has learned of the problem, from which the verdict explains a miss.
     """
 
     solution: Solution
     stored: dict[str, Any]
     histories: dict[str, list[dict[str, float]]]
-    findings: dict[str, Any] = field(default_factory=dict)
+    findings: Findings | None = None
 
 
 class Solver(Protocol):

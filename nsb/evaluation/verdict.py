@@ -1,11 +1,12 @@
 """The verdict on a run, as figures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from nsb.bridge.base import Findings
 from nsb.evaluation.on_model import ClosedLoop
 from nsb.evaluation.on_plant import wilson
 from nsb.problem.objective import Objective
@@ -95,16 +96,6 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class _Findings:
-    """The solver's best plan without noise, if it made one, and how its training ended."""
-
-    converged: bool = False
-    miss: float = 0.0
-    saturated: float = 0.0
-    diverged: bool = False
-
-
-@dataclass(frozen=True)
 class _Certificate:
     """The grid's own solution."""
 
@@ -117,16 +108,16 @@ class _Certificate:
 
 def judge(
     objective: Objective, loop: ClosedLoop, bridge: Mapping[str, Any], keys: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the `verdict` of metrics.json, from its `bridge` and from the `evaluate` keys."""
+) -> Verdict:
+    """`bridge` is that section of metrics.json, and `keys` are the config's `evaluate`."""
 
     def read(kind: Any, stored: Mapping[str, Any] | None) -> Any:
         names = {field.name for field in fields(kind)}
         return kind(**{name: value for name, value in (stored or {}).items() if name in names})
 
-    findings, grid = read(_Findings, bridge.get("findings")), read(_Certificate, bridge["grid"])
+    findings, grid = read(Findings, bridge.get("findings")), read(_Certificate, bridge["grid"])
     goal = keys["goal"] and _goal(objective.problem, loop, **keys["goal"])
-    return asdict(_decide(objective, loop, findings, grid, keys["tolerance"], goal))
+    return _decide(objective, loop, findings, grid, keys["tolerance"], goal)
 
 
 def judging_plant(metrics: Mapping[str, Any]) -> str | None:
@@ -176,7 +167,7 @@ def enough(asked: float, paths: int) -> float:
 def _decide(
     objective: Objective,
     loop: ClosedLoop,
-    findings: _Findings,
+    findings: Findings,
     grid: _Certificate,
     tolerance: float,
     goal: Goal | None,
@@ -218,7 +209,7 @@ def _goal(problem: Problem, loop: ClosedLoop, states: Sequence[str], distance: f
 
 
 def _cause(
-    objective: Objective, loop: ClosedLoop, plan: _Findings, grid: _Certificate, verdict: Verdict
+    objective: Objective, loop: ClosedLoop, plan: Findings, grid: _Certificate, verdict: Verdict
 ) -> str:
     problem = objective.problem
     if problem.region is None and not verdict.at_deadline:

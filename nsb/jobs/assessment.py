@@ -36,7 +36,8 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
         found = yield_range(problem, solved.dynamics, policy, loop.in_region, _runs(solved), few)
         loop = replace(loop, model_range=found)
     verdict = judge(task.objective, loop, folder.metrics()["bridge"], keys)
-    judged = current_metrics(folder.metrics() | {"closed_loop": asdict(loop), "verdict": verdict})
+    judged = {"closed_loop": asdict(loop), "verdict": asdict(verdict)}
+    judged = current_metrics(folder.metrics() | judged)
     folder.record(closed_loop=judged["closed_loop"], verdict=judged["verdict"])
 
 

@@ -250,7 +250,7 @@ def _solve(
             "solver": outcome.stored["kind"],
             "grid": asdict(grid_solution(task).certificate) if gridded else None,
             "phases": {name: history[-1] for name, history in outcome.histories.items()},
-            "findings": outcome.findings,
+            "findings": asdict(outcome.findings) if outcome.findings else {},
             "warnings": notes,
             "grid_seconds": time.perf_counter() - solved,
             "solver_seconds": solved - started,

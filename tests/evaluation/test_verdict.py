@@ -1,4 +1,4 @@
-from dataclasses import fields
+from dataclasses import asdict, fields
 
 import numpy as np
 import pytest
@@ -26,7 +26,7 @@ def verdict_on(grid, *overrides, plans=PLANS, **figures):
     loop = plain | {"terminal_mean": {"x1": 0.0, "x2": 0.0}} | figures
     bridge = {"grid": grid, "findings": plans}
     objective = Objective(experiment("gaussian", *overrides)[0])
-    verdict = judge(objective, ClosedLoop(**loop), bridge, KEYS)
+    verdict = asdict(judge(objective, ClosedLoop(**loop), bridge, KEYS))
     metrics = {"closed_loop": loop, "verdict": verdict, "bridge": bridge}
     return verdict, " ".join(sentences(metrics) + details(metrics))
 

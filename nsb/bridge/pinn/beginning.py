@@ -112,7 +112,7 @@ def first_terminal_cost(task: Task, start: Start) -> TerminalCost:
     objective, problem = task.objective, task.problem
     cost = TerminalCost(objective, start.scales, _multiplier(objective.region, "region", start))
     for each, leg in zip([*cost.legs, cost], [*problem.legs, problem], strict=True):
-        if each.moments is not None and not start.findings["miss"]:
+        if each.moments is not None and not start.findings.miss:
             each.moments.begin(*start.plan.multiplier(leg))
     return cost
 

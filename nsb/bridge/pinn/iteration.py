@@ -174,7 +174,7 @@ class SweepLearner(ClosedLoopLearner):
         stages.unit.fill_(unit)
         parts, names = [], [name for name in ("region", "limits") if getattr(objective, name)]
         for each in objective.marginals:
-            slope = start.plan.multiplier(each.problem)[0] * (not start.findings["miss"])
+            slope = start.plan.multiplier(each.problem)[0] * (not start.findings.miss)
             parts.append(Features(each, _temperature(chain, each.problem, first, push), slope))
         density = Potential(parts) if parts else None
         prices = {name: Price(objective, name, unit, first.x[-1]) for name in names}
@@ -276,6 +276,11 @@ class SweepLearner(ClosedLoopLearner):
         """An estimate of the least cost, or NaN if the kept ψ is in doubt."""
         return float(self.network.dual - self.network.gap)
 
+    @property
+    def settled(self) -> bool:
+        """Whether the kept policy meets the constraints, and ψ shows that little could be saved."""
+        return self.network.usable and float(self.network.gap) <= SMALL * self.record.size
+
     def rate_policy(self, policy: Policy) -> Score:
         """Return another policy's score, on the noise and the terms of the `record`."""
         return self.network.rate(self.task.try_out(policy, int(self.network.paths)))
@@ -298,7 +303,7 @@ class SweepLearner(ClosedLoopLearner):
             trial=trial,
             scales=replace(start.scales, cost=max(start.scales.cost, trial.effort)),
             prices={name: float(each.price) for name, each in network.multipliers.prices.items()},
-            settled=network.usable and float(network.gap) <= SMALL * trial.size,
+            settled=self.settled,
             stages=stages,
             particles=cloud.x[:-1, :, : self.task.problem.extended.states],
         )

@@ -103,7 +103,7 @@ class Pinn:
         task = with_corners(in_units_of_cost(task))
         planner = self.planner.within(asked.total) if asked else self.planner
         start = planner.start(task, self.paths)
-        findings, histories = dict(start.findings), {}
+        findings, histories = start.findings, {}
 
         # Where the plan's own cost predicts its closed loop, the noise leaves little to gain.
         least, sweeps, rival = start.plan.cost(task.objective), None, None
@@ -111,10 +111,11 @@ class Pinn:
         if not trial.usable or abs(trial.cost - least) >= _QUIET * trial.effort:
             sweeps, least = self._sweep(task, start), np.nan
         # Nothing is left if its margins are nearly free too, or if slight feedback keeps them.
-        free = np.isfinite(least) and abs(trial.cost - findings["cost"]) < SMALL * trial.effort
+        free = np.isfinite(least) and abs(trial.cost - findings.cost) < SMALL * trial.effort
         finished = trial.met and bool(free or (start.settled and trial.risks))
         if sweeps is not None:
             histories["sweeps"], least, rival = sweeps.history, sweeps.least, sweeps.rival()
+            finished = sweeps.settled or (finished and rival is None)
 
         network = first_network(task, start, self.hidden) if finished else None
         score: Score = trial
@@ -122,8 +123,9 @@ class Pinn:
             network, score = first_network(task, rival, self.hidden), sweeps.record
             # The two methods hold a density's multiplier in different forms.
             start = rival if score.usable and not rival.trial.constrained else start
-        if not (rival.settled if rival else finished) or asked or task.workspace.own_fit:
-            learner = self._train(task, start, findings)
+        if not finished or asked or task.workspace.own_fit:
+            learner, diverged = self._train(task, start)
+            findings = replace(findings, diverged=diverged)
             histories |= {"pinn": learner.history} if learner.history else {}
             policy = learner.network.policy
             trained = sweeps.rate_policy(policy) if sweeps else task.try_out(policy, self.paths)
@@ -160,7 +162,8 @@ class Pinn:
             learner.network.load_state_dict(learner.best)
         return learner
 
-    def _train(self, task: Task, start: Start, findings: dict[str, float]) -> PinnLearner:
+    def _train(self, task: Task, start: Start) -> tuple[PinnLearner, bool]:
+        """Return the module after its training, and whether that diverged."""
         learner, data = self.prepare(task, start)
         try:
             fit(learner, data, task.workspace, CHECKPOINT)
@@ -169,8 +172,8 @@ class Pinn:
                 raise
             log.warning("%s The best policy before that is kept.", error)
             learner.network.cpu().load_state_dict(learner.best)
-            findings["diverged"] = True
-        return learner
+            return learner, True
+        return learner, False
 
     def prepare(self, task: Task, start: Start) -> tuple[PinnLearner, BridgeData]:
         """Return the module that trains from this start, or from an earlier round's policy."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import TwoSlopeNorm
+from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
@@ -64,19 +64,19 @@ def _completed(points: np.ndarray, shown: Any, visited: np.ndarray) -> np.ndarra
     return np.asarray(x)
 
 
-def _styles(problem: Problem, met: list[np.ndarray]) -> list[tuple[str, dict[str, Any]]]:
+def _styles(problem: Problem, met: list[np.ndarray]) -> list[tuple[str, str, Normalize]]:
     """Return each field's title and colours, from what the paths met at each time, (m + 1, n)."""
     styles, control = [], problem.control
     for i, values in enumerate(np.hstack(met)[:-1]):
         (low, high), rest = span(values, margin=0.3), control.idle[i]
         low, high = max(low, control.low[i]), min(high, control.high[i])
-        style = {"cmap": "YlOrRd", "vmin": low, "vmax": high}
+        style = "YlOrRd", Normalize(low, high)
         if min(rest - low, high - rest) > 0.05 * (high - low):
-            style = {"cmap": "coolwarm", "norm": TwoSlopeNorm(rest, low, high)}
-        styles.append((label(problem, problem.control_names[i]), style))
+            style = "coolwarm", TwoSlopeNorm(rest, low, high)
+        styles.append((label(problem, problem.control_names[i]), *style))
     # ψ may steepen without bound towards the deadline, so a typical time sets its colours.
     low, high = np.median([span(values[-1], margin=0.6) for values in met], 0)
-    return [*styles, (_VALUE, {"cmap": "YlGn", "vmin": low, "vmax": high})]
+    return [*styles, (_VALUE, "YlGn", Normalize(low, high))]
 
 
 def _against_time(problem: Problem, solution: Solution, model: Rollout) -> Figure:
@@ -94,16 +94,13 @@ def _against_time(problem: Problem, solution: Solution, model: Rollout) -> Figur
         maps.append([density / (density.max() or 1), *both[:, : len(x)]])
         met.append(both[:, len(x) :])
 
-    styles = [
-        (_DENSITY, {"cmap": "Blues", "vmin": 0, "vmax": 1}),
-        *_styles(problem, met),
-    ]
+    styles = [(_DENSITY, "Blues", Normalize(0, 1)), *_styles(problem, met)]
     figure, (axes,) = panels(1, len(styles), height=3.3, sharey=True)
     t, band = model.t[indices], np.quantile(model.x[:, indices, 0], [0.05, 0.5, 0.95], axis=0)
-    for axis, (title, style), values in zip(
-        axes, styles, np.transpose(maps, (1, 2, 0)), strict=True
-    ):
-        image = axis.pcolormesh(t, x[:, 0], values, shading="gouraud", rasterized=True, **style)
+    fields = np.transpose(maps, (1, 2, 0))
+    for axis, (title, cmap, norm), values in zip(axes, styles, fields, strict=True):
+        options = {"shading": "gouraud", "rasterized": True}
+        image = axis.pcolormesh(t, x[:, 0], values, cmap=cmap, norm=norm, **options)
         figure.colorbar(image, ax=axis, extend="neither" if title == _DENSITY else "both")
         axis.plot(t, band[1], color=PLANT, lw=1, label="median of the paths")
         axis.plot(t, band[::2].T, color=PLANT, lw=0.8, ls="--", label="5% and 95% of the paths")
@@ -130,13 +127,13 @@ def _snapshots(problem: Problem, solution: Solution, model: Rollout, shown: np.n
 
     styles = _styles(problem, met)
     if problem.states > 1:
-        styles.insert(0, (_DENSITY, {"cmap": "Blues", "vmin": 0, "vmax": 1}))
+        styles.insert(0, (_DENSITY, "Blues", Normalize(0, 1)))
     figure, axes = panels(len(styles), len(indices), height=1.9, sharex="col", sharey="col")
-    for row, (title, style), fields in zip(axes, styles, np.swapaxes(maps, 0, 1), strict=True):
+    for row, (title, cmap, norm), fields in zip(axes, styles, np.swapaxes(maps, 0, 1), strict=True):
         for axis, line, values, cloud in zip(row, lines, fields, clouds, strict=True):
             extent = (*line[0][[0, -1]], *line[1][[0, -1]])
             options = {"origin": "lower", "aspect": "auto", "interpolation": "bilinear"}
-            image = axis.imshow(values, extent=extent, **options, **style)
+            image = axis.imshow(values, cmap, norm, extent=extent, **options)
             if title != _DENSITY and np.ptp(values) > 1e-6 * np.ptp(image.get_clim()):
                 draw_contours(axis, line, values)
             axis.plot(*cloud[:_DOTS, shown].T, ".", color=PLANT, ms=1.5, alpha=0.5, label="paths")

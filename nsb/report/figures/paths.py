@@ -38,7 +38,11 @@ def paths_figure(problem: Problem, model: Rollout, plant: Rollout | None = None)
     for i, (axis, (t, values)) in enumerate(zip(states + controls, own, strict=True)):
         if plant is None:
             points = np.stack(np.broadcast_arrays(t, values[:SHOWN_PATHS]), -1)
-            lines = LineCollection(list(points), lw=0.5, alpha=0.25, **_colours(model))
+            lines = LineCollection(list(points), lw=0.5, alpha=0.25, cmap="viridis")
+            if model.parameters is None:
+                lines.set_color(MODEL)
+            else:
+                lines.set_array(model.parameters[:SHOWN_PATHS, 0])
             axis.add_collection(lines)
             axis.autoscale()
         else:
@@ -67,12 +71,6 @@ def _curves(problem: Problem, paths: Rollout) -> list[tuple[np.ndarray, np.ndarr
         stepped = len(t) == 2 or (levels is not None and np.isfinite(levels[i, 0]))
         curves.append((t.repeat(2)[1:-1], values.repeat(2, 1)) if stepped else (t[:-1], values))
     return curves
-
-
-def _colours(model: Rollout) -> dict[str, Any]:
-    if model.parameters is None:
-        return {"color": MODEL}
-    return {"array": model.parameters[:SHOWN_PATHS, 0], "cmap": "viridis"}
 
 
 def marginals_figure(problem: Problem, solution: Solution, model: Rollout) -> Figure:

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from scipy.linalg import LinAlgError
 
-from nsb.bridge.base import Task
+from nsb.bridge.base import Findings, Task
 from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.frame import interpolate
 from nsb.bridge.pinn.paths import coarse_stepper
@@ -46,7 +46,6 @@ class Start:
     """Attributes:
     trial: The closed loop of the plan and its gains.
     prices: Of a miss of the "region" and of the "limits".
-    findings: What the noise-free plans say of the problem, for the verdict.
     settled: Whether training is unlikely to improve on it.
     stages: The networks of the sweeps, if they take the plan's place.
     particles: The states at which those are known, (K, n, d).
@@ -56,7 +55,7 @@ class Start:
     trial: Performance
     scales: Scales
     prices: dict[str, float]
-    findings: dict[str, float]
+    findings: Findings
     settled: bool
     stages: Stages | None = None
     particles: torch.Tensor | None = None
@@ -122,7 +121,7 @@ class Planner:
     def start(self, task: Task, paths: int) -> Start:
         """Return the plan and gains that do best on `paths` paths of the model."""
         guesses, shooting, findings = self._best_plan(task)
-        saturated = findings["saturated"] > self.much_saturation
+        saturated = findings.saturated > self.much_saturation
         bare, tried = self._attempts(task, paths, Steering(shooting, self.margins), saturated)
         first, alone = tried[0].trial, bare.trial
         plan, trial, prices = reduce(_better, tried)
@@ -176,7 +175,7 @@ class Planner:
         linear = (first.met or not trial.constrained) and (slight or not trial.risks)
         return bool((trial.met or (slight and trial.usable)) and plan.gains.any() and linear)
 
-    def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, dict[str, float]]:
+    def _best_plan(self, task: Task) -> tuple[Guesses, Shooting, Findings]:
         """Return the best local optimum on the fine nodes, and what it says of the problem."""
         problem, stepper = task.problem, coarse_stepper(task, "runge_kutta")
         times, unit = (
@@ -199,9 +198,8 @@ class Planner:
         u, near = best.shooting.z[:-1, coarse.d :], 1e-2 * guesses.problem.unit[coarse.d :]
         bounds = np.stack([problem.control.low, problem.control.high])
         pushed = (np.abs(u[:, None] - bounds) < near) & (bounds != problem.control.idle)
-        findings = {"guesses": len(found), "converged": not best.inconsistent, "miss": best.miss}
-        findings["cost"] = best.cost
-        findings["saturated"] = float(pushed.any((1, 2)).mean())
+        saturated = float(pushed.any((1, 2)).mean())
+        findings = Findings(len(found), not best.inconsistent, best.miss, best.cost, saturated)
         return guesses, best.shooting, findings
 
     def _solved(self, shooting: Shooting) -> _Optimum:
