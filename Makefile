@@ -12,7 +12,7 @@ CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup bcc crystal paper paper-models paper-bridge docs site test lint setup-hoomd crystal-hoomd test-hoomd
+.PHONY: setup bcc crystal paper paper-models paper-bridge docs site test test-fast lint setup-hoomd crystal-hoomd test-hoomd
 
 setup: .venv/installed
 
@@ -77,6 +77,14 @@ site: setup
 
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+# What needs no real training, no MD and no second process.
+FAST := api data dynamics evaluation problem report test_stored_formats.py \
+	$(addprefix bridge/test_,corners.py course.py plan.py residuals.py terminal.py) \
+	$(addprefix learning/test_,energy.py retimed.py support.py) \
+	$(addprefix md/test_,frame_files.py order.py planar.py structure.py)
+test-fast: setup
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(addprefix tests/,$(FAST))
 
 lint: setup
 	$(BIN)/ruff check .

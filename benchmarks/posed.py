@@ -88,7 +88,7 @@ def moving_trap(seed, horizon=1.0, way=3.0, **options):
     }
 
 
-def least_fuel(seed, horizon=3.0, updates=100, slack=0.02):
+def least_fuel(seed, horizon=3.0, updates=100, slack=0.02, **options):
     """A double integrator with little noise moves by 1, and pays for |u| alone."""
     run = nsb.solve(
         lambda t, x, u: torch.cat([x[:, 1:], u], 1),
@@ -102,6 +102,7 @@ def least_fuel(seed, horizon=3.0, updates=100, slack=0.02):
         running_cost=lambda t, x, u: u[:, 0].abs(),
         effort_weight=0,
         seed=seed,
+        **options,
     )
     dt = horizon / updates
     moves = dt * np.stack([horizon - dt * (np.arange(updates) + 0.5), np.ones(updates)])

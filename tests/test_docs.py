@@ -43,6 +43,8 @@ def run_line(line, monkeypatch):
     keys += SHRINK.get(job, [])
     if {"+experiment=bcc", "+experiment=paper"} & set(keys):
         keys += ["problem.horizon=8", "simulate.workers=1"]
+    if "+experiment=paper" in keys:
+        keys += ["data.path=[shipped:paper/ramps-00000.npz,shipped:paper/ramps-00001.npz]"]
     if "-m" in keys:
         folder = next((k.split("=")[1] for k in keys if k.startswith("hydra.sweep.dir")), "sweep")
         keys = [",".join(key.split(",")[:2]) for key in keys]  # Two jobs make a sweep.

@@ -8,7 +8,7 @@ import pytest
 from hydra.utils import get_object
 
 import nsb
-from support import ROOT, SMOKE
+from support import ROOT, SMALL_CRYSTAL, SMOKE
 
 LAYERS = [
     *("errors", "storage", "problem", "md", "training", "data", "dynamics", "learning", "bridge"),
@@ -69,6 +69,7 @@ def test_the_wheel_runs_the_main_job_away_from_the_checkout(tmp_path):
         "runpy.run_module('nsb.train', run_name='__main__')"
     )
     arguments = [sys.executable, "-c", script, "+experiment=bcc", SMOKE, "hydra.run.dir=run"]
+    arguments += ["problem.horizon=8", f"data.path=[{','.join(SMALL_CRYSTAL['data.path'])}]"]
     environment = os.environ | {"PYTHONPATH": str(site)}
     output = subprocess.check_output(arguments, cwd=tmp_path, env=environment, text=True)
     assert output.startswith(f"{site}/nsb/conf/__init__.py {site}/nsb/shipped")

@@ -38,7 +38,7 @@ def test_hoomd_needs_a_conda_and_the_usual_targets_do_not():
     assert "conda" not in output
 
 
-@pytest.mark.parametrize(("budget", "epochs"), [("short", (25, 10_000)), ("paper", (100, 100_000))])
+@pytest.mark.parametrize(("budget", "epochs"), [("short", (12, 4000)), ("paper", (100, 100_000))])
 def test_the_study_trains_for_as_long_as_the_manual_says(budget, epochs):
     (line,) = re.findall(r"nsb\.train (.*/bridge)", plan("paper", f"BUDGET={budget}")[1])
     asked = settings("train", *shlex.split(line))

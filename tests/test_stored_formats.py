@@ -22,6 +22,8 @@ from hypothesis.extra.numpy import arrays
 import nsb
 from nsb.data.record import Record, read_record, write_record
 from nsb.errors import ConfigError, DataError, StorageError
+from nsb.jobs.allowance import Allowance
+from nsb.problem.stored import read_problem
 from nsb.report.text import sentences
 from nsb.runs.folder import STAGES, RunFolder
 from nsb.storage import read_archive, read_json, write_archive, write_text
@@ -90,7 +92,9 @@ def test_a_version_2_run_with_switches_answers_as_it_did_and_is_exported(tmp_pat
             assert found == pytest.approx(np.array(expected), abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ["v3/options", "v3/learned", "v4/stages", "v4/trained"])
+@pytest.mark.parametrize(
+    "name", ["v3/options", "v3/learned", "v4/stages", "v4/trained", "v4/posed"]
+)
 def test_a_run_from_version_3_on_and_its_export_control_as_they_did(name):
     folder = STORED / name
     run, answers = nsb.load_run(folder), json.loads((folder / "answers.json").read_text())
@@ -99,6 +103,14 @@ def test_a_run_from_version_3_on_and_its_export_control_as_they_did(name):
         found = [controller(t, x) for t, x in zip(answers["t"], answers["x"], strict=True)]
         assert np.array(found) == pytest.approx(np.array(answers["u"]), abs=1e-6)
     assert str(run).startswith("Region reached")
+
+
+def test_a_version_4_problem_has_its_waypoints_and_the_rounds_their_sizes():
+    problem = read_problem(STORED / "v4" / "posed" / "problem.npz")
+    assert (problem.effort_weight, problem.feedback) == (0.5, False)
+    assert problem.waypoints[0.5].mean == pytest.approx([0.5], abs=0.01)
+    allowance = Allowance(STORED / "v4" / "improve", None)
+    assert allowance.spend("round-2", None, 1, STORED / "none", lambda runs: runs) == 128
 
 
 def test_a_version_3_density_is_what_it_was():

@@ -7,7 +7,7 @@ from typing import Any
 
 from nsb.api.job import Call
 from nsb.errors import ConfigError
-from nsb.jobs.plants import as_plant
+from nsb.jobs.plants import ENGINES, as_plant
 from nsb.plants.base import Plant, blame, numbered
 from nsb.plants.user import UserPlant
 
@@ -15,7 +15,9 @@ from nsb.plants.user import UserPlant
 def is_plant(thing: Any) -> bool:
     """A model has a drift. An object with only some of a plant's methods is told what it lacks."""
     acts = any(hasattr(thing, method) for method in ("reset", "observe", "hold"))
-    return isinstance(thing, str | os.PathLike) or (acts and not hasattr(thing, "drift"))
+    if isinstance(thing, str | os.PathLike):
+        return thing in ENGINES or os.fspath(thing).endswith(".py")
+    return acts and not hasattr(thing, "drift")
 
 
 @contextmanager

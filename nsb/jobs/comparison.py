@@ -4,14 +4,15 @@ import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from importlib import resources
 from itertools import chain, count
 from typing import Any
 
 import numpy as np
 import torch
+import yaml
 
-from nsb.bridge.pinn import Pinn
-from nsb.cli.compose import compose_settings
+from nsb.bridge.base import Solver
 from nsb.compat.metrics import current_metrics
 from nsb.compat.retired import PINN, current_solver
 from nsb.config.build import instantiate
@@ -152,10 +153,11 @@ def _open_loop(solved: Solved) -> Policy:
     """Solve the same problem without feedback, by the default solver. Its training is kept."""
     if not solved.problem.feedback:
         return solved.solution.policy
-    own, keys = solved.config["solver"], {"experiment": "custom"}
+    own = solved.config["solver"]
+    keys = yaml.safe_load(resources.files("nsb.conf").joinpath("solver/pinn.yaml").read_bytes())
     if own["_target_"] == PINN and "budget" in own:
-        keys["solver.budget"] = own["budget"]
-    solver: Pinn = instantiate(current_solver(compose_settings("train", keys)["solver"]), "solver")
+        keys |= {name: own[name] for name in ("hidden", "budget", "paths")}
+    solver: Solver = instantiate(current_solver(keys), "solver")
     task = solved.task(Workspace(solved.folder / "open_loop"))
     blind = replace(task.objective, problem=replace(task.problem, feedback=False))
     return solver.solve(replace(task, objective=blind)).solution.policy

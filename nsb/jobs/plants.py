@@ -19,7 +19,7 @@ from nsb.plants.base import Plant, Series, blame, numbered
 from nsb.plants.particles import ParticlePlant
 from nsb.plants.user import INTERFACE, UserPlant
 
-_ENGINES = {"lammps": Lammps, "hoomd": Hoomd}
+ENGINES = {"lammps": Lammps, "hoomd": Hoomd}
 SCRIPT = "nsb.md.script.Script"
 _NO_CRYSTAL = {"structure": None, "fraction": 0.8}
 
@@ -50,12 +50,12 @@ def as_plant(thing: Any, stored: Mapping[str, Any], trusted: bool) -> Plant:
         node = with_stored_script({"_target_": SCRIPT, "file": os.fspath(thing)}, stored, trusted)
         return build_plant(node, None, trust_plant=True, trust_particles=False)
     if isinstance(thing, str):
-        if thing not in _ENGINES:
+        if thing not in ENGINES:
             raise ConfigError(
-                f"plant: {thing!r} is not a Python file, and not among {list(_ENGINES)}. "
+                f"plant: {thing!r} is not a Python file, and not among {list(ENGINES)}. "
                 + INTERFACE
             )
-        return _particles(_ENGINES[thing](), stored.get("particles"), trusted)
+        return _particles(ENGINES[thing](), stored.get("particles"), trusted)
     return thing if isinstance(thing, Plant) else UserPlant(thing, lambda: thing)
 
 

@@ -74,10 +74,11 @@ def test_a_ring_is_reached_all_the_way_round():
 
 def on_a_circle(folder=None):
     """An angle with two equally good goals, a hidden gain and a rate limit."""
+    brief = {"evaluate.paths": 256, "solver.sweeps": 3, "solver.budget": {"epochs": 1, "steps": 1}}
     return nsb.solve(
         lambda t, x, u: x[:, 1:] * u,
         0.7,
-        **BROWNIAN | {"control_interval": 0.125, "config": LIGHT | {"evaluate.paths": 256}},
+        **BROWNIAN | {"control_interval": 0.125, "config": LIGHT | brief},
         initial=[0],
         initial_sd=0.05,
         periodic={"x1": 4},

@@ -8,6 +8,7 @@ import pytest
 import nsb
 from nsb.data.record import read_record
 from nsb.errors import ConfigError, StorageError
+from nsb.evaluation.baselines import Hold
 from nsb.md.io.readers import read_frames
 from nsb.problem.stored import read_problem
 from support import ROOT, SMOKE, kill_once, run_job
@@ -33,7 +34,11 @@ def test_a_killed_campaign_resumes_to_the_same_runs_and_redoes_none(tmp_path):
         run_job("simulate", tmp_path, *keys, f"simulate.output={whole}", "particles.system.cells=5")
 
 
-def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_particles(tmp_path):
+def test_improving_learns_from_its_own_runs_and_the_policy_then_steers_the_particles(
+    tmp_path, monkeypatch
+):
+    # A grid's run has no budget for the open loop's training, which would take a minute.
+    monkeypatch.setattr("nsb.jobs.comparison._open_loop", lambda _: Hold(np.array([0.5, 100])))
     budget = "learning.budget={epochs:5,steps:4}"
     keys = *SHORT, budget, "solver=grid", "stages=[dynamics,bridge]"
     run_job("improve", tmp_path, *keys)

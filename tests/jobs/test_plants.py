@@ -326,7 +326,7 @@ def test_the_policy_and_its_baselines_are_judged_on_the_plant(improved, tmp_path
         evaluate(Solved(RunFolder(folder), False), Tank(gain=-1.0), runs=5)
     entry = nsb.load_run(folder).metrics["plants"]["Tank"]
     assert (list(entry["results"]), entry["missed"]) == (["policy"], ["region"])
-    assert len(list(folder.glob("plants/Tank/other-policy-1/*.npz"))) == 5
+    assert len(list(folder.glob("plants/Tank/other-policy-1/2000?.npz"))) == 5
     assert "the region is MISSED" in (folder / "report.html").read_text("utf-8")
 
 

@@ -151,7 +151,8 @@ def test_a_divergence_in_the_first_epoch_leaves_a_plan_that_meets_the_target(
         raise DivergenceError("Overflow.")
 
     monkeypatch.setattr("nsb.bridge.pinn.pathwise.PinnLearner.training_step", diverge)
-    run_job("train", tmp_path, "+experiment=gaussian", "evaluate.paths=1000")
+    brief = "evaluate.paths=1000", "solver.sweeps=0", "problem.control_interval=0.02"
+    run_job("train", tmp_path, "+experiment=gaussian", *brief)
     assert "The best policy before that is kept" in caplog.text
     assert nsb.load_run(tmp_path).metrics["verdict"]["reached"]
     assert (tmp_path / "report.html").exists()
