@@ -1,9 +1,10 @@
-"""nsb at its defaults against IPOPT's plan with LQR tracking, on the problems of classics.py.
+"""IPOPT's plan with LQR tracking, on the cases of classics.py. Usage: against_ipopt.py [CASE ...]
 
-The rival plans from four first guesses, and then takes the best of three margins and three terminal
-weights in closed loop. Times are CPU seconds, for nsb from the call to the verdict.
+It plans from four first guesses, and then takes the best of three margins and three terminal
+weights in closed loop. Its rows go to scores/ipopt.jsonl, for the scoreboard's table.
 """
 
+import sys
 import time
 from itertools import product
 
@@ -11,7 +12,6 @@ import casadi
 import numpy as np
 
 from classics import CLASSICS, runge_kutta
-from harness import options
 
 
 class Rival:
@@ -92,25 +92,16 @@ class Rival:
         return min(tried, key=lambda row: row[:2])[2] if tried else None
 
 
-def timed(case, solve):
-    started = time.process_time()
-    policy = solve()
-    seconds = time.process_time() - started
-    if policy is None:
-        return np.nan, f"{seconds:.0f} s, no plan"
-    effort, landed, kept = case.judge(policy)
-    return (
-        effort,
-        f"{seconds:.0f} s, effort {effort:.4g}, {landed:.1%} land, {kept:.1%} keep the limit",
-    )
-
-
 if __name__ == "__main__":
-    chosen = options(__doc__, CLASSICS)
-    for name in chosen.cases:
-        case = CLASSICS[name]
-        least, line = timed(case, lambda case=case: Rival(case).solve())
-        print(f"{name}, IPOPT with LQR: {line}", flush=True)
-        for seed in chosen.seeds:
-            effort, line = timed(case, lambda case=case, seed=seed: case.solve(seed=seed).policy)
-            print(f"{name}, seed {seed}: {line}, {effort / least:.3f} of the rival's", flush=True)
+    from scoreboard import SCORES, describe, store
+
+    for name in sys.argv[1:] or CLASSICS:
+        case, started = CLASSICS[name], time.process_time()
+        policy = Rival(case).solve()
+        figures = {"seconds": time.process_time() - started, "effort": None, "landed": 0.0}
+        if policy is not None:
+            effort, *shares = case.judge(policy)
+            figures |= {"effort": effort, "landed": min(shares)}
+        row = {key: value and float(f"{value:.4g}") for key, value in figures.items()}
+        store(SCORES / "ipopt.jsonl", row := {"case": name, "seed": 0} | row)
+        print(describe(row | {"commit": f"CasADi {casadi.__version__}"}, {}), flush=True)

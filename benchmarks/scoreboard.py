@@ -113,7 +113,7 @@ def describe(row, before):
 
 def _cell(rows, before, key):
     def shown(row):
-        return "unknown" if row.get(key) is None else _FORMS.get(key, "{:.3g}").format(row[key])
+        return "none" if row.get(key) is None else _FORMS.get(key, "{:.3g}").format(row[key])
 
     if key.startswith("true_"):
         return shown(rows[0])
@@ -130,6 +130,9 @@ def table(group):
         cell = partial(_cell, rows, baseline.get((name, 0), {}))
         keys = [key for key in rows[0] if key not in ("case", "seed", "commit", "seconds", "GiB")]
         figures = "; ".join(f"{key.replace('_', ' ')} {cell(key)}" for key in keys)
+        if rival := read(SCORES / "ipopt.jsonl").get((name, 0)):
+            theirs = (_cell([rival], {}, key) for key in ("effort", "landed", "seconds"))
+            figures += ". IPOPT: {}, {}, in {} s".format(*theirs)
         seeds = ", ".join(str(row["seed"]) for row in rows)
         lines.append(f"| `{name}` | {seeds} | {figures} | {cell('seconds')} |")
     return "\n".join(lines)

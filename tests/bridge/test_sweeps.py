@@ -74,7 +74,7 @@ def test_a_ring_is_reached_all_the_way_round():
 
 def on_a_circle(folder=None):
     """An angle with two equally good goals, a hidden gain and a rate limit."""
-    brief = {"evaluate.paths": 256, "solver.sweeps": 3, "solver.budget": {"epochs": 1, "steps": 1}}
+    brief = {"stages": ["bridge"], "solver.sweeps": 3, "solver.budget": {"epochs": 1, "steps": 1}}
     return nsb.solve(
         lambda t, x, u: x[:, 1:] * u,
         0.7,
