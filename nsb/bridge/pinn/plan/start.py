@@ -248,7 +248,9 @@ class Planner:
 
 
 def _better(one: _Attempt, other: _Attempt) -> _Attempt:
-    return other if other.trial.advantage(one.trial) > 0 else one
+    """A correction of a density that gains next to nothing has only fitted the paths' luck."""
+    least = other.trial.noise / 4 * other.trial.constrained
+    return other if other.trial.advantage(one.trial) > least else one
 
 
 def _scales(problem: Problem, guesses: Guesses, trial: Performance, alone: Performance) -> Scales:
