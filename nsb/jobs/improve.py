@@ -127,7 +127,9 @@ class _Rounds:
         self._allowance.report((self._config.improve.rounds or _MOST_ROUNDS) + 1 - len(self._done))
         log.info("Round %d", len(self._done) + 1)
         solved = self._fit(self._next)
-        found = self._try_out(solved, 1 / 3, self._config.improve.exploration)
+        found = self._try_out(
+            solved, solved.folder.path.name, 1 / 3, self._config.improve.exploration
+        )
         runs = solved.folder / "plants" / self._plant.name / "policy"
         self.settings = with_data(self.settings, path=[*self.settings["data"]["path"], str(runs)])
         self._done.append(found)
@@ -144,7 +146,7 @@ class _Rounds:
         solved = self._fit(aside if aside.path.exists() else final, self._config.stages)
         if not solved.folder.done("bridge"):
             return solved
-        last = self._try_out(solved, 2 / 3)
+        last = self._try_out(solved, "final", 2 / 3)
         best = max([last, *self._done[::-1]], key=lambda each: each.rank)
         if best is last and not aside.path.exists():
             return solved
@@ -158,7 +160,7 @@ class _Rounds:
             source.copy_to(final.path, False)
         solved = Solved(final, True, best.solved.given)
         if best is not last and self._allowance.part(1):
-            self._try_out(solved, 1, name="chosen")
+            self._try_out(solved, "chosen", 1)
         return solved
 
     @property
@@ -180,25 +182,22 @@ class _Rounds:
         self._allowance.fit_seconds = headline(folder.metrics()).get("seconds", 0.0)
         return solved
 
-    def _try_out(
-        self, solved: Solved, share: float, exploration: float = 0.0, name: str | None = None
-    ) -> _Round:
-        """Spend up to a `share` of the runs that are left. A verdict takes no seed of the data."""
+    def _try_out(self, solved: Solved, batch: str, part: float, noise: float = 0.0) -> _Round:
+        """Spend up to a `part` of the runs that are left. A verdict takes no seed of the data."""
         folder, config, plant, problem = solved.folder, self._config, self._plant, solved.problem
-        closing = not folder.path.name.startswith("round")
+        closing = not batch.startswith("round")
         used = set(recorded_seeds(self.settings["data"]["path"]) if closing else ())
 
         def make(runs: int) -> dict[str, Any]:
             seeds = [*islice((seed for seed in count(self._seed) if seed not in used), runs)]
             workers, tolerance = config.simulate.workers, config.evaluate.tolerance
             with plant:
-                trial = Trial(seeds, workers, tolerance, False, exploration)
+                trial = Trial(seeds, workers, tolerance, False, noise)
                 return compare_on_plant(solved, plant, trial)
 
-        files, name = folder / "plants" / plant.name / "policy", name or folder.path.name
+        files = folder / "plants" / plant.name / "policy"
         with folder.lock():
-            name = "final" if name == "last-fit" else name
-            entry = self._allowance.spend(name, config.improve.runs, share, files, make)
+            entry = self._allowance.spend(batch, config.improve.runs, part, files, make)
             if "evaluate" in config.stages:
                 if not folder.done("evaluate"):
                     judge_on_model(solved, config.evaluate.paths, config.seed)
