@@ -286,7 +286,7 @@ def test_the_tutorials_commands_run(tmp_path, monkeypatch):
     run = nsb.load_run(f"{folder}/final")
     assert run.state_names == ["psi6", "local_psi6", "single_crystal"]
     result = run.metrics["plants"]["colloids"]["results"]["policy"]
-    files = sorted(run.folder.glob("plants/colloids/policy/*.npz"))
+    files = sorted(run.folder.glob("plants/colloids/policy/2000?.npz"))
     ends = [column(read_record(file), "single_crystal")[-1] for file in files]
     assert result["fractions"] == pytest.approx(ends)
     frames = [frame for _, frame in read_frames(files[0].with_suffix(".gsd"))]
