@@ -38,10 +38,11 @@ def opened(thing: Any, call: Call) -> Iterator[Plant]:
         data["state"] = data["state"] or [k for k in plant.state_names if k not in parameters]
         controls = plant.control_names or numbered("u", len(plant.control_low or ()))
         data["control"] = data["control"] or list(controls) or None
-        if lent := isinstance(plant, UserPlant) and not isinstance(thing, type) and plant:
-            lent.lent = True
+        if isinstance(thing, type) or not isinstance(plant, UserPlant):
+            yield plant
+            return
+        plant.lent = True
         try:
             yield plant
         finally:
-            if lent:
-                lent.lent = False
+            plant.lent = False

@@ -91,7 +91,7 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
     effort, shortfall, misses = problem.effort(rollout.t, rollout.u), 0.0, []
     size = sum(map(abs, costs.values()))
     noise = float(effort.std() / len(effort) ** 0.5 / max(size, 1e-300))
-    constraints = [each.problem for each in objective.marginals if each.miss_price is None]
+    constraints = objective.constrained_legs
     for leg in constraints or [problem] * (problem.target is not None):
         ends, target = leg.ends(rollout), leg.aim
         misses.append(missed := miss(ends, target, np.random.default_rng(seed), cells=256))

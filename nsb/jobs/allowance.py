@@ -32,12 +32,8 @@ class Allowance:
     """
 
     def __init__(self, folder: Path, most: int | None) -> None:
-        self._path, self._most, self.spent, self.fit_seconds = (
-            folder / "improve.json",
-            most,
-            0,
-            45.0,
-        )
+        self._path, self._most = folder / "improve.json", most
+        self.spent, self.fit_seconds = 0, 45.0
         self._sizes: dict[str, int] = {}
         self._run_seconds = 0.0
         if self._path.exists():

@@ -164,6 +164,11 @@ class Objective:
         """For each density that counts, in order of time, an objective with it as the target."""
         return [*map(Objective, self.problem.legs), *[self] * (self.miss_price != 0)]
 
+    @cached_property
+    def constrained_legs(self) -> list[Problem]:
+        """The problems of those `marginals` whose density is a constraint, and has no price."""
+        return [each.problem for each in self.marginals if each.miss_price is None]
+
     def sinkhorn(self, ends: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return S between batches of clouds (b, n, d), with states in the target's sd.
 

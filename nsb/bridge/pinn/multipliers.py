@@ -213,11 +213,8 @@ class Potential(nn.Module):
 
         The fine features respond exponentially, so they wait while the mismatch is large.
         """
-        found, metric, free = (
-            [f.of(trial) for f in self.features.values()],
-            self._metric,
-            self._free,
-        )
+        found = [part.of(trial) for part in self.features.values()]
+        metric, free = self._metric, self._free
         away = torch.cat(found, 1).mean(0) - self._wanted
         cov, slope = torch.block_diag(*(each.T.cov() for each in found)), away.clone()
         present = cov + 0.05 * (cov.diag().diag() + metric)

@@ -112,8 +112,7 @@ class Simulator:
         `phase`, from 0 to 1, shifts the choice. No step outlasts the model's relaxation time, or
         half that of the plan's feedback, so a fast system gets more steps.
         """
-        problem = self.task.problem
-        return thinned(problem, np.maximum(crowding(problem) * steps, self._fewest), phase)
+        return thinned(self.task.problem, np.maximum(self._crowding * steps, self._fewest), phase)
 
     def run(
         self,
@@ -215,6 +214,10 @@ class Simulator:
         return np.asarray(
             _RUNAWAY * (np.ptp(planned, axis=0) + problem.initial.sd + problem.aim.sd)
         )
+
+    @cached_property
+    def _crowding(self) -> np.ndarray:
+        return crowding(self.task.problem)
 
     @cached_property
     def _fewest(self) -> np.ndarray:

@@ -92,7 +92,7 @@ class Steering:
                     _Chance(constraint, risk, margins.risk_share * miss, spread / 300)
                 )
         units, self._marginals = np.outer(*[self._unit[: task.problem.states]] * 2), []
-        for leg in (each.problem for each in task.objective.marginals if each.miss_price is None):
+        for leg in task.objective.constrained_legs:
             node, wanted = int(np.searchsorted(problem.times, leg.horizon)), leg.aim.cov / units
             weight = 1e-4 * self._size * np.linalg.inv(wanted)
             self._marginals.append(_Marginal(leg, node, wanted, weight))

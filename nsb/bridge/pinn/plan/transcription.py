@@ -66,7 +66,7 @@ class Transcription:
             return lambda t, x: region.excess(x, t)
 
         found = []
-        for leg in (each.problem for each in objective.marginals if each.miss_price is None):
+        for leg in objective.constrained_legs:
             k = int(np.searchsorted(self.times, leg.horizon))
             found.append(Constraint("density", slice(k, k + 1), partial(self._miss, leg), True))
         if objective.region is not None:
