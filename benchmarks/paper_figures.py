@@ -14,12 +14,12 @@ from nsb.dynamics.closed_loop import roll_out
 from nsb.evaluation.lookup import tabulate
 from nsb.jobs.assessment import FRESH
 from nsb.report.figures import style
-from nsb.report.figures.gallery import median_run, particle_figure
+from nsb.report.figures.gallery import particle_figure
 from nsb.report.html import write_page
 from nsb.report.plant_text import on_plants
-from nsb.report.plants import plant_entries, policy_files
 from nsb.report.text import sentences
 from nsb.runs.folder import RunFolder
+from nsb.runs.metrics import read_plants
 from nsb.runs.solved import Solved
 from nsb.training.checkpoint import read_checkpoint
 from paper_study import masses
@@ -78,11 +78,11 @@ def table_2(models):
 
 
 def figure_3(run):
-    entry = plant_entries(metrics := run.folder.metrics()).get("lammps")
-    if not (files := entry and policy_files(run.folder, "lammps", entry)):
+    entry = read_plants(metrics := run.folder.metrics()).get("lammps")
+    if not (files := entry and entry.files(run.folder.plant("lammps"))):
         raise nsb.NsbError(f"{run.folder.path} has no runs on LAMMPS. Run `make paper` again.")
     return (
-        particle_figure(files[median_run(entry)].with_suffix(".gsd")),
+        particle_figure(files[entry.policy.median_run].with_suffix(".gsd")),
         "disordered particles at the start, and a BCC crystal with minor defects at the end.",
         "the first and last frame of a run under the policy. " + " ".join(on_plants(metrics)),
     )

@@ -17,10 +17,10 @@ import nbformat
 from nbclient import NotebookClient
 
 import nsb
-from nsb.report.figures.gallery import median_run, particle_figure
+from nsb.report.figures.gallery import particle_figure
 from nsb.report.figures.style import plain_text
-from nsb.report.plants import plant_entries, policy_files
 from nsb.runs.folder import RunFolder
+from nsb.runs.metrics import read_plants
 
 DOCS = Path(__file__).parent
 NOTEBOOKS = DOCS / "notebooks"
@@ -43,10 +43,10 @@ def notebooks(*names: str) -> None:
 
 def pictures(path: str) -> None:
     run, folder = nsb.load_run(path), RunFolder(Path(path))
-    entry = plant_entries(run.metrics).get("lammps")
-    files = policy_files(folder, "lammps", entry) if entry else []
+    entry = read_plants(run.metrics).get("lammps")
+    files = entry.files(folder.plant("lammps")) if entry else []
     with plain_text():
-        if not files or not (frames := files[median_run(entry)].with_suffix(".gsd")).exists():
+        if not files or not (frames := files[entry.policy.median_run].with_suffix(".gsd")).exists():
             sys.exit(f"{path} holds no runs on LAMMPS. Run `make crystal` first.")
         particle_figure(frames).savefig(DOCS / "crystal.png", dpi=110)
         run.plot().savefig(DOCS / "policy.png", dpi=80)

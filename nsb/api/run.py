@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike
 from nsb.api.copies import Files, pack, unpack
 from nsb.api.forecasting import forecast_run, model_figure
 from nsb.api.isolation import isolated
-from nsb.compat.metrics import current_metrics
 from nsb.data.record import read_record
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.closed_loop import roll_out
@@ -30,8 +29,8 @@ from nsb.evaluation.on_plant import as_rollout
 from nsb.jobs.sample import sample_run
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
-from nsb.report.plants import plant_entries, policy_files
 from nsb.runs.folder import RunFolder
+from nsb.runs.metrics import current_metrics, read_plants
 from nsb.runs.solved import Solved
 
 if TYPE_CHECKING:
@@ -320,8 +319,8 @@ class Run:
             write_report(self._solved, asked=True)
 
     def _plant_paths(self) -> Rollout | None:
-        for name, entry in reversed(plant_entries(self.metrics).items()):
-            if files := policy_files(self._solved.folder, name, entry):
+        for name, entry in reversed(read_plants(self.metrics).items()):
+            if files := entry.files(self._solved.folder.plant(name)):
                 return as_rollout(self._problem, [read_record(file) for file in files])
         return None
 

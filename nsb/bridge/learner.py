@@ -35,5 +35,5 @@ class ClosedLoopLearner(Learner):
         """Return effort + price · miss², and the change in it that sampling noise could explain."""
         problem, missed = self.task.problem, trial.miss or 0.0
         price = problem.miss_price or 0.5 * self.task.survey.control_size**2 * problem.horizon
-        noise = trial.effort_error + price * _MISS_NOISE * (_MISS_NOISE + 0.2 * missed)
+        noise = trial.outcomes.effort_error + price * _MISS_NOISE * (_MISS_NOISE + 0.2 * missed)
         return trial.effort + price * missed**2, noise

@@ -7,6 +7,7 @@ import torch
 
 from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
+from nsb.problem.outcomes import Outcomes, summarise
 from nsb.problem.rollout import Rollout
 
 MISS_PRICE, _GOOD_MISS = 0.25, 0.2
@@ -14,8 +15,6 @@ MISS_PRICE, _GOOD_MISS = 0.25, 0.2
 Beyond a good miss, distance outweighs any cost."""
 _RISK_PRICE, _DISTANCE_PRICE = 0.5, 10.0
 """Shares of the cost, for twice the allowed misses, and for an e-fold distance from the target."""
-MARGIN_PRICE = 2.0
-"""The price of landing within a margin of caution is at most this many times the mean cost."""
 _NEARLY = 0.1
 
 
@@ -56,7 +55,6 @@ class Performance(Score):
     """Attributes:
     noise: How much of an `advantage` sampling could explain.
     costs: The mean of each term of the objective.
-    effort_error: The standard error of the mean effort.
     miss: The worst among the densities that are constraints, or else the target's, in its sds.
     shares: Of the paths that are "in_region" and "in_limits", less any margin of caution.
     risks: The misses of each of those, as a multiple of what is allowed.
@@ -65,13 +63,16 @@ class Performance(Score):
 
     noise: float
     costs: dict[str, float]
-    effort: float
-    effort_error: float
+    outcomes: Outcomes
     miss: float | None
     shares: dict[str, float]
     risks: dict[str, float]
     constrained: bool
     rollout: Rollout
+
+    @property
+    def effort(self) -> float:
+        return self.outcomes.effort
 
     @property
     def met(self) -> bool:
@@ -88,9 +89,9 @@ class Performance(Score):
 
 def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
     problem, costs = objective.problem, objective.costs(rollout, few=384)
-    effort, shortfall, misses = problem.effort(rollout.t, rollout.u), 0.0, []
+    outcomes, shortfall, misses = summarise(problem, rollout), 0.0, []
     size = sum(map(abs, costs.values()))
-    noise = float(effort.std() / len(effort) ** 0.5 / max(size, 1e-300))
+    noise = outcomes.effort_error / max(size, 1e-300)
     constraints = objective.constrained_legs
     for leg in constraints or [problem] * (problem.target is not None):
         ends, target = leg.ends(rollout), leg.aim
@@ -106,22 +107,22 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
     for name, when in ("region", slice(-1, None)), ("limits", slice(None)):
         if (region := getattr(objective, name)) is not None:
             narrowed, worst = _worst(objective, name, rollout, when)
-            allowed, outside = 1 - region.probability, float((worst > 0).mean())
+            asked, outside = getattr(problem, name).probability, float((worst > 0).mean())
+            allowed, strict = 1 - asked, 1 - region.probability
             shares[f"in_{name}"] = inside = float((narrowed <= 0).mean())
-            risks[name] = (1 - inside) / max(allowed, 1e-3)
-            grazing += max(1 - inside - max(outside, allowed), 0)
+            risks[name] = (1 - inside) / max(strict, 1e-3)
+            grazing += max(1 - inside - strict - max(outside - allowed, 0), 0)
             # A share that only just passes on these paths would often fail on others.
-            error = (allowed * region.probability / len(worst)) ** 0.5
+            error = (allowed * asked / len(worst)) ** 0.5
             shortfall += _RISK_PRICE * max(outside + error - allowed, 0) / max(allowed, 0.01)
             shortfall += _DISTANCE_PRICE * np.log1p(max(np.median(worst), 0))
     return Performance(
-        cost=sum(costs.values()) + MARGIN_PRICE * grazing * size,
+        cost=sum(costs.values()) + objective.margin_price * grazing * size,
         size=size,
         noise=noise,
         costs=costs,
         shortfall=float(shortfall),
-        effort=float(effort.mean()),
-        effort_error=float(effort.std() / len(effort) ** 0.5),
+        outcomes=outcomes,
         miss=max(misses, default=None),
         shares=shares,
         risks=risks,

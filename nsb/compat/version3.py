@@ -9,7 +9,8 @@ from torch import Tensor, nn
 
 from nsb.bridge.pinn.density import Gaussians
 from nsb.bridge.pinn.frame import Series, interpolate, warp
-from nsb.bridge.pinn.network import BridgeNetwork, MixtureSolution
+from nsb.bridge.pinn.network import MixtureSolution
+from nsb.compat.version4 import Version4Network
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
 from nsb.training.module import register
@@ -30,7 +31,9 @@ class Version3Network(MixtureSolution):
     ) -> None:
         super().__init__(problem)
         d, c = problem.extended.states, components
-        self.rest = BridgeNetwork(problem, hidden, peaks, nodes, limit_rows, switches)
+        self.rest = Version4Network(
+            problem, limit_rows, switches=switches, hidden=hidden, peaks=peaks, nodes=nodes
+        )
         self.mixture = nn.Module()
         self.mixture.place, self.mixture.shear = Series(c, 1 + 2 * d), Series(c, d, d)
         shapes = {"centres": (_NODES, d), "covs": (_NODES, d, d), "log_weights": (c,)}

@@ -10,6 +10,7 @@ import torch
 from nsb.bridge.base import Solution, Task
 from nsb.bridge.pinn import improvement
 from nsb.problem.distance import excess_wasserstein, miss, wasserstein
+from nsb.problem.outcomes import Outcomes, summarise
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 from nsb.problem.sets import ControlSet
@@ -39,9 +40,7 @@ class ClosedLoop:
         costs: Each term of the `Objective`, by its name. The effort has its weight here.
         distrust: The sum of those that come from `caution`.
         improvement: What a better policy would save, if its solver has evidence of that.
-        in_region: The share of paths that end in the region, if there is one.
-        model_range: On a learned model, the `yield_range` around that share.
-        in_limits: The share that never leave the limits, if there are any.
+        model_range: On a learned model, the `yield_range` of the region.
         terminal_w2: Between the end and the target, in the user's units, sampling floor included.
         scaled_w2: The same with each state in the target's standard deviation, and no floor.
         miss: See `nsb.problem.distance.miss`. Without a target density, every distance refers to
@@ -57,25 +56,18 @@ class ClosedLoop:
         worst_corner: The least such share where every parameter is in its lowest or highest fifth.
     """
 
-    paths: int
-    effort: float
-    effort_error: float
+    outcomes: Outcomes
     cost: float
     cost_se: float
     costs: dict[str, float]
     distrust: float
     improvement: float | None
-    in_region: float | None
-    in_limits: float | None
     terminal_w2: float
     terminal_w2_error: float
     scaled_w2: float
     miss: float
     waypoints: list[Passage]
     mean_distance: float
-    terminal_mean: dict[str, float]
-    terminal_mean_error: dict[str, float]
-    terminal_sd: dict[str, float]
     density_times: list[float]
     density_gap: list[float]
     unsupported: float
@@ -88,8 +80,7 @@ class ClosedLoop:
 
 def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> ClosedLoop:
     problem, rng, target = task.problem, np.random.default_rng(seed), task.problem.aim
-    end = problem.ends(rollout)
-    paths, effort = len(end), problem.effort(rollout.t, rollout.u)
+    paths = len(end := problem.ends(rollout))
     wanted, twin = target.sample(paths, rng), target.sample(paths, rng)
     # Without a target density these distances decide nothing, so they may be coarse.
     cells = 256 if problem.target is None else 1024
@@ -120,25 +111,18 @@ def assess(task: Task, solution: Solution, rollout: Rollout, seed: int) -> Close
     landed, kept = problem.landed(rollout), problem.kept(rollout)
     yields, corner = _yields(problem, rollout, [s for s in (landed, kept) if s is not None])
     return ClosedLoop(
-        paths=paths,
-        effort=float(effort.mean()),
-        effort_error=float(effort.std() / paths**0.5),
+        outcomes=summarise(problem, rollout),
         cost=sum(costs.values()),
         cost_se=standard_error(list(terms.values())),
         costs=costs,
         distrust=sum(costs.get(name, 0.0) for name in ("model_uncertainty", "delay", "chatter")),
         improvement=improvement(solution),
-        in_region=None if landed is None else float(landed.mean()),
-        in_limits=None if kept is None else float(kept.mean()),
         terminal_w2=wasserstein(end, wanted, cells),
         terminal_w2_error=float(np.std(partial) * (_GROUPS - 1) ** 0.5),
         scaled_w2=excess_wasserstein(end / target.sd, wanted / target.sd, twin / target.sd, cells),
         miss=miss(end, target, rng, cells),
         waypoints=list(map(passage, problem.legs)),
         mean_distance=float(np.linalg.norm(end.mean(0) - target.mean)),
-        terminal_mean=named(end.mean(0)),
-        terminal_mean_error=named(end.std(0) / paths**0.5),
-        terminal_sd=named(end.std(0)),
         density_times=rollout.t[snapshots].tolist(),
         density_gap=gaps,
         unsupported=_unsupported(task, rollout),

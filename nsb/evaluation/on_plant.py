@@ -1,42 +1,77 @@
 """How a set of runs ended."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import torch
 from scipy import stats
 
 from nsb.data.record import Record
+from nsb.plants.base import Facts
+from nsb.problem.objective import Objective
+from nsb.problem.outcomes import Outcomes, summarise
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 
 _LEVEL = 0.025
 """One side of a 95% interval."""
-_STALLED = 0.2
-"""The share of the way that is left in a run which is more than a near miss."""
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Intervals are 95%: Wilson's for the success rate, Student's for the mean effort.
+class Results(Outcomes):
+    """One controller's runs. Intervals are 95%: Wilson's for successes, Student's for the effort.
 
     Attributes:
         successes: The runs that pass the plant's own test, or else end in the region, if any.
-        in_region: The share that end in the region, if there is one.
-        in_limits: The share that never leave the limits, if there are any.
+        running_cost: The mean of the user's own, like `terminal_cost`.
+        seeds: Of each run on a plant. Its effort, its parameters and its share of particles in the
+            crystal follow.
     """
 
-    runs: int
-    successes: int | None
-    success_interval: list[float] | None
-    in_region: float | None
-    in_limits: float | None
-    effort: float
-    effort_interval: list[float] | None
-    mean_end: dict[str, float]
-    sd_end: dict[str, float]
-    median_end: dict[str, float]
+    successes: int | None = None
+    success_interval: list[float] | None = None
+    effort_interval: list[float] | None = None
+    running_cost: float | None = None
+    terminal_cost: float | None = None
+    seeds: Sequence[int] = ()
+    efforts: Sequence[float] = ()
+    parameters: dict[str, list[float]] | None = None
+    fractions: Sequence[float] = ()
+
+    @property
+    def median_run(self) -> int:
+        """The index of the run that has the median outcome."""
+        return int(np.argsort(self.fractions or self.efforts)[(self.runs - 1) // 2])
+
+
+@dataclass(frozen=True)
+class PlantResults:
+    """The policy and its baselines, on one plant or on the model.
+
+    Attributes:
+        criterion: The plant's own test, in words.
+        exploration: The sd of the noise on the policy's controls.
+        missed: The policy's `shortfalls`.
+        target: The "mean" and the "sd" of each state, if there is a target density.
+    """
+
+    results: dict[str, Results]
+    facts: Facts = field(default_factory=Facts)
+    criterion: str | None = None
+    exploration: float = 0.0
+    missed: Sequence[str] = ()
+    target: dict[str, dict[str, float]] | None = None
+
+    @property
+    def policy(self) -> Results:
+        return self.results["policy"]
+
+    def files(self, folder: Path) -> list[Path]:
+        """Return the policy's records in the plant's `folder`, or none unless all are there."""
+        files = [folder / "policy" / f"{int(seed):05}.npz" for seed in self.policy.seeds]
+        return files if all(file.exists() for file in files) else []
 
 
 def as_rollout(problem: Problem, records: Sequence[Record]) -> Rollout:
@@ -60,42 +95,34 @@ def _parameter(record: Record, name: str) -> float:
     return float(record.origin["parameters"][name])
 
 
-def summarise(
-    problem: Problem,
+@torch.no_grad()
+def results(
+    objective: Objective,
     rollout: Rollout,
     passed: Sequence[bool] | None = None,
     unfinished: Sequence[bool] | bool = False,
-) -> Outcomes:
+) -> Results:
     """`passed` is the plant's own verdict on each run. An `unfinished` run misses the region."""
-    efforts, end = problem.effort(rollout.t, rollout.u), problem.near_aim(rollout.x[:, -1])
-    end, runs, landed, kept = (
-        end.astype(float),
-        len(end),
-        problem.landed(rollout),
-        problem.kept(rollout),
-    )
-    inside = None if landed is None else landed & ~np.array(unfinished)
-    counted = inside if passed is None else passed
-    successes = None if counted is None else int(np.sum(counted))
-    interval = None
-    if runs > 1:
-        half = stats.t.ppf(0.975, runs - 1) * efforts.std(ddof=1) / runs**0.5
-        interval = [float(efforts.mean() - half), float(efforts.mean() + half)]
-
-    def named(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(problem.state_names, values.tolist(), strict=True))
-
-    return Outcomes(
-        runs=runs,
+    found = summarise(objective.problem, rollout, unfinished)
+    runs, share = found.runs, found.in_region if passed is None else float(np.mean(passed))
+    successes = None if share is None else round(share * runs)
+    half = stats.t.isf(_LEVEL, max(runs - 1, 1)) * found.effort_error
+    x, u = (torch.as_tensor(a, dtype=torch.float64) for a in (rollout.inputs, rollout.u))
+    running = terminal = None
+    if objective.terminal_cost:
+        terminal = float(objective.final(x[:, -1]).mean())
+    if cost := objective.running_cost:
+        running = sum(
+            dt * float(cost(x.new_full((runs,), rollout.t[k]), x[:, k], u[:, k]).mean())
+            for k, dt in enumerate(np.diff(rollout.t).tolist())
+        )
+    return Results(
+        **vars(found),
         successes=successes,
         success_interval=None if successes is None else wilson(successes, runs),
-        in_region=None if inside is None else float(inside.mean()),
-        in_limits=None if kept is None else float(kept.mean()),
-        effort=float(efforts.mean()),
-        effort_interval=interval,
-        mean_end=named(end.mean(0)),
-        sd_end=named(end.std(0, ddof=int(runs > 1))),
-        median_end=named(np.median(end, 0)),
+        effort_interval=[found.effort - half, found.effort + half] if runs > 1 else None,
+        running_cost=running,
+        terminal_cost=terminal,
     )
 
 
@@ -115,14 +142,8 @@ def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[s
     state's mean is off by more than `tolerance` of its sd plus the mean's own uncertainty.
     """
     runs, missed = outcomes.runs, []
-    boxes = {
-        "region": (problem.region, outcomes.in_region),
-        "limits": (problem.limits, outcomes.in_limits),
-    }
-    for name, (box, share) in boxes.items():
-        if box is None or share is None:
-            continue
-        if stats.binom.cdf(round(share * runs), runs, box.probability) < _LEVEL:
+    for name, share in outcomes.shares.items():
+        if stats.binom.cdf(round(share * runs), runs, getattr(problem, name).probability) < _LEVEL:
             missed.append(name)
     if problem.region is None and problem.target is not None and runs > 1:
         mean, sd = (np.array([*end.values()]) for end in (outcomes.mean_end, outcomes.sd_end))
@@ -130,11 +151,3 @@ def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[s
         if (np.abs(mean - problem.aim.mean) > tolerance * problem.aim.sd + chance).any():
             missed.insert(0, "target")
     return missed
-
-
-def stalled(problem: Problem, rollout: Rollout) -> np.ndarray:
-    """Return which runs end with a good part of the way to the region still to go, (n,)."""
-    assert problem.region is not None
-    ends = torch.as_tensor(rollout.inputs[:, [0, -1]])
-    first, last = problem.region.excess(ends, problem.horizon).relu().unbind(1)
-    return np.asarray(((first > 0) & (last > _STALLED * first.mean(0))).any(1))

@@ -1,14 +1,14 @@
 """The verdict on a run, as figures."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from nsb.bridge.base import Findings
 from nsb.evaluation.on_model import ClosedLoop
-from nsb.evaluation.on_plant import wilson
+from nsb.evaluation.on_plant import PlantResults, Results, wilson
 from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 
@@ -96,7 +96,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class _Certificate:
+class Certificate:
     """The grid's own solution."""
 
     converged: bool = False
@@ -106,57 +106,28 @@ class _Certificate:
     error: float = 0.0
 
 
-def judge(
-    objective: Objective, loop: ClosedLoop, bridge: Mapping[str, Any], keys: Mapping[str, Any]
-) -> Verdict:
-    """`bridge` is that section of metrics.json, and `keys` are the config's `evaluate`."""
-
-    def read(kind: Any, stored: Mapping[str, Any] | None) -> Any:
-        names = {field.name for field in fields(kind)}
-        return kind(**{name: value for name, value in (stored or {}).items() if name in names})
-
-    findings, grid = read(Findings, bridge.get("findings")), read(_Certificate, bridge["grid"])
-    goal = keys["goal"] and _goal(objective.problem, loop, **keys["goal"])
-    return _decide(objective, loop, findings, grid, keys["tolerance"], goal)
-
-
-def judging_plant(metrics: Mapping[str, Any]) -> str | None:
-    """Name the last plant on which the policy has run as it is, with no exploration."""
-    plants = metrics.get("plants", {})
-    real = (k for k, entry in plants.items() if "seeds" in entry["results"].get("policy", ()))
-    return next((k for k in reversed([*real]) if not plants[k].get("exploration")), None)
-
-
-def on_plant(metrics: Mapping[str, Any]) -> OnPlant | None:
-    """Read the verdict on a plant from the `plants` of metrics.json."""
-    if (name := judging_plant(metrics)) is None:
-        return None
-    entry, verdict = metrics["plants"][name], metrics["verdict"]
-    result = entry["results"]["policy"]
-    runs, tests = len(result["seeds"]), []
-    if result.get("successes") is not None:
-        tests.append((result["successes"], verdict.get("probability")))
-    if result.get("in_limits") is not None:
-        tests.append((round(result["in_limits"] * runs), verdict["limits"]["probability"]))
+def on_plant(found: PlantResults, region: float | None, limits: float | None) -> OnPlant:
+    """`region` and `limits` are the probabilities that are asked of those."""
+    runs, tests = found.policy.runs, _tests(found.policy, region, limits)
     if not tests:
         return OnPlant(runs, None, None, False)
-    shown = all(shows(count, runs, asked) for count, asked in tests)
-    return OnPlant(runs, tests[0][0], wilson(tests[0][0], runs), shown and not entry.get("missed"))
+    shown = all(asked and wilson(count, runs)[0] >= asked - _SHORT for count, asked in tests)
+    return OnPlant(runs, tests[0][0], wilson(tests[0][0], runs), shown and not found.missed)
 
 
-def in_region_range(metrics: Mapping[str, Any]) -> list[float] | None:
-    """Return a learned model's plausible yields. The policy's own runs on a plant overrule it."""
-    found: list[float] | None = metrics["closed_loop"].get("model_range")
-    if not metrics.get("dynamics") or (name := judging_plant(metrics)) is None:
-        return found
-    result = metrics["plants"][name]["results"]["policy"]
-    runs, share = len(result["seeds"]), result.get("in_region")
-    return found if share is None else wilson(share * runs, runs)
+def share_of_asked(policy: Results, region: float | None, limits: float | None) -> float:
+    """Return the worst yield as a share of the asked one, up to 1."""
+    tests = _tests(policy, region, limits)
+    return min([1.0, *(count / policy.runs / asked for count, asked in tests if asked)])
 
 
-def shows(successes: int, runs: int, asked: float | None) -> bool:
-    """Tell whether these runs rule out a yield that is `_SHORT` of the asked one."""
-    return asked is not None and wilson(successes, runs)[0] >= asked - _SHORT
+def _tests(
+    policy: Results, region: float | None, limits: float | None
+) -> list[tuple[int, float | None]]:
+    kept = None if policy.in_limits is None else round(policy.in_limits * policy.runs)
+    return [
+        (k, asked) for k, asked in ((policy.successes, region), (kept, limits)) if k is not None
+    ]
 
 
 def enough(asked: float, paths: int) -> float:
@@ -164,21 +135,21 @@ def enough(asked: float, paths: int) -> float:
     return float(asked - 2 * (asked * (1 - asked) / paths) ** 0.5)
 
 
-def _decide(
+def judge(
     objective: Objective,
     loop: ClosedLoop,
     findings: Findings,
-    grid: _Certificate,
+    grid: Certificate,
     tolerance: float,
     goal: Goal | None,
 ) -> Verdict:
-    problem, limits = objective.problem, None
+    problem, ends, limits = objective.problem, loop.outcomes, None
     reached = problem.target is None or loop.miss <= tolerance
-    if problem.region is not None and loop.in_region is not None:
-        reached = loop.in_region >= enough(problem.region.probability, loop.paths)
-    if problem.limits is not None and loop.in_limits is not None:
+    if problem.region is not None and ends.in_region is not None:
+        reached = ends.in_region >= enough(problem.region.probability, ends.runs)
+    if problem.limits is not None and ends.in_limits is not None:
         asked = problem.limits.probability
-        limits = Limits(loop.in_limits >= enough(asked, loop.paths), asked)
+        limits = Limits(ends.in_limits >= enough(asked, ends.runs), asked)
     waypoints = [each.miss <= tolerance for each in loop.waypoints]
     verdict = Verdict(
         reached=reached and all(waypoints),
@@ -202,19 +173,21 @@ def _decide(
     return replace(verdict, cause=_cause(objective, loop, findings, grid, verdict), gap=gap)
 
 
-def _goal(problem: Problem, loop: ClosedLoop, states: Sequence[str], distance: float) -> Goal:
+def check_goal(problem: Problem, loop: ClosedLoop, states: Sequence[str], distance: float) -> Goal:
     wanted = dict(zip(problem.state_names, problem.aim.mean, strict=True))
-    achieved = float(np.linalg.norm([loop.terminal_mean[name] - wanted[name] for name in states]))
+    achieved = float(
+        np.linalg.norm([loop.outcomes.mean_end[name] - wanted[name] for name in states])
+    )
     return Goal(states, distance, achieved, achieved <= distance)
 
 
 def _cause(
-    objective: Objective, loop: ClosedLoop, plan: Findings, grid: _Certificate, verdict: Verdict
+    objective: Objective, loop: ClosedLoop, plan: Findings, grid: Certificate, verdict: Verdict
 ) -> str:
     problem = objective.problem
     if problem.region is None and not verdict.at_deadline:
-        shifts = (np.array([*loop.terminal_mean.values()]) - problem.aim.mean) / problem.aim.sd
-        widths = np.array([*loop.terminal_sd.values()]) / problem.aim.sd
+        shifts = (np.array([*loop.outcomes.mean_end.values()]) - problem.aim.mean) / problem.aim.sd
+        widths = np.array([*loop.outcomes.sd_end.values()]) / problem.aim.sd
         centred = np.linalg.norm(shifts) <= verdict.tolerance
         if centred and widths.max() < 1 + verdict.tolerance / 2 and widths.min() < 0.85:
             return "narrow"
@@ -234,7 +207,7 @@ def _cause(
     return "noise" if settled else "training"
 
 
-def _bounded_gap(loop: ClosedLoop, grid: _Certificate) -> Gap:
+def _bounded_gap(loop: ClosedLoop, grid: Certificate) -> Gap:
     """The grid prices W2, and knows nothing of chatter. So the policy's cost is taken likewise."""
     running = sum(v for name, v in loop.costs.items() if name not in ("priced_miss", "chatter"))
     return _gap("bound", running + grid.price * loop.scaled_w2**2, grid.bound, grid.error)

@@ -2,19 +2,19 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
-from nsb.compat.metrics import current_metrics
 from nsb.evaluation.lookup import tabulate
 from nsb.evaluation.on_model import assess
 from nsb.evaluation.plausible import yield_range
-from nsb.evaluation.verdict import judge
+from nsb.evaluation.verdict import check_goal, judge
 from nsb.report.board import record_run
 from nsb.report.headline import headline
 from nsb.report.model_text import on_forecasts
 from nsb.report.text import sentences
 from nsb.runs.folder import RunFolder
+from nsb.runs.metrics import read_findings, record_verdict
 from nsb.runs.solved import Solved
 
 log = logging.getLogger(__name__)
@@ -31,14 +31,13 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
     policy = tabulate(problem, solution.policy, nodes) if nodes else solution.policy
     task = solved.task()
     loop = assess(task, solution, task.simulate(policy, paths, seed + FRESH), seed)
-    if task.dynamics.learned and loop.in_region is not None:
+    if task.dynamics.learned and (share := loop.outcomes.in_region) is not None:
         few = max(paths // 20, 32)
-        found = yield_range(problem, solved.dynamics, policy, loop.in_region, _runs(solved), few)
+        found = yield_range(problem, solved.dynamics, policy, share, _runs(solved), few)
         loop = replace(loop, model_range=found)
-    verdict = judge(task.objective, loop, folder.metrics()["bridge"], keys)
-    judged = {"closed_loop": asdict(loop), "verdict": asdict(verdict)}
-    judged = current_metrics(folder.metrics() | judged)
-    folder.record(closed_loop=judged["closed_loop"], verdict=judged["verdict"])
+    goal = keys["goal"] and check_goal(problem, loop, **keys["goal"])
+    findings = read_findings(folder.metrics())
+    record_verdict(folder, loop, judge(task.objective, loop, *findings, keys["tolerance"], goal))
 
 
 def _runs(solved: Solved) -> float:

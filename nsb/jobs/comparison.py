@@ -2,31 +2,28 @@
 
 import hashlib
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib import resources
 from itertools import chain, count
-from typing import Any
 
-import numpy as np
-import torch
 import yaml
 
 from nsb.bridge.base import Solver
-from nsb.compat.metrics import current_metrics
 from nsb.compat.retired import PINN, current_solver
 from nsb.config.build import instantiate
 from nsb.data.record import Record
 from nsb.dynamics.closed_loop import roll_out
 from nsb.evaluation.baselines import Hold, OwnController, best_hold
-from nsb.evaluation.on_plant import Outcomes, as_rollout, shortfalls, summarise
+from nsb.evaluation.on_plant import PlantResults, as_rollout, results, shortfalls
 from nsb.md.protocols.base import SetPointProtocol
 from nsb.plants.base import Plant, Series
 from nsb.plants.campaign import Campaign, Episode
 from nsb.plants.feedback import Feedback
 from nsb.plants.run_conditions import RunConditions
 from nsb.problem.problem import Problem
-from nsb.problem.rollout import Policy, Rollout
+from nsb.problem.rollout import Policy
+from nsb.runs.metrics import read_plants, record_plant
 from nsb.runs.solved import Solved
 from nsb.training.fit import Workspace
 
@@ -51,19 +48,19 @@ class Trial:
 
 
 def compare_on_model(solved: Solved, paths: int, seed: int) -> None:
-    problem, results = solved.problem, {}
+    problem, objective, found = solved.problem, solved.task().objective, {}
     baselines = {name: _baseline(solved, name) for name in solved.given.baselines or _USUAL}
     for name, policy in ({"policy": solved.solution.policy} | baselines).items():
         rollout = roll_out(problem, solved.dynamics, policy, paths, seed)
-        results[name] = _figures(solved, summarise(problem, rollout), rollout)
-    _record(solved, "model", {"results": results})
+        found[name] = results(objective, rollout)
+    record_plant(solved.folder, "model", PlantResults(found, target=_target(problem)))
 
 
-def compare_on_plant(solved: Solved, plant: Plant, trial: Trial) -> dict[str, Any]:
+def compare_on_plant(solved: Solved, plant: Plant, trial: Trial) -> PlantResults:
     """Run into the folder's plants/NAME/, and record and return that entry of the metrics."""
     problem, folder = solved.problem, solved.folder
-    campaign, output = _campaign(problem, plant, trial.workers), folder / "plants" / plant.name
-    results = folder.metrics().get("plants", {}).get(plant.name, {}).get("results", {})
+    campaign, output = _campaign(problem, plant, trial.workers), folder.plant(plant.name)
+    found = read_plants(folder.metrics()).get(plant.name, PlantResults({})).results
     groups = {}
     for name, (protocol, runs) in _controllers(solved, plant, trial).items():
         files = {seed: output / name / f"{seed:05}.npz" for seed in trial.seeds[:runs]}
@@ -78,27 +75,30 @@ def compare_on_plant(solved: Solved, plant: Plant, trial: Trial) -> dict[str, An
                 f"are set aside as {aside.name}.",
                 stacklevel=2,
             )
-            _record(solved, plant.name, None)
+            record_plant(folder, plant.name, None)
             (output / name).rename(aside)
-            results = {}
+            found = {}
     made = campaign.run([*chain(*groups.values())])
-    records, entry = iter(made), plant.facts(made)
-    entry |= {"criterion": plant.criterion, "exploration": trial.exploration}
+    records, objective = iter(made), solved.task().objective
     for name, episodes in groups.items():
         own = [next(records) for _ in episodes]
-        rollout, (passed, deciding) = as_rollout(problem, own), plant.judge(own)
-        outcomes = summarise(problem, rollout, passed, _cut_short(plant, own, problem.horizon))
-        results[name] = _figures(solved, outcomes, rollout) | deciding
-        results[name]["seeds"] = [episode.seed for episode in episodes]
-        results[name]["efforts"] = problem.effort(rollout.t, rollout.u).tolist()
+        rollout, (passed, fractions) = as_rollout(problem, own), plant.judge(own)
+        drawn = None
         if problem.parameters is not None and rollout.parameters is not None:
-            drawn = zip(problem.parameters.names, rollout.parameters.T.tolist(), strict=True)
-            results[name]["parameters"] = dict(drawn)
-        if name == "policy":
-            _warn_of_unused_parameters(problem, plant, own[0])
-            entry["missed"] = shortfalls(problem, outcomes, trial.tolerance)
-    entry["results"] = results
-    _record(solved, plant.name, entry)
+            drawn = dict(zip(problem.parameters.names, rollout.parameters.T.tolist(), strict=True))
+        found[name] = replace(
+            results(objective, rollout, passed, _cut_short(plant, own, problem.horizon)),
+            seeds=[episode.seed for episode in episodes],
+            efforts=problem.effort(rollout.t, rollout.u).tolist(),
+            parameters=drawn,
+            fractions=fractions,
+        )
+    _warn_of_unused_parameters(problem, plant, made[0])
+    missed, target = shortfalls(problem, found["policy"], trial.tolerance), _target(problem)
+    entry = PlantResults(
+        found, plant.facts(made), plant.criterion, trial.exploration, missed, target
+    )
+    record_plant(folder, plant.name, entry)
     return entry
 
 
@@ -203,31 +203,8 @@ def _controllers(
     return found
 
 
-@torch.no_grad()
-def _figures(solved: Solved, outcomes: Outcomes, rollout: Rollout) -> dict[str, Any]:
-    """Add the means of the user's own costs, without which efforts would not compare."""
-    objective, running, terminal = solved.task().objective, None, None
-    x, u = (torch.as_tensor(a, dtype=torch.float64) for a in (rollout.inputs, rollout.u))
-    if objective.terminal_cost:
-        terminal = float(objective.final(x[:, -1]).mean())
-    if cost := objective.running_cost:
-        running = sum(
-            dt * float(cost(x.new_full((len(x),), rollout.t[k]), x[:, k], u[:, k]).mean())
-            for k, dt in enumerate(np.diff(rollout.t).tolist())
-        )
-    return asdict(outcomes) | {"running_cost": running, "terminal_cost": terminal}
-
-
-def _record(solved: Solved, name: str, entry: Mapping[str, Any] | None) -> None:
-    """Replace one plant's entry in the metrics. None removes it."""
-    plants, problem = dict(solved.folder.metrics().get("plants", {})), solved.problem
-    plants.pop(name, None)  # The latest plant comes last.
-    if entry is not None:
-        target = problem.target and {
-            state: {"mean": float(problem.target.mean[i]), "sd": float(problem.target.sd[i])}
-            for i, state in enumerate(problem.state_names)
-        }
-        plants[name] = {**entry, "target": target}
-    metrics = current_metrics(solved.folder.metrics() | {"plants": plants})
-    changed = "plants", "closed_loop", "verdict"
-    solved.folder.record(**{key: metrics[key] for key in changed if key in metrics})
+def _target(problem: Problem) -> dict[str, dict[str, float]] | None:
+    if (target := problem.target) is None:
+        return None
+    rows = zip(problem.state_names, target.mean.tolist(), target.sd.tolist(), strict=True)
+    return {state: {"mean": mean, "sd": sd} for state, mean, sd in rows}

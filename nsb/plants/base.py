@@ -37,6 +37,15 @@ class Series:
     first_seed: int = 0
 
 
+@dataclass(frozen=True)
+class Facts:
+    """An engine's `version`, and the `structure` that a `fraction` of the particles must have."""
+
+    version: str | None = None
+    structure: str | None = None
+    fraction: float | None = None
+
+
 class Plant(ABC):
     """One system under control, for one run after another. Leaving a `with` block closes it.
 
@@ -116,17 +125,17 @@ class Plant(ABC):
         """Return what else a run's record holds, and its first and last frame if it has any."""
         return {}, []
 
-    def facts(self, records: Sequence[Record]) -> dict[str, Any]:
+    def facts(self, records: Sequence[Record]) -> Facts:
         """Return what the metrics say of the plant itself, given some of its runs."""
-        return {}
+        return Facts()
 
     def default_states(self, record: Record) -> list[str]:
         """Return the states of a problem that names none, given one of the plant's runs."""
         return list(record.state_names)
 
-    def judge(self, records: Sequence[Record]) -> tuple[list[bool] | None, dict[str, Any]]:
-        """Return which runs meet the `criterion`, and the figures that decide it."""
-        return None, {}
+    def judge(self, records: Sequence[Record]) -> tuple[list[bool] | None, list[float]]:
+        """Return which runs meet the `criterion`, and the share of each one's particles that do."""
+        return None, []
 
     def connect(
         self, states: Sequence[str], controls: Sequence[str], parameters: Sequence[str] = ()

@@ -21,7 +21,7 @@ from nsb.md.measures import (
 from nsb.md.order import OrderParameters
 from nsb.md.source import Source
 from nsb.md.system import whole_steps
-from nsb.plants.base import Plant, PlantError, Series, blame
+from nsb.plants.base import Facts, Plant, PlantError, Series, blame
 
 _NOT_ORDER = "density", "energy", "gyration_radius"
 """Measured and stored, but a state of the problem only if `data.state` names them."""
@@ -140,12 +140,12 @@ class ParticlePlant(Plant):
         while self._running:
             self._running.pop().close()
 
-    def facts(self, records: Sequence[Record]) -> dict[str, Any]:
-        crystal = {"structure": self.structure, "fraction": self.fraction} if self.structure else {}
-        return {"version": records[0].origin["engine_version"]} | crystal
+    def facts(self, records: Sequence[Record]) -> Facts:
+        fraction = self.fraction if self.structure else None
+        return Facts(records[0].origin["engine_version"], self.structure, fraction)
 
-    def judge(self, records: Sequence[Record]) -> tuple[list[bool] | None, dict[str, Any]]:
+    def judge(self, records: Sequence[Record]) -> tuple[list[bool] | None, list[float]]:
         if self.structure is None:
-            return None, {}
+            return None, []
         shares = [share_of(self.structure, record.origin["structure"]) for record in records]
-        return [share >= self.fraction for share in shares], {"fractions": shares}
+        return [share >= self.fraction for share in shares], shares

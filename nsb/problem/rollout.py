@@ -30,6 +30,11 @@ class Rollout:
     correction: Callable[..., np.ndarray] | None = None
 
     @property
+    def whole(self) -> np.ndarray:
+        """The states, with any parameters and memory."""
+        return self.x if self.extended is None else self.extended
+
+    @property
     def inputs(self) -> np.ndarray:
         """The states and then the parameters, as a user's function takes them, (n, k, d + p)."""
         if self.parameters is None:

@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from nsb.report.plants import plant_entries
-
-Metrics = Mapping[str, Any]
+from nsb.runs.metrics import Metrics, current_metrics, read_plants
 
 _MISSED = 1e100
 """Above any cost. It is finite, so that an optimiser can tell a near miss from a far one."""
@@ -17,14 +14,11 @@ _MISSED = 1e100
 def headline(metrics: Metrics) -> dict[str, float]:
     """Return the figures that this run has so far. `NAME_se` is the standard error of `NAME`."""
     learned, bridge = metrics.get("dynamics", {}), metrics.get("bridge", {})
-    figures: dict[str, Any] = _on_the_model(metrics) if "closed_loop" in metrics else {}
-    for name, plant in plant_entries(metrics).items():
-        result = plant["results"]["policy"]
-        if result["successes"] is not None:
-            figures |= _share(
-                f"{name}_success", result["successes"] / result["runs"], result["runs"]
-            )
-        figures[f"{name}_effort"] = result["effort"]
+    figures = _on_the_model(current_metrics(metrics)) if "closed_loop" in metrics else {}
+    for name, plant in read_plants(metrics).items():
+        if (successes := plant.policy.successes) is not None:
+            figures |= _share(f"{name}_success", successes / plant.policy.runs, plant.policy.runs)
+        figures[f"{name}_effort"] = plant.policy.effort
     if learned:
         last = learned.get("last_epoch", {})
         figures["validation_loss"] = learned["validation_loss"]
@@ -53,19 +47,16 @@ def succeeded(metrics: Metrics) -> bool:
     """Tell whether the target is reached and the limits kept, within the data and on plants."""
     verdict = metrics["verdict"]
     kept = not verdict.get("limits") or verdict["limits"]["kept"]
-    missed = any(entry["missed"] for entry in plant_entries(metrics).values())
+    missed = any(plant.missed for plant in read_plants(metrics).values())
     return bool(verdict["reached"] and kept and verdict.get("supported", True) and not missed)
 
 
-def _on_the_model(metrics: Metrics) -> dict[str, Any]:
+def _on_the_model(metrics: Metrics) -> dict[str, float | None]:
     loop = metrics["closed_loop"]
-    # Earlier releases stored the cost's terms, or only the effort.
-    terms = loop.get("costs") or {"effort": loop["effort"]}
-    only_effort = not any(value for name, value in terms.items() if name != "effort")
     figures = {
         "reached": succeeded(metrics),
-        "cost": loop.get("cost", sum(terms.values())),
-        "cost_se": loop.get("cost_se", loop["effort_error"] if only_effort else None),
+        "cost": loop["cost"],
+        "cost_se": loop["cost_se"],
         "effort": loop["effort"],
         "effort_se": loop["effort_error"],
         "miss": loop["miss"] if metrics["verdict"].get("has_density", True) else None,

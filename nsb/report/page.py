@@ -10,7 +10,6 @@ from nsb.problem.problem import Problem
 from nsb.problem.rollout import Rollout
 from nsb.report.board import record_run
 from nsb.report.figures.gallery import (
-    median_run,
     model_figures,
     on_plant,
     plant_figures,
@@ -20,8 +19,8 @@ from nsb.report.figures.paths import SHOWN_PATHS
 from nsb.report.figures.style import label, publish
 from nsb.report.headline import succeeded
 from nsb.report.html import write_page
-from nsb.report.plants import plant_entries
 from nsb.report.text import details, sentences
+from nsb.runs.metrics import read_plants
 from nsb.runs.solved import Solved
 
 _END = "terminal_mean", "terminal_mean_error", "terminal_sd"
@@ -74,7 +73,7 @@ def write_report(run: Solved, asked: bool = False) -> None:
         lines=sentences(metrics),
         details=details(metrics),
         states=states,
-        plants=plant_entries(metrics),
+        plants=read_plants(metrics),
         names=problem.state_names,
         arrived=succeeded(metrics),
         sections=[(s.title, s.caption, pictures[s.name]) for s in sections],
@@ -94,9 +93,9 @@ def _asked(problem: Problem, state: int) -> str:
 
 def _plant_sections(run: Solved, model: Rollout) -> Iterator[_Section]:
     figures = plant_figures(run, model)
-    for plant, entry in plant_entries(run.folder.metrics()).items():
+    for plant, entry in read_plants(run.folder.metrics()).items():
         if (name := on_plant("particles", plant)) in figures:
-            seed = entry["results"]["policy"]["seeds"][median_run(entry)]
+            seed = entry.policy.seeds[entry.policy.median_run]
             caption = (
                 f"The run with the median outcome (seed {seed}), with each particle coloured by "
                 "its structure."

@@ -1,15 +1,11 @@
 """A run's metrics in plain words. Those of earlier versions lack some entries."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from nsb.compat.metrics import current_metrics
-from nsb.evaluation.verdict import judging_plant
 from nsb.report.model_text import cautions, on_memory
 from nsb.report.plant_text import on_plants
-
-Metrics = Mapping[str, Any]
+from nsb.runs.metrics import Metrics, current_metrics, judging_plant
 
 _CAUSES = {
     "narrow": "The terminal distribution is centred, but narrower than asked. If a narrow one will "
@@ -63,11 +59,12 @@ def details(metrics: Metrics) -> list[str]:
 
 def _on_plant(metrics: Metrics) -> Iterator[str]:
     """Runs on the real system count for more than the model, so they come first."""
-    plant, name = metrics["verdict"]["plant"], judging_plant(metrics)
-    if not plant or plant["successes"] is None:
+    plant, judging = metrics["verdict"]["plant"], judging_plant(metrics)
+    if not judging or plant["successes"] is None:
         return
+    name, found = judging
     outcome = "Confirmed" if plant["confirmed"] else "Not yet confirmed"
-    outcome = "MISSED" if metrics["plants"][name].get("missed") else outcome
+    outcome = "MISSED" if found.missed else outcome
     low, high = plant["interval"]
     yield (
         f"{outcome} on {name}: {plant['successes']} of {plant['runs']} fresh runs succeed, a yield "

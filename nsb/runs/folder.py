@@ -27,7 +27,7 @@ from nsb.storage import (
 )
 
 FORMAT, METRICS_FORMAT = "nsb-run", "nsb-metrics"
-VERSION = 4
+VERSION = 5
 STAGES = ("dynamics", "bridge", "evaluate")
 
 _KEYS = {
@@ -125,6 +125,10 @@ class RunFolder:
 
     def record(self, **sections: Any) -> None:
         write_json(self / "metrics.json", self.metrics() | sections | {"version": VERSION})
+
+    def plant(self, name: str) -> Path:
+        """Return the folder of the runs on this plant."""
+        return self / "plants" / Path(name).name
 
     def done(self, stage: str) -> bool:
         return _SECTIONS[stage][0] in self.metrics()

@@ -9,6 +9,7 @@ from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.compat.version1 import Version1Network
 from nsb.compat.version2 import Version2Network
 from nsb.compat.version3 import Version3Network
+from nsb.compat.version4 import Version4Network
 from nsb.errors import DataError
 from nsb.problem.problem import Problem
 from nsb.training.checkpoint import read_checkpoint, restore, write_checkpoint
@@ -18,6 +19,7 @@ _EARLIER = {
     ("pinn", 1): Version1Network,
     ("pinn", 2): Version2Network,
     ("pinn", 3): Version3Network,
+    ("pinn", 4): Version4Network,
 }
 
 

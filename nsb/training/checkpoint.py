@@ -15,7 +15,7 @@ from nsb.errors import DataError
 from nsb.storage import check_version, read_members, write_bytes
 
 FORMAT = "nsb-checkpoint"
-VERSION = 4
+VERSION = 5
 
 Network = TypeVar("Network", bound=torch.nn.Module)
 

@@ -1,8 +1,5 @@
 """Means and rows of a batch that DDP has shared out."""
 
-from collections.abc import Callable
-
-import numpy as np
 import torch
 from torch import Tensor, distributed
 
@@ -31,13 +28,6 @@ def own_rows(whole: Tensor) -> Tensor:
     if not _shared():
         return whole
     return whole[distributed.get_rank() :: distributed.get_world_size()]
-
-
-def own_draws(draw: Callable[[tuple[int, ...]], np.ndarray], *shape: int) -> Tensor:
-    """Draw for the whole batch, and keep this rank's part. The shape ends in (rows, columns)."""
-    *outer, rows, columns = shape
-    whole = draw((*outer, rows * (distributed.get_world_size() if _shared() else 1), columns))
-    return own_rows(torch.as_tensor(whole).movedim(-2, 0)).movedim(0, -2)
 
 
 def _shared() -> bool:

@@ -12,7 +12,6 @@ import nsb
 import on_the_way
 from gaussian_bridge import GaussianBridge
 from nsb.bridge.pinn import improvement
-from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.problem.distance import miss
 from nsb.problem.mixture import Mixture
 from nsb.problem.objective import Objective
@@ -169,9 +168,8 @@ def test_a_warm_start_is_taken_only_from_a_policy_that_still_comes_near(tmp_path
     solver = known.default_solver("solver.budget={epochs:5,steps:1}")
     later = replace(task, workspace=Workspace(tmp_path / "later", earlier=tmp_path))
     warm = solver.prepare(later, solver.planner.start(later, 256))[0]
-    assert warm.budget.epochs == 3
+    assert warm.budget.epochs == 1
     assert task.try_out(warm.network.policy, 256).miss < 1
-    assert warm.terminal_cost.moments.multiplier.any()
     back = replace(problem, initial=problem.target, target=problem.initial)
     later = replace(later, objective=Objective(back))
     assert solver.prepare(later, solver.planner.start(later, 256))[0].budget.epochs == 5
@@ -187,18 +185,3 @@ def test_a_closed_loop_gets_the_controls_of_single_queries(tmp_path):
     for k in 0, 1, 64, 65, 99:
         single = network.act(torch.tensor(paths.t[k : k + 1]), torch.as_tensor(paths.x[:, k]))
         assert paths.u[:, k] == pytest.approx(single.detach().numpy(), abs=1e-4)
-
-
-def test_a_ruinous_epoch_is_undone_and_training_goes_on_from_the_best(tmp_path, monkeypatch):
-    ordinary = PinnLearner.on_train_batch_end
-
-    def saturate_the_policy(self, *args):
-        ordinary(self, *args)
-        if self.global_step == 12:
-            self.network.control.biases.weight.data[0, -1] = -1e3
-
-    monkeypatch.setattr(PinnLearner, "on_train_batch_end", saturate_the_policy)
-    solver = known.default_solver("solver.budget={epochs:3,steps:8}", "solver.paths=256")
-    outcome = solver.solve(known.task(*known.rotated("wells", 1), tmp_path))
-    before, ruined, after = (row["closed_loop/miss"] for row in outcome.histories["pinn"])
-    assert max(before, after) < 1 < 5 < ruined

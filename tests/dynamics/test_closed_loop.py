@@ -4,7 +4,7 @@ import pytest
 from gaussian_bridge import GaussianBridge
 from nsb.dynamics.closed_loop import roll_out
 from nsb.evaluation.lookup import tabulate
-from nsb.evaluation.on_plant import summarise
+from nsb.evaluation.on_plant import results
 from nsb.problem.objective import Objective
 from nsb.problem.rollout import Rollout
 from support import experiment
@@ -39,7 +39,7 @@ def test_the_k_d_tree_answers_with_the_nearest_node(bridge):
 def test_outcomes_carry_textbook_intervals(bridge):
     u = np.array([[[k**0.5, 0]] for k in range(1, 11)])
     rollout = Rollout(np.array([0.0, 2.0]), np.zeros((10, 2, 2)), u)
-    outcomes = summarise(bridge[0], rollout, [k >= 3 for k in range(1, 11)])
+    outcomes = results(Objective(bridge[0]), rollout, [k >= 3 for k in range(1, 11)])
     assert outcomes.successes == 8
     assert outcomes.success_interval == pytest.approx([0.490, 0.943], abs=1e-3)
     assert outcomes.effort_interval == pytest.approx([3.334, 7.666], abs=1e-3)

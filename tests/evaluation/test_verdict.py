@@ -5,12 +5,14 @@ import pytest
 from scipy import stats
 
 from nsb.evaluation.on_model import ClosedLoop, standard_error
+from nsb.evaluation.on_plant import PlantResults, Results
 from nsb.evaluation.verdict import judge, on_plant
 from nsb.problem.objective import Objective
+from nsb.problem.outcomes import Outcomes
 from nsb.report.text import details, sentences
+from nsb.runs.metrics import judging_plant, read_findings
 from support import experiment
 
-KEYS = {"tolerance": 0.25, "goal": None}
 GRID = {"reached": True, "converged": True, "price": 100.0, "bound": 10.0, "error": 0.1}
 PLANS = {"guesses": 8, "converged": True, "miss": 0.0, "saturated": 0.0}
 REGION = "problem.target.region.low=[0.6,null]"
@@ -26,7 +28,20 @@ def verdict_on(grid, *overrides, plans=PLANS, **figures):
     loop = plain | {"terminal_mean": {"x1": 0.0, "x2": 0.0}} | figures
     bridge = {"grid": grid, "findings": plans}
     objective = Objective(experiment("gaussian", *overrides)[0])
-    verdict = asdict(judge(objective, ClosedLoop(**loop), bridge, KEYS))
+    keys = (
+        "paths",
+        "effort",
+        "effort_error",
+        "in_region",
+        "in_limits",
+        "terminal_mean",
+        "terminal_sd",
+    )
+    outcomes = Outcomes(*map(loop.get, keys), {})
+    typed = ClosedLoop(
+        **{field.name: loop[field.name] for field in fields(ClosedLoop)} | {"outcomes": outcomes}
+    )
+    verdict = asdict(judge(objective, typed, *read_findings({"bridge": bridge}), 0.25, None))
     metrics = {"closed_loop": loop, "verdict": verdict, "bridge": bridge}
     return verdict, " ".join(sentences(metrics) + details(metrics))
 
@@ -124,12 +139,9 @@ def test_the_costs_standard_error_is_its_spread_over_repeats(few):
     assert np.mean(list(map(standard_error, repeats))) == pytest.approx(spread, rel=0.07)
 
 
-def plant_verdict(successes, runs, in_limits=None, **entry):
-    result = {"seeds": range(runs), "successes": successes, "in_limits": in_limits}
-    verdict = {"probability": 0.95, "limits": {"probability": 0.95}}
-    return on_plant(
-        {"verdict": verdict, "plants": {"rig": {"results": {"policy": result}, **entry}}}
-    )
+def plant_verdict(successes, runs, in_limits=None):
+    policy = Results(runs, 1.0, 0.1, None, in_limits, {}, {}, {}, successes)
+    return on_plant(PlantResults({"policy": policy}), 0.95, 0.95)
 
 
 @pytest.mark.parametrize("runs", [12, 35, 60, 200])
@@ -141,5 +153,6 @@ def test_a_policy_that_is_five_points_short_is_seldom_confirmed(runs):
 
 def test_neither_broken_limits_nor_runs_with_exploration_confirm_a_policy():
     assert not plant_verdict(99, 99, in_limits=0.9).confirmed
-    assert plant_verdict(99, 99, exploration=0.04) is None
+    entry = {"results": {"policy": {"seeds": [0], "effort": 1.0, "median_end": {}}}}
+    assert judging_plant({"plants": {"a": entry, "b": entry | {"exploration": 0.04}}})[0] == "a"
     assert plant_verdict(None, 99, in_limits=1.0).successes == 99

@@ -9,6 +9,7 @@ import nsb
 from nsb.errors import ConfigError
 from nsb.evaluation.on_plant import wilson
 from nsb.jobs.allowance import Allowance
+from nsb.runs.folder import RunFolder
 
 BRIEF = {"debug": "smoke", "learning.budget": {"epochs": 1, "steps": 2}, "improve.starts": 0}
 BRIEF |= {"solver.budget": {"epochs": 1, "steps": 1}, "logger": "none", "callbacks": "none"}
@@ -66,6 +67,18 @@ def test_a_round_that_did_better_is_returned_and_judged_afresh(tmp_path):
         assert [each.metrics["verdict"]["plant"]["successes"] for each in (last, run)] == [0, 3]
 
 
+def test_the_next_fit_allows_for_failures_that_the_model_lacks_unless_the_user_has_chosen(tmp_path):
+    def factors(folder, config):
+        config = BRIEF | {"improve.runs": 8, "stages": ["dynamics"]} | config
+        nsb.solve(Tank(range(2000, 2002)), **TASK, folder=folder, config=config)
+        return [
+            RunFolder(folder / fit).config()["caution"]["failures"] for fit in ("round-1", "final")
+        ]
+
+    assert factors(tmp_path, {}) == factors(tmp_path, {}) == [1, 3]
+    assert factors(tmp_path / "own", {"caution.failures": 2}) == [2, 2]
+
+
 def test_a_run_without_a_folder_keeps_its_data_and_one_lucky_round_confirms_nothing():
     run = nsb.solve(Tank, **TASK, config=BRIEF | {"improve.rounds": None, "improve.runs": 6})
     assert len(run.metrics["dynamics"]["seeds"]) == 4 + 2 * 6
@@ -82,8 +95,8 @@ def test_what_is_no_plant_is_told_what_it_lacks():
         nsb.solve(Half(), **TASK)
 
 
-@pytest.mark.parametrize(("seconds", "size"), [(600, 12), (2.5, 32), (0.001, 256)])
-def test_a_batch_takes_about_as_long_as_two_fits_and_keeps_its_size(
+@pytest.mark.parametrize(("seconds", "size"), [(600, 12), (1.25, 32), (0.001, 256)])
+def test_a_batch_takes_about_as_long_as_a_fit_and_keeps_its_size(
     seconds, size, tmp_path, monkeypatch
 ):
     def make(runs):

@@ -152,7 +152,7 @@ def test_a_divergence_in_the_first_epoch_leaves_a_plan_that_meets_the_target(
 
     monkeypatch.setattr("nsb.bridge.pinn.pathwise.PinnLearner.training_step", diverge)
     brief = "evaluate.paths=1000", "solver.sweeps=0", "problem.control_interval=0.02"
-    run_job("train", tmp_path, "+experiment=gaussian", *brief)
+    run_job("train", tmp_path, "+experiment=gaussian", *brief, "solver.budget.epochs=1")
     assert "The best policy before that is kept" in caplog.text
     assert nsb.load_run(tmp_path).metrics["verdict"]["reached"]
     assert (tmp_path / "report.html").exists()

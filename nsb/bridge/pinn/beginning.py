@@ -1,17 +1,19 @@
 """The networks and the multipliers as training finds them: equal to the start."""
 
+from pathlib import Path
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import smooth_l1_loss
 
 from nsb.bridge.base import Task
-from nsb.bridge.pinn.chance import ChanceMultiplier
+from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.frame import interpolate
+from nsb.bridge.pinn.multipliers import Features, Multipliers, Potential, Price
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.plan import Start
-from nsb.bridge.pinn.terminal import TerminalCost
-from nsb.problem.sets import Region
+from nsb.training.checkpoint import read_checkpoint
 from nsb.training.module import Budget, OptimizerFactory
 
 _DISTILLING = 300
@@ -29,7 +31,6 @@ def first_network(task: Task, start: Start, hidden: tuple[int, ...]) -> BridgeNe
         start.trial.rollout,
     )
     aim, stages = problem.aim.untruncated, start.stages
-    limits = _multiplier(task.objective.limits, "limits", start)
     size = (2 * start.scales.cost / problem.horizon / problem.controls) ** 0.5
     planned = interpolate(rollout.t[:-1], plan.times, plan.controls)
     feedback = np.median((((rollout.u[:256] - planned) / control.scale) ** 2).mean((1, 2))) ** 0.5
@@ -39,18 +40,16 @@ def first_network(task: Task, start: Start, hidden: tuple[int, ...]) -> BridgeNe
     # Where the plan does most of the work, a jump to a bound would leave its narrow tube of paths.
     # On a learned model a jump mostly finds the model's errors.
     switches = free and not task.survey.affine and not task.dynamics.learned and share >= 0.5
-    rows = 0 if limits is None else len(limits.unit)
-    network = BridgeNetwork(task.problem, hidden, len(aim.weights), len(plan.times), rows, switches)
-    network.limits, network.stages = limits, stages
+    network = BridgeNetwork(task.problem, hidden, len(aim.weights), len(plan.times), switches)
+    network.stages = stages
     network.tracker.follow(plan)
 
-    x = rollout.x if rollout.extended is None else rollout.extended
-    x = x[:1024, np.searchsorted(rollout.t, plan.times)].swapaxes(0, 1).astype(float)
+    x = rollout.whole[:1024, np.searchsorted(rollout.t, plan.times)].swapaxes(0, 1).astype(float)
     # A few paths that have run away must not set the scales.
     low, middle, high = np.quantile(x, [0.1, 0.5, 0.9], 1, keepdims=True)
     x = x.clip(middle - 3 * (middle - low), middle + 3 * (high - middle))
-    if start.prices:
-        # A chance constraint's price is bounded, so its stiff parabola would overstate ψ.
+    if start.prices or not start.trial.usable:
+        # The stiff parabola of a chance constraint, or of a density that is missed, overstates ψ.
         away = x - plan.states[:, None]
         rises = (away @ plan.curvatures * away).sum(-1).mean(1) / 2
         shares = start.scales.cost / 2 / np.maximum(rises, start.scales.cost / 2)
@@ -108,29 +107,49 @@ def distil(network: BridgeNetwork, x: Tensor, optimizer: OptimizerFactory) -> No
         schedule.step()
 
 
-def first_terminal_cost(task: Task, start: Start) -> TerminalCost:
-    objective, problem = task.objective, task.problem
-    cost = TerminalCost(objective, start.scales, _multiplier(objective.region, "region", start))
-    for each, leg in zip([*cost.legs, cost], [*problem.legs, problem], strict=True):
-        if each.moments is not None and not start.findings.miss:
-            each.moments.begin(*start.plan.multiplier(leg))
-    return cost
-
-
 @torch.no_grad()
-def _multiplier(region: Region | None, name: str, start: Start) -> ChanceMultiplier | None:
-    """The plan's own price holds if its paths keep the constraint."""
-    if region is None:
+def first_multipliers(task: Task, start: Start) -> Multipliers:
+    """The start's own price holds if its paths keep the constraint."""
+    objective, trial, scales, prices = task.objective, start.trial, start.scales, {}
+    for name, risk in trial.risks.items():
+        least = scales.cost / 20 if risk <= 1 else scales.cost
+        price = float(np.clip(start.prices.get(name, 2 * scales.cost), least, 10 * scales.cost))
+        prices[name] = Price(
+            objective, name, price, torch.as_tensor(trial.rollout.inputs[:, -1]), 0.15
+        )
+        prices[name].follow(trial)
+    if start.density or not trial.constrained:
+        return Multipliers(objective, start.density and start.density.twin(), prices)
+    parts = []
+    for each in objective.marginals:
+        # A plan that misses has wound its multiplier up.
+        slope, bend = start.plan.multiplier(each.problem)
+        guesses = slope * (not start.findings.miss), bend if trial.usable else None
+        if each.miss_price is None:
+            parts.append(Features(each, scales.noise / 10, *guesses))
+    return Multipliers(objective, Potential(parts), prices)
+
+
+def warm_start(
+    task: Task, path: Path, network: BridgeNetwork, multipliers: Multipliers, start: Performance
+) -> Performance | None:
+    """Load what an earlier round stored, if its policy beats the `start` on this model too."""
+    stored = read_checkpoint(path)
+    held = {
+        k.removeprefix("multipliers."): v
+        for k, v in stored["state_dict"].items()
+        if k.startswith("multipliers.")
+    }
+    for theirs, own in (stored["best"], network), (held, multipliers):
+        shapes = ({k: v.shape for k, v in w.items()} for w in (theirs, own.state_dict()))
+        if next(shapes) != next(shapes):
+            return None
+    with torch.random.fork_rng():
+        earlier = BridgeNetwork(task.problem, **network.shape)
+    earlier.load_state_dict(stored["best"])
+    trial = task.try_out(earlier.policy, len(start.rollout.x))
+    if trial.advantage(start) <= 0:
         return None
-    rollout, when = start.trial.rollout, slice(-1 if name == "region" else 1, None)
-    worst = (
-        region.excess(torch.as_tensor(rollout.inputs[:, when]), rollout.t[when]).amax(1).double()
-    )
-    low, high = worst.quantile(worst.new_tensor([0.16, 0.84]), 0).numpy()
-    inside, cost = start.trial.shares[f"in_{name}"], start.scales.cost
-    least = cost / 20 if inside >= region.probability else cost
-    price = float(np.clip(start.prices.get(name, 2 * cost), least, 10 * cost))
-    spread = np.maximum((high - low) / 2, 1e-3 * np.abs(high) + 1e-12)
-    multiplier = ChanceMultiplier(spread, price, region.probability)
-    multiplier.outside.fill_(1 - inside)
-    return multiplier
+    network.load_state_dict(stored["best"])
+    multipliers.load_state_dict(held)
+    return trial

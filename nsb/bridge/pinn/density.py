@@ -61,7 +61,7 @@ class MovingMixture(nn.Module):
 
         There are up to `most` Gaussians: as many as the paths need at the deadline or half way.
         """
-        x = (rollout.x if rollout.extended is None else rollout.extended)[:_PATHS]
+        x = rollout.whole[:_PATHS]
         kept = np.unique(np.linspace(0, len(rollout.t) - 1, _TIMES).round().astype(int))
         clouds = [_standard(x[:, k])[0].double().numpy() for k in (-1, len(rollout.t) // 2)]
         fits = [Mixture.fit(cloud, most) for cloud in clouds]

@@ -19,8 +19,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nsb.bridge import conditions
+from nsb.bridge.pinn.chain import Chain
 from nsb.bridge.pinn.multipliers import Multipliers
-from nsb.bridge.pinn.particles import Chain, Cloud, Feedback
+from nsb.bridge.pinn.particles import Cloud, Feedback
 from nsb.bridge.pinn.stages import Shallow, Stages, regress
 
 _RIVALS = 4
@@ -73,7 +74,8 @@ class Stage:
 
     def q(self, u: Tensor, ahead: Tensor | None = None) -> Tensor:
         ahead = self.ahead(u) if ahead is None else ahead
-        cost = self.chain.cost(self.k, self.x, self.mean(torch.clone, ahead), u) / self.unit
+        way = torch.stack([self.x, self.mean(torch.clone, ahead)])
+        cost = self.chain.costs(self.k, way, u[None])[0] / self.unit
         return conditions.cost_to_go(cost.float(), self.mean(self.to_go, ahead)).nan_to_num(
             1e9, 1e9
         )
@@ -196,7 +198,7 @@ def sweep(
         best = stage.best(known.clamp(low, high), reach, effort, generator)
 
         offsets, pushes = (
-            stages.offsets(chain.observed(x, generator)),
+            stages.offsets(chain.observed(x, partial(torch.randn, generator=generator))),
             ((best - idle) / reach).float(),
         )
         features = stages.network(k + 1).slopes(stages.seen(offsets))

@@ -17,14 +17,15 @@ from nsb.bridge.base import Task
 from nsb.bridge.collocation import Collocation, SobolPool
 from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.performance import MISS_PRICE, Performance, Score
+from nsb.bridge.pinn.chain import Chain
 from nsb.bridge.pinn.hjb import sweep
 from nsb.bridge.pinn.multipliers import Features, Multipliers, Potential, Price
 from nsb.bridge.pinn.network import FittedSolution
-from nsb.bridge.pinn.particles import PIECES, Chain, Cloud, Points, explore, needed_push
+from nsb.bridge.pinn.particles import PIECES, Cloud, Points, explore, needed_push
 from nsb.bridge.pinn.plan import Start
 from nsb.bridge.pinn.stages import Stages
 from nsb.problem.problem import Problem
-from nsb.problem.rollout import Policy, Rollout
+from nsb.problem.rollout import Policy
 from nsb.training.batches import SeededBatches
 from nsb.training.module import Budget, register
 
@@ -147,11 +148,7 @@ class SweepLearner(ClosedLoopLearner):
     def __init__(self, task: Task, start: Start, data: SweepData, most: int, paths: int) -> None:
         problem, objective, points = task.problem, task.objective, data.batch(0)
         control, extended = problem.control, problem.extended
-        far = 100 * (np.ptp(start.plan.states, axis=0) + extended.initial.sd + extended.aim.sd)
-        chain, planned = (
-            Chain.of(task, far, task.survey.relaxation_rate),
-            start.plan.policy(problem),
-        )
+        chain, planned = Chain.around(task, start.plan.states), start.plan.policy(problem)
         used = (2 * start.trial.effort / problem.horizon / problem.controls) ** 0.5
         push = max(needed_push(chain, points, start.trial.size), used * start.trial.usable)
         push = np.minimum(push * control.scale, (control.high - control.low) / 3)
@@ -165,7 +162,7 @@ class SweepLearner(ClosedLoopLearner):
             return explore(chain, partial(plan, chain), few, torch.tensor(1.5 * push), _WILD[0], 0)
 
         first = cloud(chain)
-        chain = chain.resolving(first.x[:-1], first.u)
+        chain = chain.resolving(chain.times[:-1], first.x[:-1], first.u)
         first = cloud(chain)
         width = 32 if first.x.shape[2] == 1 else max(384 // (first.x.shape[2] + 2), 24)
         stages = Stages(problem, len(chain), width, chain.recalls)
@@ -177,7 +174,7 @@ class SweepLearner(ClosedLoopLearner):
             slope = start.plan.multiplier(each.problem)[0] * (not start.findings.miss)
             parts.append(Features(each, _temperature(chain, each.problem, first, push), slope))
         density = Potential(parts) if parts else None
-        prices = {name: Price(objective, name, unit, first.x[-1]) for name in names}
+        prices = {name: Price(objective, name, unit, first.x[-1], 0.03) for name in names}
         network = Iterate(stages, Multipliers(objective, density, prices))
         super().__init__(network, torch.optim.SGD, Budget(most, 1), task, paths)
         self._chain, self._data, self._fewest = chain, data, paths
@@ -303,6 +300,7 @@ class SweepLearner(ClosedLoopLearner):
             trial=trial,
             scales=replace(start.scales, cost=max(start.scales.cost, trial.effort)),
             prices={name: float(each.price) for name, each in network.multipliers.prices.items()},
+            density=network.multipliers.density,
             settled=self.settled,
             stages=stages,
             particles=cloud.x[:-1, :, : self.task.problem.extended.states],
@@ -322,18 +320,12 @@ class SweepLearner(ClosedLoopLearner):
     def _misprediction(self, trial: Performance) -> float:
         """Compare ψ at the start with the closed loop's cost, the multipliers' terms included."""
         rollout, chain, stages = trial.rollout, self._chain, self.network.stages
-        x = chain.tensor(_states(rollout)[:, np.searchsorted(rollout.t, chain.times)]).transpose(
-            0, 1
-        )
+        x = chain.tensor(rollout.whole[:, np.searchsorted(rollout.t, chain.times)]).transpose(0, 1)
         ends = ("terminal_cost", "priced_miss")
         cost = sum(value for name, value in trial.costs.items() if name not in ends)
         for k in range(1, len(x)):
             cost += float(self.network.multipliers.cost(chain.times, k, x[k]).mean())
         return abs(cost - float(stages.unit * stages.to_go(0, chain.begin(x[0])).mean()))
-
-
-def _states(rollout: Rollout) -> np.ndarray:
-    return rollout.x if rollout.extended is None else rollout.extended
 
 
 def _temperature(chain: Chain, problem: Problem, cloud: Cloud, push: np.ndarray) -> float:
@@ -346,7 +338,7 @@ def _temperature(chain: Chain, problem: Problem, cloud: Cloud, push: np.ndarray)
     white = chain.tensor(np.random.default_rng(0).normal(size=(len(x), chain.noises)))
     pushes = chain.tensor(np.random.default_rng(1).normal(size=u.shape) * push / 10)
     steps = (
-        chain.step(k, x, *pair)[:, :d]
+        chain.hold(k, x, *pair)[0][:, :d]
         for pair in ((u, 0 * white), (u, white), (u + pushes, 0 * white))
     )
     calm, *moved = (step / chain.tensor(aim.sd) for step in steps)

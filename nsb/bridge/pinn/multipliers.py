@@ -1,20 +1,24 @@
-"""What the sweeps add to the cost so that the constraints are met, and how closed loops move it.
+"""What is added to the cost so that the constraints are met, and how that is moved.
 
 Each `move` returns how far its constraint is from settled, where 1 is close enough.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
 from scipy.cluster.vq import kmeans2
 from scipy.special import logit
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
-from nsb.bridge.performance import MARGIN_PRICE, Performance
+from nsb.bridge.performance import Performance
 from nsb.problem.mixture import Mixture, unrounded
 from nsb.problem.objective import Objective
 from nsb.training.module import register
+from nsb.training.ranks import own_rows, whole_batch
 
 AIM = 0.9
 """The share of the allowed misses that is aimed for. The rest covers the error of sampling."""
@@ -22,6 +26,23 @@ _SLACK = 0.003
 """A constraint is settled once meeting it exactly would change the cost by less than this share."""
 _DAMPING = 0.05, 0.3
 """Of Newton's method, on the moments and on the finer features, as shares of a typical response."""
+_RISE = 0.04
+"""The share of its penalty that a density's multiplier takes on in one step of training."""
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Three sizes in units of cost, which stand in for weights that would need tuning.
+
+    Attributes:
+        cost: A typical cost of the whole trip.
+        move: What it costs, about, to move the terminal state by one of the aim's sds.
+        noise: The same for a move as large as the terminal spread without feedback.
+    """
+
+    cost: float
+    move: float
+    noise: float
 
 
 class Price(nn.Module):
@@ -41,24 +62,42 @@ class Price(nn.Module):
     spread: Tensor
     missed: Tensor
 
-    def __init__(self, objective: Objective, name: str, price: float, x: Tensor) -> None:
+    def __init__(
+        self, objective: Objective, name: str, price: float, x: Tensor, edge: float
+    ) -> None:
+        """The `edge` is this share of the spread of the particles x (n, ·)."""
         super().__init__()
         self._objective, self._name, self._box = objective, name, getattr(objective, name)
+        self._edge = edge
         register(self, price=price, gain=0.5, error=0.0, missed=0.0, spread=self._spread(x).numpy())
 
     def narrow(self, x: Tensor) -> None:
         """Sharpen the edges, if these particles (n, ·) lie closer together than the first did."""
         self.spread.copy_(self._spread(x).clamp(self.spread / 4, self.spread))
 
+    @torch.no_grad()
+    def follow(self, trial: Performance) -> None:
+        """Take the spread from the worst that each path of this closed loop comes to."""
+        rollout, when = trial.rollout, slice(-1 if self._name == "region" else 1, None)
+        excess = self._box.excess(torch.as_tensor(rollout.inputs[:512, when]), rollout.t[when])
+        worst = excess.amax(1).double()
+        low, high = worst.nanquantile(worst.new_tensor([0.16, 0.84]), 0)
+        self.spread.copy_(((high - low) / 2).maximum(1e-3 * high.abs() + 1e-12))
+        self.missed.fill_(1 - trial.shares[f"in_{self._name}"])
+
     def _spread(self, x: Tensor) -> Tensor:
         excess = self._box.excess(x, self._objective.problem.horizon).double()
         return excess.std(0).maximum(1e-6 * excess.abs().mean(0) + 1e-300)
 
     def cost(self, t: float, x: Tensor) -> Tensor:
-        """While most paths miss, the way to the box is priced too, so that they come nearer."""
+        """While too many paths miss, the way to the box is priced too, so that they come nearer."""
         excess = self._box.excess(x, t) / self.spread.to(x)
-        way = max(float(self.missed) - 0.5, 0) * excess.relu()
-        return float(self.price) * ((excess / 0.03).sigmoid() + way).sum(1)
+        way = (
+            max(float(self.missed) - 1 + self._box.probability, 0)
+            * excess.relu().square().log1p()
+            / 4
+        )
+        return float(self.price) * ((excess / self._edge).sigmoid() + way).sum(1)
 
     def owed(self, trial: Performance) -> float:
         """Return the price of the misses beyond those that are aimed for, which may be negative."""
@@ -66,17 +105,14 @@ class Price(nn.Module):
         return float(self.price) * (missed - AIM * (1 - self._box.probability))
 
     def move(self, trial: Performance) -> float:
-        problem, paths, allowed = (
-            self._objective.problem,
-            len(trial.rollout.x),
-            1 - self._box.probability,
-        )
-        inside = problem.landed if self._name == "region" else problem.kept
-        shares = trial.shares[f"in_{self._name}"], np.mean(np.asarray(inside(trial.rollout)))
-        aim = max(AIM * allowed, 1 / paths)
-        narrow, wide = (logit(np.clip(1 - s, 0.5 / paths, 0.99)) - logit(aim) for s in shares)
-        # A margin of caution may be out of reach where the box itself is not.
-        error = max(wide, min(narrow, math.log(MARGIN_PRICE * trial.size / self.price + 1e-300)))
+        objective, paths = self._objective, len(trial.rollout.x)
+        box = getattr(objective.problem, self._name)
+        shares = trial.shares[f"in_{self._name}"], trial.outcomes.shares[self._name]
+        aims = [max(AIM * (1 - each.probability), 1 / paths) for each in (self._box, box)]
+        narrow, wide = logit(np.clip(1 - np.array(shares), 0.5 / paths, 0.99)) - logit(aims)
+        # What caution asks for may be out of reach where the box itself is not.
+        most = objective.margin_price * trial.size
+        error, aim = max(wide, min(narrow, math.log(most / self.price + 1e-300))), aims[0]
         slow = error * self.error > 0 and error / self.error > 0.5
         self.gain *= 0.6 if error * self.error < 0 else 1.5 if slow and self.gain < 1 else 1
         wasted = float(self.price) * aim * -math.expm1(error) / (_SLACK * trial.size + 1e-300)
@@ -99,8 +135,14 @@ class Features:
         fine: Whether each is more than a moment, and `free` whether its weight is to move.
     """
 
-    def __init__(self, objective: Objective, temperature: float, slope: np.ndarray) -> None:
-        """`temperature` is a guess at σ², and `slope` (d,) at the gradient at the target's mean."""
+    def __init__(
+        self,
+        objective: Objective,
+        temperature: float,
+        slope: np.ndarray,
+        bend: np.ndarray | None = None,
+    ) -> None:
+        """Guesses at σ², and at the gradient (d,) and the Hessian at the target's mean."""
         self.objective, target = objective, objective.problem.aim
         root = np.linalg.cholesky(target.cov)
         self._mean, self._whitening = target.mean, np.linalg.inv(root).T
@@ -117,6 +159,9 @@ class Features:
         self._peaks = [
             torch.as_tensor(a).float() for a in (logs[:, None], mixture.means[:, None], roots)
         ]
+        tops = self._log_parts(torch.as_tensor(z[:4096]).float()).topk(min(len(logs), 2), 0).values
+        self._sharpness = 8 / max(float((tops[0] - tops[-1]).mean()), 8)
+        self.masses = self.shares(torch.as_tensor(samples)).mean(0)
         features = self(torch.as_tensor(samples)).double()
         self.wanted, cov = features.mean(0), features.T.cov()
         self.metric = cov + (0.05 * cov.diag() + 1e-9).diag()
@@ -128,19 +173,39 @@ class Features:
         if price := objective.miss_price:
             temperature, slope = 2 * price, 0 * slope
         self.guess = torch.as_tensor(np.r_[temperature, slope @ root, np.zeros(len(cov) - 1 - d)])
+        if bend is not None and len(mixture.weights) == 1:
+            form = root.T @ bend @ root - temperature * np.eye(d)
+            pairs = (form * (1 - np.eye(d) / 2))[np.triu_indices(d)]
+            self.guess[1 + d : 1 + d + len(pairs)] = torch.as_tensor(pairs)
+
+    @cached_property
+    def inverses(self) -> Tensor:
+        """Of the `metric` without the first feature: as it is, and with the fine ones damped."""
+        both = torch.stack([self.metric, self.metric + (5 * self.fine * self.metric.diag()).diag()])
+        return pad(both[:, 1:, 1:].inverse(), (1, 0, 1, 0))
 
     def __call__(self, x: Tensor) -> Tensor:
         """Map states (n, ≥ d) to (n, F)."""
-        x = self.objective.problem.near_aim(x)
-        z = ((x - x.new_tensor(self._mean)) @ x.new_tensor(self._whitening)).float()
-        (logs, means, roots), d = self._peaks, z.shape[1]
-        log_density = (logs - ((z - means) @ roots).square().sum(2) / 2).logsumexp(0)
+        z = self._whitened(x)
+        log_density, centres, d = self._log_parts(z).logsumexp(0), self._centres.to(z), z.shape[1]
         soft = z * (1 + (z.square().sum(1, keepdim=True) / (4 * d + 12)).square()) ** -0.125
-        near = (2 * z @ self._centres.T - self._centres.square().sum(1)) / self._softness
+        near = (2 * z @ centres.T - centres.square().sum(1)) / self._softness
         i, j = torch.triu_indices(d, d)
         return torch.cat(
             [-log_density[:, None], z, soft[:, i] * soft[:, j], near.softmax(1)[:, 1:]], 1
         )
+
+    def shares(self, x: Tensor) -> Tensor:
+        """Return each Gaussian's claim on the states, (n, c), softened so that it has a slope."""
+        return (self._sharpness * self._log_parts(self._whitened(x))).softmax(0).T.double()
+
+    def _whitened(self, x: Tensor) -> Tensor:
+        x = self.objective.problem.near_aim(x)
+        return ((x - x.new_tensor(self._mean)) @ x.new_tensor(self._whitening)).float()
+
+    def _log_parts(self, z: Tensor) -> Tensor:
+        logs, means, roots = (part.to(z) for part in self._peaks)
+        return logs - ((z - means) @ roots).square().sum(2) / 2
 
     def of(self, trial: Performance) -> Tensor:
         return self(torch.as_tensor(self.objective.problem.ends(trial.rollout))).double()
@@ -190,6 +255,43 @@ class Potential(nn.Module):
     def cost(self, t: float, x: Tensor) -> Tensor:
         part, weights = self.features[t], self.weights.split(self._sizes)
         return (part(x) - part.wanted.float()) @ weights[[*self.features].index(t)].float()
+
+    def twin(self) -> "Potential":
+        found = Potential([*self.features.values()])
+        found.load_state_dict(self.state_dict())
+        return found
+
+    def ascend(
+        self, t: float, x: Tensor, scales: Scales, pace: float
+    ) -> tuple[Tensor, float, float]:
+        """Take one step of an augmented Lagrangian, given a batch of training's states at t.
+
+        Return their cost (n,), the penalty's weight, and how far off they are, from 0 to 1.
+        """
+        part, index = self.features[t], [*self.features].index(t)
+        weights, d = self.weights.split(self._sizes)[index], part.objective.problem.states
+        found, shares = part(x).double() - part.wanted.to(weights), part.shares(x)
+        # No stray path may rule the log density, so beyond 3 of its sds that grows as a root.
+        head, sd = found[:, :1], float(part.metric[0, 0]) ** 0.5
+        head = head.clamp(max=3 * sd) + 6 * sd * ((head / (3 * sd)).clamp(min=1).sqrt() - 1)
+        found, least = torch.cat([head, found[:, 1:]], 1), max(scales.move, scales.noise)
+        steps = (errors := _halves(found)) @ part.inverses.to(weights)
+        # An end that is far off would wind the multiplier up before the policy could answer.
+        size = (steps[0] * errors).sum(1, keepdim=True).div(d).clamp(min=1)
+        slope = float(weights @ part.metric.to(weights) @ weights / d) ** 0.5
+        penalty = float(np.clip(slope / 2, least, 8 * least))
+        # The fine features are steep, so one batch's error in them would be a noisy pull.
+        rises, pulls = steps = penalty * steps / size.sqrt()
+        # The density's own weight grows by a share at a time, so that peaks sharpen slowly.
+        steps[..., 0] = weights[0] * (errors[:, 0] / sd).tanh() / 3
+        # Mass drifts between peaks at almost no cost. A firm grip is noisy, so it tightens late.
+        masses = part.masses.to(weights)
+        crowding = 5 * least / max(pace**2, 0.1) * (_halves(shares) - masses) / masses.clamp(0.03)
+        # Each half is pulled by the other's error. Its own would reward a narrow end.
+        rows = torch.cat([weights + pulls, crowding], 1).flip(0)
+        rows = own_rows(rows.repeat_interleave(len(whole_batch(x)) // 2, 0))
+        weights += _RISE * pace * rises.mean(0)
+        return (torch.cat([found, shares], 1) * rows).sum(1), penalty, float(1 - 1 / size.mean())
 
     def mismatch(self, trial: Performance) -> Tensor:
         """Return the errors of the features' means, for the densities that are constraints."""
@@ -247,6 +349,11 @@ class Potential(nn.Module):
         return float(error @ torch.linalg.solve(self._metric[: len(error), : len(error)], error))
 
 
+def _halves(rows: Tensor) -> Tensor:
+    """Return the mean of each half of the whole batch."""
+    return whole_batch(rows).unflatten(0, (2, -1)).mean(1)
+
+
 class Multipliers(nn.Module):
     """Those of one problem. A constraint that it lacks has none."""
 
@@ -259,14 +366,18 @@ class Multipliers(nn.Module):
 
     def cost(self, times: np.ndarray, k: int, x: Tensor) -> Tensor:
         """Return what is charged at `times[k]` besides the running cost, (n,)."""
+        if self.density and times[k] in self.density.features:
+            return self.charge(times, k, x) + self.density.cost(times[k], x)
+        return self.charge(times, k, x)
+
+    def charge(self, times: np.ndarray, k: int, x: Tensor) -> Tensor:
+        """Return that `cost` without the densities' part."""
         charged, t = x.new_zeros(len(x)), times[k]
         if "limits" in self.prices:
             # An excursion lasts about a tenth of the horizon.
             charged += (
                 10 * (t - times[max(k - 1, 0)]) / times[-1] * self.prices["limits"].cost(t, x)
             )
-        if self.density and t in self.density.features:
-            charged = charged + self.density.cost(t, x)
         if k < len(times) - 1:
             return charged
         if "region" in self.prices:

@@ -10,8 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nsb.bridge.pinn.ahead import Ahead
-from nsb.bridge.pinn.chance import ChanceMultiplier
+from nsb.bridge.pinn.ahead import Ahead, Law
 from nsb.bridge.pinn.density import Gaussians, MovingMixture
 from nsb.bridge.pinn.field import Field, Instants
 from nsb.bridge.pinn.frame import Frame, Series
@@ -118,7 +117,6 @@ class BridgeNetwork(FittedSolution):
         control_unit: The typical size of u − rest, (m,).
         value_unit: How much ψ typically differs between states.
         cost_unit: The typical size of ψ's mean, which `level` follows in time.
-        limits: The price of leaving the problem's limits, if it has any.
         gap: An estimate of what a better policy would save. It is NaN if there is no evidence.
     """
 
@@ -133,30 +131,19 @@ class BridgeNetwork(FittedSolution):
         hidden: tuple[int, ...],
         peaks: int,
         nodes: int,
-        limit_rows: int = 0,
         switches: bool = False,
         stages: Sequence[Any] | None = None,
         mixture: Sequence[int] | None = None,
     ) -> None:
         super().__init__(problem, mixture)
         d, m = problem.extended.states, problem.controls
-        self._sizes = {
-            "hidden": list(hidden),
-            "peaks": peaks,
-            "nodes": nodes,
-            "limit_rows": limit_rows,
-        }
+        self._sizes = {"hidden": list(hidden), "peaks": peaks, "nodes": nodes, "switches": switches}
         self.frame = Frame(d, peaks, nodes, problem.extended.periods)
         self.tracker = Tracker(nodes, d, m)
         self.control = Field(d, tuple(hidden), m, m, peaks)
         self.psi, self.level = Field(d, tuple(hidden), 1, 1 + d, peaks), Series()
-        self.switches = (
-            Switches(d, tuple(hidden), peaks, problem.control, problem.readable)
-            if switches
-            else None
-        )
+        self.switches = Switches(problem, tuple(hidden), peaks) if switches else None
         self.stages = Stages(problem, *stages) if stages else None
-        self.limits = ChanceMultiplier(np.ones(limit_rows), 1.0) if limit_rows else None
         register(self, control_unit=[1.0] * m, value_unit=1.0, cost_unit=1.0, gap=np.nan)
 
     @property
@@ -164,7 +151,7 @@ class BridgeNetwork(FittedSolution):
         """The arguments that build a network like this one."""
         parts = {"stages": self.stages, "mixture": self.mixture}
         shapes = {name: part and part.shape for name, part in parts.items()}
-        return self._sizes | shapes | {"switches": self.switches is not None}
+        return self._sizes | shapes
 
     @cached_property
     def last_update(self) -> float:
@@ -172,17 +159,9 @@ class BridgeNetwork(FittedSolution):
         return float(self.problem.times[-2])
 
     @property
-    def parts(self) -> list[list[Tensor]]:
-        """The weights of each network that has losses of its own. The policy's come first."""
-        groups: list[list[nn.Module]] = [
-            [self.control, self.tracker.stiffening],
-            [self.psi, self.tracker.bending],
-        ]
-        if self.switches is not None:
-            groups.append([self.switches])
-        return [
-            [w for each in group for w in each.parameters() if w.requires_grad] for group in groups
-        ]
+    def policy_weights(self) -> list[Tensor]:
+        weights = *self.control.parameters(), self.tracker.stiffening.weight
+        return [weight for weight in weights if weight.requires_grad]
 
     @property
     def leverage(self) -> float:
@@ -201,24 +180,15 @@ class BridgeNetwork(FittedSolution):
         centred, gains = self.tracker.law(self.frame, t, planned)
         return laws._replace(linear=laws.linear + gains.to(laws.linear), level=centred.to(dtype))
 
-    def feedbacks(
-        self, t: Tensor, like: Tensor, switched: bool
-    ) -> Iterator[Callable[[Tensor], Tensor]]:
+    def feedbacks(self, t: Tensor, dtype: torch.dtype) -> Iterator[Law]:
         """Yield the map from x (n, d) to the unclipped u (n, m) for each step between the times."""
-        laws = self._laws(t[:-1], self.tracker.mean_controls(t), like.dtype)
+        laws = self._laws(t[:-1], self.tracker.mean_controls(t), dtype)
         # The short steps near the deadline hardly count in the cost, and would be learned last.
         emphasis = (t.diff().mean() / t.diff()).sqrt().to(laws.linear)[:, None, None]
-        for part in (
-            laws.linear,
-            laws.gates,
-            laws.gate_biases,
-            laws.peaks,
-            *laws.weights,
-            *laws.biases,
-        ):
+        for part in *laws[1:5], *laws.weights, *laws.biases:
             if part.requires_grad:
                 part.register_hook(lambda pull: None if pull is None else pull * emphasis)
-        return self._each(laws, t[:-1], like.dtype, switched)
+        return self._each(laws, t[:-1], dtype)
 
     @property
     def policy(self) -> Policy:
@@ -227,18 +197,19 @@ class BridgeNetwork(FittedSolution):
             return self.stages.policy
         return Ahead(self.problem, self._updates, self.cost_unit.device)
 
-    def _updates(self, t: Tensor, dtype: torch.dtype) -> Iterator[Callable[[Tensor], Tensor]]:
+    def _updates(self, t: Tensor, dtype: torch.dtype) -> Iterator[Law]:
         t = t.clamp(max=self.last_update)
         laws = self._laws(t, self.tracker.at(t, self.tracker.controls), dtype)
-        return self._each(laws, t, dtype, True)
+        return self._each(laws, t, dtype)
 
-    def _each(
-        self, laws: Instants, t: Tensor, dtype: torch.dtype, switched: bool
-    ) -> Iterator[Callable[[Tensor], Tensor]]:
-        smooth = (partial(_control, law) for law in laws.each())
-        if self.switches is None or not switched:
-            return smooth
-        return map(_switched, smooth, self.switches.each(self.frame, t, dtype))
+    def _each(self, laws: Instants, t: Tensor, dtype: torch.dtype) -> Iterator[Law]:
+        if (switches := self.switches) is None:
+            return (partial(_control, law) for law in laws.each())
+
+        def switched(law: Instants, scores: Instants) -> Law:
+            return lambda x: switches.thrown(scores, x, _control(law, x))
+
+        return map(switched, laws.each(), switches.at(self.frame, t, dtype).each())
 
     def relative_value(self, t: Tensor, x: Tensor) -> Tensor:
         """Return ψ without its level, (k, n). The linear map gives a quadratic form."""
@@ -257,26 +228,16 @@ class BridgeNetwork(FittedSolution):
     def act(self, t: Tensor, x: Tensor) -> Tensor:
         if self.stages is not None:
             return self.stages.act(t, x)
-        when, where = t.clamp(max=self.last_update), x[None]
-        u = self.free_control(when, where)
+        u = self.free_control(when := t.clamp(max=self.last_update), x[None])
         if self.switches is not None:
-            u = self.switches.apply_to(u, self.switches.scores(self.frame, when, where))
+            u = self.switches.thrown(self.switches.at(self.frame, when, x.dtype), x[None], u)
         return torch.as_tensor(self.problem.control.admit(u[0]))
 
     @torch.no_grad()
     def value(self, t: float, x: np.ndarray) -> np.ndarray:
-        when, where = self._tensors(t, x)
+        when = self.frame.horizon.new_tensor([t])
+        where = torch.as_tensor(x, device=when.device)[None]
         return np.asarray((self.value_level(when) + self.relative_value(when, where)[0]).cpu())
-
-    def _tensors(self, t: float, x: np.ndarray) -> tuple[Tensor, Tensor]:
-        horizon = self.frame.horizon
-        return horizon.new_tensor([t]), torch.as_tensor(x, device=horizon.device)[None]
-
-
-def _switched(
-    smooth: Callable[[Tensor], Tensor], switch: Callable[[Tensor, Tensor], Tensor]
-) -> Callable[[Tensor], Tensor]:
-    return lambda x: switch(x, smooth(x))
 
 
 def _control(law: Instants, x: Tensor) -> Tensor:

@@ -1,28 +1,25 @@
 """The LightningModule that trains the policy through its own paths. It serves many states."""
 
-import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn.functional import pad
 
-from nsb.bridge import conditions
 from nsb.bridge.learner import ClosedLoopLearner
-from nsb.bridge.performance import MARGIN_PRICE, Performance
-from nsb.bridge.pinn.adjoint import Backward, backward
-from nsb.bridge.pinn.chance import ChanceMultiplier, Margin, limit_costs
+from nsb.bridge.performance import Performance
+from nsb.bridge.pinn.adjoint import Backward, backward, forward
+from nsb.bridge.pinn.chain import STAGES, Chain, Draw
 from nsb.bridge.pinn.course import Course
-from nsb.bridge.pinn.draws import Draws, path_noise, step_times
+from nsb.bridge.pinn.draws import Draws
+from nsb.bridge.pinn.hjb import Stage
+from nsb.bridge.pinn.multipliers import Multipliers, Scales
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.paths import Simulator
-from nsb.bridge.pinn.plan.start import Scales
-from nsb.bridge.pinn.switches import jumps, regret
-from nsb.bridge.pinn.terminal import Terminal, TerminalCost
-from nsb.dynamics.stepping import reflect, walls
 from nsb.errors import DivergenceError
 from nsb.training.module import Budget, OptimizerFactory, register
-from nsb.training.ranks import own_draws, own_rows, whole_batch
+from nsb.training.ranks import own_rows, whole_batch
 
 _VALUE_WARM_UP = 60
 """Steps until ψ is believed. One that is still random would bend the policy for a long time."""
@@ -34,13 +31,10 @@ class PinnLearner(ClosedLoopLearner):
     """Each step trains u and ψ on a batch of paths.
 
     Every loss is dimensionless. Weights are kept only if their closed loop beats the start's.
-
-    Paths on the border between two of a target's peaks make the gradients far noisier. So with such
-    a target ψ's slope is fitted too, and the growth of each network's gradient is limited.
     """
 
     network: BridgeNetwork
-    gradient_sizes: Tensor
+    gradient_size: Tensor
 
     def __init__(
         self,
@@ -48,17 +42,19 @@ class PinnLearner(ClosedLoopLearner):
         optimizer: OptimizerFactory,
         budget: Budget,
         course: Course,
-        terminal_cost: TerminalCost,
-        simulator: Simulator,
+        multipliers: Multipliers,
+        chain: Chain,
         scales: Scales,
         paths: int,
     ) -> None:
-        super().__init__(network, optimizer, budget, simulator.task, paths)
-        self.simulator, self.scales = simulator, scales
-        self.course, self.terminal_cost = course, terminal_cost
+        super().__init__(network, optimizer, budget, chain.task, paths)
+        self.course, self.multipliers, self.scales = course, multipliers, scales
+        self._chain, self._overflows, tracker = chain, 0, network.tracker
+        # No step outlasts the model's relaxation time, or half that of the plan's feedback.
+        feedback = np.interp(self.task.problem.times[:-1], tracker.times, tracker.rates)
+        self._rates = np.maximum(chain.rate, 2 * feedback)
         self.keep(0.0)
-        self._overflows, self._peaked = 0, terminal_cost.peaked
-        register(self, gradient_sizes=[1.0] * len(network.parts))
+        register(self, gradient_size=1.0)
 
     def progress(self, step: int) -> float:
         return self.course.progress(self._within(step))
@@ -73,99 +69,94 @@ class PinnLearner(ClosedLoopLearner):
         return min(max(step / self.budget.steps - len(self.history), 0), 1)
 
     def training_step(self, draws: Draws) -> Tensor:
-        network, simulator, step = self.network, self.simulator, self.global_step
-        draws = Draws(*(part.to(simulator.dtype) for part in draws))
-        times = step_times(simulator, self.progress(step), step)
-        t, start = network.frame.horizon.new_tensor(times), draws.start.clone().requires_grad_()
-        fitted = 1.0 if self.course.begun else min(step / _VALUE_WARM_UP, 1)
-        feedbacks = network.feedbacks(t, start, switched=fitted == 1)
-        white = path_noise(simulator, len(start) * self.trainer.world_size, len(times) - 1, step)
-        paths = simulator.run(times, start, feedbacks, own_rows(white).transpose(0, 1).to(start))
-        terminal = self._charge(self.terminal_cost, paths.x[-1], draws.wanted[:, -1])
-        own = costs = simulator.costs(times, paths)
-        for i, k in enumerate(np.searchsorted(times, [*self.task.problem.waypoints])):
-            # The step that starts from a waypoint pays for it, so ψ there holds that price.
-            x = paths.x[k]
-            cost, gradient, *_ = self._charge(self.terminal_cost.legs[i], x, draws.wanted[:, i])
-            costs = costs.clone()
-            costs[k] += cost + (gradient * (x - x.detach())).sum(1)
-        excesses = {}
-        if (region := self.task.objective.region) is not None:
-            excesses["region"] = region.excess(paths.x[-1].detach(), self.task.problem.horizon)
-        if network.limits is not None:
-            worst = simulator.worst(times, paths)
-            costs = costs + limit_costs(network.limits, worst, self._pace)
-            excesses["limits"] = worst[-1]
-        if excesses:
-            self._move_prices(excesses, own)
-        phase = step * (2**0.5 - 1) % 1
-        found = backward(network, t, paths, costs, terminal, phase, fitted**2)
+        network, step, chain = self.network, self.global_step, self._steps_now()
+        seed = int(np.random.default_rng([self.task.seed, 2, step]).integers(2**62))
+        generator = torch.Generator().manual_seed(seed)
+
+        def mirrored(rows: int, columns: int) -> Tensor:
+            half = torch.randn(rows * self.trainer.world_size // 2, columns, generator=generator)
+            return own_rows(torch.stack([half, -half], 1).flatten(0, 1))
+
+        paths = forward(network, chain, draws.start, mirrored)
+        charges, divergence = self._charges(chain, paths.x, draws.wanted)
+        costs = pad(chain.costs(0, torch.stack(paths.x), paths.u), (0, 0, 0, 1)) + charges
+        trust = 1.0 if self.course.begun else min(step / _VALUE_WARM_UP, 1) ** 2
+        t = network.frame.horizon.new_tensor(chain.times)
+        found = backward(network, t, paths, costs, step * (2**0.5 - 1) % 1, trust)
         self._check_gradients(found.gradients)
+        self._steepness = 1.3 * found.steepness.double() + 1e-6 * self.scales.cost
 
         # The gradient is known already, and this term hands it to the optimiser.
-        pairs = zip(network.parts[0], found.gradients, strict=True)
+        pairs = zip(network.policy_weights, found.gradients, strict=True)
         descent = torch.stack([(weight * gradient).sum() for weight, gradient in pairs]).sum()
-        cost = (costs.detach().sum() + descent - descent.detach()) / len(start) / self.scales.cost
+        cost = found.remaining[0].sum() + descent - descent.detach()
+        losses = {"cost": cost / len(draws.start) / self.scales.cost}
         spread = whole_batch(found.returns.T).std(0).mean() + 1e-6 * self.scales.cost
-        losses = {"cost": cost, "terminal_sinkhorn": terminal.divergence}
-        losses |= self._value_losses(found, spread) | self._switch_losses(t, paths.x, spread)
-        return self.total(losses, {"value_slope": 0.3, "hjb": 0.3})
+        losses |= {"terminal_sinkhorn": divergence} | self._value_losses(found, spread)
+        if network.switches is not None and trust == 1:
+            losses |= self._switch_losses(chain, paths.x, mirrored, spread)
+        return self.total(losses, {"hjb": 0.3})
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        if self._peaked:
-            for part, recent in zip(self.network.parts, self.gradient_sizes, strict=True):
-                size = nn.utils.clip_grad_norm_(part, 2 * float(recent)).double()
-                recent.lerp_(size.minimum(2 * recent).nan_to_num(), 0.1).clamp_(min=1e-6)
+        """A few paths on the border between two routes must not rule a step."""
+        most = 2 * self.gradient_size
+        size = torch.nn.utils.clip_grad_norm_(self.network.policy_weights, float(most)).double()
+        self.gradient_size.lerp_(size.minimum(most).nan_to_num(), 0.1).clamp_(min=1e-6)
         super().on_before_optimizer_step(optimizer)
 
     def on_train_batch_end(self, *_: Any) -> None:
         # ψ's unit follows the multipliers, so its weights need not.
-        self.network.value_unit.lerp_(
-            self._steepness.double(), 0.02 if self.course.begun else max(0.02, 1 / self.global_step)
-        )
+        share = 0.02 if self.course.begun else max(0.02, 1 / self.global_step)
+        self.network.value_unit.lerp_(self._steepness, share)
 
     def rank(self, trial: Performance) -> tuple[float, float]:
         if self.trainer.sanity_checking:
             return 1.0, 0.0
         self.network.follow(trial.rollout)
-        for name, chance in self._chances.items():
-            chance.calibrate(1 - trial.shares[f"in_{name}"], self.paths)
-        if self.course.ruins(trial):
-            self._undo()
-        kept = self.course.advance(trial, self.terminal_cost.blurred)
+        kept = self.course.advance(trial)
+        for price in self.multipliers.prices.values():
+            price.move(trial)
+            price.follow(trial)
         self.trainer.should_stop |= self.course.finished
         return float(not kept), 0.0
 
-    def _undo(self) -> None:
-        """Go back to the kept weights and their multipliers, with a fresh optimiser."""
-        self.network.load_state_dict(self.best)
-        self.terminal_cost.load_state_dict(self._best_multipliers)
-        (optimizer,) = self.trainer.optimizers
-        optimizer.state.clear()
-        for group in optimizer.param_groups:
-            group.pop("step", None)  # SOAP counts its steps here.
+    def _steps_now(self) -> Chain:
+        """Each batch has other times. Only the last ones need be fine.
 
-    def keep(self, score: float) -> None:
-        super().keep(score)
-        self._best_multipliers = copy.deepcopy(self.terminal_cost.state_dict())
+        Feedback must be quicker where the noise would soon widen the end beyond the target.
+        """
+        step, first = self.global_step, STAGES / 3
+        noisy = np.clip(
+            (self.task.survey.noise_rate * self.task.problem.horizon / first) ** 0.5, 1, 3
+        )
+        count = first * noisy**0.5 * (4 * noisy) ** min(self.progress(step) / 0.92, 1) ** 4
+        return self._chain.thinned(count, self._rates, 0.0, step * (5**0.5 - 1) / 2 % 1)
 
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        super().on_save_checkpoint(checkpoint)
-        checkpoint["best_multipliers"] = self._best_multipliers
+    def _charges(self, chain: Chain, x: list[Tensor], wanted: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what is charged at each time, (k + 1, n), and the last Sinkhorn divergence.
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        super().on_load_checkpoint(checkpoint)
-        self._best_multipliers = checkpoint.get("best_multipliers", self._best_multipliers)
-
-    @property
-    def _chances(self) -> dict[str, ChanceMultiplier]:
-        named = {"region": self.terminal_cost.region, "limits": self.network.limits}
-        return {name: chance for name, chance in named.items() if chance is not None}
-
-    @property
-    def _length(self) -> int:
-        """The steps that a whole training would take at the present pace."""
-        return round(self.budget.steps / max(float(self.course.pace), 1 / self.budget.epochs))
+        That divergence pulls from afar. A batch's is biased, so unless it has a price of its own
+        it fades as the multiplier takes over.
+        """
+        multipliers, pace = self.multipliers, self.rate(self.global_step) ** 0.5
+        charges = [multipliers.charge(chain.times, k, each) for k, each in enumerate(x)]
+        divergence = charges[0].new_zeros(())
+        for i, each in enumerate(self.task.objective.marginals):
+            k = int(np.searchsorted(chain.times, t := each.problem.horizon))
+            ends, price = each.problem.near_aim(x[k]), each.miss_price
+            if price is None:
+                assert multipliers.density is not None
+                cost, penalty, far = multipliers.density.ascend(t, ends, self.scales, pace)
+                price = penalty * max(pace**2, far)
+                charges[k] = charges[k] + cost.to(ends)
+            # Two halves take half as long as the whole.
+            halves = (whole_batch(a.to(ends)).unflatten(0, (2, -1)) for a in (ends, wanted[:, i]))
+            divergences, *rows = each.sinkhorn(*halves)
+            level, slope = (price * own_rows(a.flatten(0, 1)).to(ends) for a in rows)
+            charges[k] = charges[k] + level + (slope * (ends - ends.detach())).sum(1)
+            divergence = divergences.mean()
+        found = torch.stack(charges)
+        return found - whole_batch(found.T).mean(0)[:, None], divergence
 
     def _check_gradients(self, gradients: list[Tensor]) -> None:
         """Drop a batch's gradient if it overflowed, and stop if that goes on."""
@@ -178,110 +169,51 @@ class PinnLearner(ClosedLoopLearner):
         for gradient in gradients if self._overflows else ():
             gradient.zero_()
 
-    @property
-    def _pace(self) -> float:
-        """How fast the policy learns, from 0 to 1. The multipliers keep in step with it."""
-        return float(self.rate(self.global_step) ** 0.5)
-
-    @torch.no_grad()
-    def _move_prices(self, excesses: dict[str, Tensor], costs: Tensor) -> None:
-        """Answer each chance constraint's excess, (n, faces), given the steps' costs (k, n)."""
-        price = MARGIN_PRICE * float(whole_batch(costs.sum(0)).abs().mean())
-        for name, chance in self._chances.items():
-            excess = whole_batch(excesses[name])
-            margin = Margin(self.task.objective.margins(name, excess), price)
-            chance.adapt(excess, self._pace, self._length, margin)
-
-    def _charge(self, price: TerminalCost, ends: Tensor, wanted: Tensor) -> Terminal:
-        progress = self.progress(self.global_step)
-        *rows, divergence = price(whole_batch(ends), whole_batch(wanted), self._pace, progress)
-        cost, gradient, jump = map(own_rows, rows)
-        return Terminal(cost, gradient, jump, divergence)
-
     def _value_losses(self, found: Backward, spread: Tensor) -> dict[str, Tensor]:
-        """Fit ψ to the paths' returns. With peaks, fit its slope too."""
-        network, floor = self.network, (1e-6 * self.scales.cost) ** 2
-        inward = network.frame.whitening.inverse().T.to(found.x)
+        """Fit ψ to the paths' returns. Each time counts by the inverse of its own error."""
 
         def mean(values: Tensor) -> Tensor:
             return whole_batch(values.T).mean(0)
 
-        def balanced(squares: Tensor) -> Tensor:
-            """Weigh each time by the inverse of its own error, as a likelihood would."""
-            typical = mean(squares)
-            return (squares.mean(1) / (typical + 0.2 * typical.mean() + floor)).mean()
-
-        sizes = whole_batch((found.slopes @ inward).norm(dim=-1).T).median(0).values
-        self._steepness = 1.3 * sizes.mean() + floor**0.5
-
+        least = 1e-6 * self.scales.cost
         error, offset = found.value - found.returns, mean(found.value)
-        level = network.value_level(found.t) + mean(found.remaining) - offset
+        squares = (error - mean(error)[:, None]).square()
+        typical = mean(squares) + 0.2 * mean(squares).mean() + least**2
+        level = self.network.value_level(found.t) + mean(found.remaining) - offset
         drift = 0.2 * (offset * found.value.mean(1)).mean() / spread**2
-        losses = {
-            "value": balanced((error - mean(error)[:, None]).square()) + drift - drift.detach(),
+        return {
+            "value": (squares.mean(1) / typical).mean() + drift - drift.detach(),
             # The same residual in one unit for all times. It is only logged.
-            "hjb": ((error - mean(error)[:, None]) / spread).detach().square().mean(),
+            "hjb": squares.detach().mean() / spread**2,
             "value_level": (level / self.scales.cost).square().mean(),
         }
-        if not self._peaked:
-            return losses
-        # A slope's loss takes a second derivative, so a quarter of the paths must do.
-        few = len(found.x[0]) // 4
-        x = found.x[:, :few].clone().requires_grad_()
-        value = -network.relative_value(found.t, x)
-        (slope,) = torch.autograd.grad(value.sum(), x, create_graph=True)
-        return losses | {
-            "value_slope": balanced(((slope - found.slopes[:, :few]) @ inward).square().sum(-1))
-        }
 
-    def _switch_losses(self, t: Tensor, states: list[Tensor], spread: Tensor) -> dict[str, Tensor]:
-        """Teach the switches, if any, which jumps raise H over one step, in and around the paths.
+    def _switch_losses(
+        self, chain: Chain, states: list[Tensor], draw: Draw, spread: Tensor
+    ) -> dict[str, Tensor]:
+        """Teach the switches which jumps lower Q, in and around the paths, at four of their times.
 
         That needs ψ beside the paths too, so it is held to the HJB equation at the same points.
         """
-        network, simulator, switches = self.network, self.simulator, self.network.switches
-        if switches is None:
-            return {}
-        rng, problem = (
-            np.random.default_rng([self.task.seed, 3, self.global_step]),
-            self.task.problem,
-        )
-        k = ((np.arange(4) + rng.random()) / 4 * (len(t) - 1)).astype(int)
-        x = torch.stack([states[i].detach()[: len(states[0]) // 4] for i in k])
-        middle, edges = (
-            whole_batch(x.transpose(0, 1)).mean(0)[:, None],
-            walls(problem.extended.domain, x),
-        )
-        x = reflect(torch.cat([x[:, ::2], middle + 1.5 * (x[:, 1::2] - middle)], 1), *edges)
-        white = own_draws(lambda shape: rng.normal(size=shape), *x.shape[:2], simulator.noises).to(
-            x
-        )
-        clock, dt = (
-            part.to(x)[:, None].expand(x.shape[:2]).flatten() for part in (t[k], t.diff()[k])
-        )
+        network, switches, d, losses = self.network, self.network.switches, len(chain.far), []
+        assert switches is not None
+        t = network.frame.horizon.new_tensor(chain.times)
 
-        @torch.no_grad()
-        def worth(u: Tensor) -> Tensor:
-            rows = clock, x.flatten(0, 1), u.flatten(0, 1)
-            ends = (
-                simulator.stepper.hold(*rows, dt[:, None], w.flatten(0, 1))[0]
-                for w in (white, -white)
-            )
-            ahead = [
-                network.relative_value(t[k + 1], reflect(end, *edges).view_as(x)) for end in ends
-            ]
-            return -conditions.cost_to_go(
-                (self.task.objective.rate(*rows) * dt).view(x.shape[:2]),
-                -torch.stack(ahead).mean(0),
-            )
+        def to_go(k: int, x: Tensor) -> Tensor:
+            return -network.relative_value(t[k : k + 1], x[None, :, :d])[0]
 
-        u = problem.control.admit(network.free_control(t[k], x).detach())
-        scores = switches.scores(network.frame, t[k], x)
-        side, gain = jumps(worth, u, self.task.objective, rng)
-        hjb = (worth(switches.apply_to(u, scores)) - network.relative_value(t[k], x)).nan_to_num(
-            0, 0, 0
-        )
-        return {
-            "switch": regret(scores, side, gain / dt.view_as(gain)),
-            "hjb": ((hjb - whole_batch(hjb.T).mean(0)[:, None]) / spread).square().mean(),
-        }
+        for k in ((np.arange(4) + self.global_step * 3**0.5 % 1) / 4 * len(chain)).astype(int):
+            x = states[k].detach()[: len(states[k]) // 4]
+            x = x.lerp(whole_batch(x).mean(0), -draw(len(x), 1).to(x).clamp(0, 0.5))
+            stage = Stage(chain, k, x, draw(len(x), chain.noises).to(x), partial(to_go, k + 1), 1.0)
+            with torch.no_grad():
+                u = chain.admit(k, x, network.free_control(t[k : k + 1], x[None, :, :d])[0].to(x))
+            side = draw(len(x), 2 * u.shape[1]).argmax(1).to(x.device)
+            regret, q = switches.losses(
+                switches.at(network.frame, t[k : k + 1], x.dtype), stage, u, side
+            )
+            error = (to_go(k, x) - q) / spread
+            losses.append(
+                torch.stack([regret, (error - whole_batch(error).mean()).square().mean()])
+            )
+        return dict(zip(("switch", "hjb"), torch.stack(losses).mean(0), strict=True))

@@ -9,7 +9,8 @@ import torch
 from nsb.bridge.base import Outcome, Solution, Task
 from nsb.bridge.collocation import Collocation
 from nsb.bridge.performance import Score
-from nsb.bridge.pinn.beginning import distil, first_network, first_terminal_cost
+from nsb.bridge.pinn.beginning import distil, first_multipliers, first_network, warm_start
+from nsb.bridge.pinn.chain import Chain
 from nsb.bridge.pinn.corners import with_corners
 from nsb.bridge.pinn.course import Course, Stopping
 from nsb.bridge.pinn.density import MovingMixture
@@ -23,10 +24,8 @@ from nsb.bridge.pinn.iteration import (
     closed_loop_paths,
 )
 from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.paths import Simulator
 from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.bridge.pinn.plan import Planner, Start
-from nsb.bridge.pinn.warm import BEGUN, CHECKPOINT, warm_start
 from nsb.bridge.pinn.weighting import in_units_of_cost
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DivergenceError
@@ -38,9 +37,9 @@ log = logging.getLogger(__name__)
 
 _QUIET = 0.03
 """There are no sweeps if the noise adds less than this share to the plan's effort."""
-_SWEEPS = "bridge_sweeps"
-_DISTILLED = 0.65
-"""The share of a whole training that a start from the sweeps skips."""
+_SWEEPS, CHECKPOINT = "bridge_sweeps", "bridge_pinn"
+_BEGUN = 0.65
+"""The share of a whole training that a start from the sweeps, or from an earlier round, skips."""
 _PATHS = 256
 _SET_EPOCHS, _SET_STEPS = 8, 100
 """They complete a budget of which the user has set only a part."""
@@ -95,10 +94,11 @@ class Pinn:
             raise ConfigError("sweeps must not be negative.")
 
     def solve(self, task: Task) -> Outcome:
-        path, asked = task.workspace.checkpoint(CHECKPOINT), self.budget.fixed(0.0)
-        if path.exists() and read_checkpoint(path)["version"] < VERSION:
-            log.warning("An earlier release began this `bridge` stage, so it starts again.")
-            path.rename(path.with_name(f"{CHECKPOINT}_earlier.ckpt"))
+        asked = self.budget.fixed(0.0)
+        for path in map(task.workspace.checkpoint, (_SWEEPS, CHECKPOINT)):
+            if path.exists() and read_checkpoint(path)["version"] < VERSION:
+                log.warning("An earlier release began this `bridge` stage, so it starts again.")
+                path.rename(path.with_stem(f"{path.stem}_earlier"))
         given, task = task, replace(task, dynamics=posed(task.dynamics, task.problem))
         task = with_corners(in_units_of_cost(task))
         planner = self.planner.within(asked.total) if asked else self.planner
@@ -112,7 +112,7 @@ class Pinn:
             sweeps, least = self._sweep(task, start), np.nan
         # Nothing is left if its margins are nearly free too, or if slight feedback keeps them.
         free = np.isfinite(least) and abs(trial.cost - findings.cost) < SMALL * trial.effort
-        finished = trial.met and bool(free or (start.settled and trial.risks))
+        finished = trial.met and bool(free or start.settled)
         if sweeps is not None:
             histories["sweeps"], least, rival = sweeps.history, sweeps.least, sweeps.rival()
             finished = sweeps.settled or (finished and rival is None)
@@ -121,8 +121,7 @@ class Pinn:
         score: Score = trial
         if sweeps is not None and rival is not None:
             network, score = first_network(task, rival, self.hidden), sweeps.record
-            # The two methods hold a density's multiplier in different forms.
-            start = rival if score.usable and not rival.trial.constrained else start
+            start = rival if score.usable or score.shortfall < trial.shortfall / 10 else start
         if not finished or asked or task.workspace.own_fit:
             learner, diverged = self._train(task, start)
             findings = replace(findings, diverged=diverged)
@@ -168,7 +167,7 @@ class Pinn:
         try:
             fit(learner, data, task.workspace, CHECKPOINT)
         except DivergenceError as error:
-            if not (learner.history or learner.course.usable):
+            if not (learner.history or learner.course.start.usable):
                 raise
             log.warning("%s The best policy before that is kept.", error)
             learner.network.cpu().load_state_dict(learner.best)
@@ -179,37 +178,27 @@ class Pinn:
         """Return the module that trains from this start, or from an earlier round's policy."""
         torch.manual_seed(task.seed)
         network = first_network(task, start, self.hidden)
-        terminal_cost = first_terminal_cost(task, start)
-        trial, begun = start.trial, 0.0
+        trial, begun, earlier = start.trial, 0.0, task.workspace.earlier
+        multipliers = first_multipliers(task, start)
         if start.particles is not None:
             distil(network, start.particles, self.optimizer)
-            trial, begun = task.try_out(network.policy, self.paths), _DISTILLED
-        if (warm := warm_start(task, network, start.trial, self.paths)) is not None:
-            network.load_state_dict(warm.network)
-            terminal_cost.load_state_dict(warm.terminal_cost)
-            trial, begun = warm.trial, BEGUN
+            trial, begun = task.try_out(network.policy, self.paths), _BEGUN
+        if earlier is not None and (path := earlier / f"{CHECKPOINT}.ckpt").exists():
+            warm = warm_start(task, path, network, multipliers, trial)
+            trial, begun = (warm, _BEGUN) if warm else (trial, begun)
 
         fixed, rule = self.budget.fixed(begun), self.stopping.spaced(len(task.problem.times))
-        if fixed is None and terminal_cost.peaked:
-            fixed = Length(*rule.peaked, self.budget.decay).fixed(begun)
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
-        course = Course(rule, trial, fixed.epochs if fixed else None, begun, start.settled)
-        course.impatient = begun == _DISTILLED
-        simulator = Simulator(task, network.tracker)
+        course, rollout = Course(rule, trial, fixed.epochs if fixed else None, begun), trial.rollout
+        x, u = (torch.as_tensor(a[:15]).transpose(0, 1) for a in (rollout.whole, rollout.u))
+        chain = Chain.around(task, start.plan.states).resolving(rollout.t[:-1], x[:-1], u)
         learner = PinnLearner(
-            network,
-            self.optimizer,
-            budget,
-            course,
-            terminal_cost,
-            simulator,
-            start.scales,
-            self.paths,
+            network, self.optimizer, budget, course, multipliers, chain, start.scales, self.paths
         )
         # Every rank needs as many rows as the others, in whole quarters.
         parts = 4 * task.workspace.hardware.devices
         paths = self.batch_size or (_PATHS // 2 if task.dynamics.learned else _PATHS)
-        return learner, BridgeData(simulator, -(-paths // parts) * parts, budget.steps)
+        return learner, BridgeData(task, -(-paths // parts) * parts, budget.steps)
 
 
 def improvement(solution: Solution) -> float | None:

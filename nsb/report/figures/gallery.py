@@ -2,11 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from nsb.bridge import paper, pinn
@@ -30,7 +29,7 @@ from nsb.report.figures.paths import (
 from nsb.report.figures.quality import residual_figure, yield_figure
 from nsb.report.figures.style import plain_text
 from nsb.report.figures.training import loss_figure
-from nsb.report.plants import plant_entries, policy_files
+from nsb.runs.metrics import read_plants
 from nsb.runs.solved import Solved
 from nsb.training.checkpoint import read_checkpoint
 
@@ -60,10 +59,10 @@ def sample_paths(solved: Solved) -> Rollout:
 @plain_text()
 def plant_figures(solved: Solved, model: Rollout) -> dict[str, Figure]:
     figures = {}
-    for plant, entry in plant_entries(solved.folder.metrics()).items():
-        if not (files := policy_files(solved.folder, plant, entry)):
+    for plant, entry in read_plants(solved.folder.metrics()).items():
+        if not (files := entry.files(solved.folder.plant(plant))):
             continue
-        if (frames := files[median_run(entry)].with_suffix(".gsd")).exists():
+        if (frames := files[entry.policy.median_run].with_suffix(".gsd")).exists():
             figures[on_plant("particles", plant)] = particle_figure(frames)
         runs = as_rollout(solved.problem, list(map(read_record, files)))
         figures[on_plant("paths", plant)] = paths_figure(solved.problem, model, runs)
@@ -86,13 +85,6 @@ def model_figures(solved: Solved, model: Rollout | None) -> dict[str, Figure]:
 def on_plant(subject: str, plant: str) -> str:
     """Return a name that is safe for a file."""
     return subject + "_on_" + re.sub(r"[^\w.-]", "_", plant)
-
-
-def median_run(entry: Mapping[str, Any]) -> int:
-    """Return the index of the policy's run on a plant that has the median outcome."""
-    result = entry["results"]["policy"]
-    outcomes = result.get("fractions", result["efforts"])
-    return int(np.argsort(outcomes)[(len(outcomes) - 1) // 2])
 
 
 def particle_figure(frames: Path) -> Figure:

@@ -12,8 +12,9 @@ from scipy.linalg import LinAlgError
 
 from nsb.bridge.base import Findings, Task
 from nsb.bridge.performance import Performance
+from nsb.bridge.pinn.chain import coarse_stepper
 from nsb.bridge.pinn.frame import interpolate
-from nsb.bridge.pinn.paths import coarse_stepper
+from nsb.bridge.pinn.multipliers import Potential, Scales
 from nsb.bridge.pinn.plan.guesses import Guesses
 from nsb.bridge.pinn.plan.penalties import Lagrangian, Penalty
 from nsb.bridge.pinn.plan.shooting import Schedule, Shooting
@@ -27,21 +28,6 @@ from nsb.problem.problem import Problem
 
 
 @dataclass(frozen=True)
-class Scales:
-    """Three sizes in units of cost, which stand in for weights that would need tuning.
-
-    Attributes:
-        cost: A typical cost of the whole trip.
-        move: What it costs, about, to move the terminal state by one of the aim's sds.
-        noise: The same for a move as large as the terminal spread without feedback.
-    """
-
-    cost: float
-    move: float
-    noise: float
-
-
-@dataclass(frozen=True)
 class Start:
     """Attributes:
     trial: The closed loop of the plan and its gains.
@@ -49,6 +35,7 @@ class Start:
     settled: Whether training is unlikely to improve on it.
     stages: The networks of the sweeps, if they take the plan's place.
     particles: The states at which those are known, (K, n, d).
+    density: The multiplier for which they were fitted.
     """
 
     plan: Plan
@@ -59,6 +46,7 @@ class Start:
     settled: bool
     stages: Stages | None = None
     particles: torch.Tensor | None = None
+    density: Potential | None = None
 
 
 class _Attempt(NamedTuple):
