@@ -115,7 +115,7 @@ def first_multipliers(task: Task, start: Start) -> Multipliers:
         least = scales.cost / 20 if risk <= 1 else scales.cost
         price = float(np.clip(start.prices.get(name, 2 * scales.cost), least, 10 * scales.cost))
         prices[name] = Price(
-            objective, name, price, torch.as_tensor(trial.rollout.inputs[:, -1]), 0.15
+            objective, name, price, torch.as_tensor(trial.rollout.inputs[:, -1]), 0.2
         )
         prices[name].follow(trial)
     if start.density or not trial.constrained:

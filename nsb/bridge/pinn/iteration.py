@@ -252,13 +252,12 @@ class SweepLearner(ClosedLoopLearner):
         self.trainer.should_stop |= bool(self._planned and dearer and doubt > size / 2)
         if done > 1:
             settled = error <= 1 if self.frozen >= 0 else not error and gain < _GAIN
-            # Where the fits are poor, pathwise training goes on from a policy that lands.
-            handed_over = trial.usable and not (accurate or trial.constrained)
-            stuck = self.frozen >= 0 and self._swept.policy > _DOUBT * size
+            # Where the fits are poor, pathwise training goes on once the sweeps gain little.
+            poor = trial.usable and not (accurate or trial.constrained)
+            poor |= bool(self.frozen >= 0) and self._swept.policy > _DOUBT * size
+            handed_over = poor and (gain < 5 * _GAIN or trial.constrained)
             beaten = self._planned and (dearer or not (sound or trial.usable))
-            self.trainer.should_stop |= bool(
-                settled or beaten or stuck or handed_over or self.idle >= 3
-            )
+            self.trainer.should_stop |= bool(settled or beaten or handed_over or self.idle >= 3)
             if self.frozen < 0 and (0 < error < 8 or done >= _FREE_SWEEPS):
                 self.frozen.fill_(done - 1)
         return float(gain < 0), 0.0

@@ -179,10 +179,9 @@ class Features:
             self.guess[1 + d : 1 + d + len(pairs)] = torch.as_tensor(pairs)
 
     @cached_property
-    def inverses(self) -> Tensor:
-        """Of the `metric` without the first feature: as it is, and with the fine ones damped."""
-        both = torch.stack([self.metric, self.metric + (5 * self.fine * self.metric.diag()).diag()])
-        return pad(both[:, 1:, 1:].inverse(), (1, 0, 1, 0))
+    def inverse(self) -> Tensor:
+        """Of the `metric`, without the first feature."""
+        return pad(self.metric[1:, 1:].inverse(), (1, 0, 1, 0))
 
     def __call__(self, x: Tensor) -> Tensor:
         """Map states (n, ≥ d) to (n, F)."""
@@ -275,22 +274,21 @@ class Potential(nn.Module):
         head, sd = found[:, :1], float(part.metric[0, 0]) ** 0.5
         head = head.clamp(max=3 * sd) + 6 * sd * ((head / (3 * sd)).clamp(min=1).sqrt() - 1)
         found, least = torch.cat([head, found[:, 1:]], 1), max(scales.move, scales.noise)
-        steps = (errors := _halves(found)) @ part.inverses.to(weights)
+        steps = (errors := _halves(found)) @ part.inverse.to(weights)
         # An end that is far off would wind the multiplier up before the policy could answer.
-        size = (steps[0] * errors).sum(1, keepdim=True).div(d).clamp(min=1)
+        size = (steps * errors).sum(1, keepdim=True).div(d).clamp(min=1)
         slope = float(weights @ part.metric.to(weights) @ weights / d) ** 0.5
         penalty = float(np.clip(slope / 2, least, 8 * least))
-        # The fine features are steep, so one batch's error in them would be a noisy pull.
-        rises, pulls = steps = penalty * steps / size.sqrt()
+        pulls = penalty * steps / size.sqrt()
         # The density's own weight grows by a share at a time, so that peaks sharpen slowly.
-        steps[..., 0] = weights[0] * (errors[:, 0] / sd).tanh() / 3
+        pulls[:, 0] = weights[0] * (errors[:, 0] / sd).tanh() / 3
         # Mass drifts between peaks at almost no cost. A firm grip is noisy, so it tightens late.
         masses = part.masses.to(weights)
         crowding = 5 * least / max(pace**2, 0.1) * (_halves(shares) - masses) / masses.clamp(0.03)
         # Each half is pulled by the other's error. Its own would reward a narrow end.
         rows = torch.cat([weights + pulls, crowding], 1).flip(0)
         rows = own_rows(rows.repeat_interleave(len(whole_batch(x)) // 2, 0))
-        weights += _RISE * pace * rises.mean(0)
+        weights += _RISE * pace * pulls.mean(0)
         return (torch.cat([found, shares], 1) * rows).sum(1), penalty, float(1 - 1 / size.mean())
 
     def mismatch(self, trial: Performance) -> Tensor:
