@@ -80,7 +80,7 @@ test: setup
 
 # What needs no real training, no MD and no second process.
 FAST := api data dynamics evaluation problem report test_stored_formats.py \
-	$(addprefix bridge/test_,corners.py course.py multipliers.py plan.py residuals.py) \
+	$(addprefix bridge/test_,adjoint.py hidden_parameters.py multipliers.py plan.py residuals.py schedule.py) \
 	$(addprefix learning/test_,energy.py retimed.py support.py) \
 	$(addprefix md/test_,frame_files.py order.py planar.py structure.py)
 test-fast: setup

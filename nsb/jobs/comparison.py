@@ -135,7 +135,7 @@ def _cut_short(plant: Plant, records: Sequence[Record], horizon: float) -> list[
     if any(cut):
         warnings.warn(
             f"{plant.name} truncated {sum(cut)} of {len(cut)} runs before the deadline, and they "
-            "count as misses. Raise its time limit, or shorten problem.horizon.",
+            "count as failures. Raise its time limit, or shorten problem.horizon.",
             stacklevel=3,
         )
     return cut

@@ -155,7 +155,7 @@ def _attention(metrics: Metrics) -> Iterator[str]:
         yield "The solver may NOT have converged. A larger solver.budget.epochs may help."
     if lost := loop.get("lost"):
         yield (
-            f"The dynamics cease to be finite on {lost:.2%} of the paths, which count as misses. "
+            f"The dynamics cease to be finite on {lost:.2%} of the paths, which count as failures. "
             "If they are not defined everywhere, set problem.domain."
         )
     if verdict["goal"] and not verdict["goal"]["met"]:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import nsb
 from noisy import tilted_wells
-from nsb.bridge.pinn.iteration import SweepLearner
+from nsb.bridge.pinn.sweeps import SweepLearner
 from truths import Line, blobs
 
 LIGHT = {"solver.collocation.batch_size": 128, "solver.paths": 1024, "evaluate.paths": 4000}

@@ -1,6 +1,6 @@
 """`solver=pinn`, the default: a plan, sweeps, and pathwise training."""
 
-from nsb.bridge.pinn.draws import BridgeData
+from nsb.bridge.pinn.data import BridgeData
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.pathwise import PinnLearner
 from nsb.bridge.pinn.residuals import Residuals, residuals

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nsb.bridge.pinn.ahead import Ahead, Law
 from nsb.bridge.pinn.density import Gaussians, MovingMixture
 from nsb.bridge.pinn.field import Field, Instants
+from nsb.bridge.pinn.folding import FoldedPolicy, Law
 from nsb.bridge.pinn.frame import Frame, Series
 from nsb.bridge.pinn.stages import Stages
 from nsb.bridge.pinn.switches import Switches
@@ -195,7 +195,7 @@ class BridgeNetwork(FittedSolution):
         """Take it anew once the weights have changed, since it works ahead in a closed loop."""
         if self.stages is not None:
             return self.stages.policy
-        return Ahead(self.problem, self._updates, self.cost_unit.device)
+        return FoldedPolicy(self.problem, self._updates, self.cost_unit.device)
 
     def _updates(self, t: Tensor, dtype: torch.dtype) -> Iterator[Law]:
         t = t.clamp(max=self.last_update)

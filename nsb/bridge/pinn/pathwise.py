@@ -12,11 +12,11 @@ from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.adjoint import Backward, backward, forward
 from nsb.bridge.pinn.chain import STAGES, Chain, Draw
-from nsb.bridge.pinn.course import Course
-from nsb.bridge.pinn.draws import Draws
+from nsb.bridge.pinn.data import Draws
 from nsb.bridge.pinn.hjb import Stage
 from nsb.bridge.pinn.multipliers import Multipliers, Scales
 from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.schedule import Schedule
 from nsb.errors import DivergenceError
 from nsb.training.module import Budget, OptimizerFactory, register
 from nsb.training.ranks import own_rows, whole_batch
@@ -41,14 +41,14 @@ class PinnLearner(ClosedLoopLearner):
         network: BridgeNetwork,
         optimizer: OptimizerFactory,
         budget: Budget,
-        course: Course,
+        schedule: Schedule,
         multipliers: Multipliers,
         chain: Chain,
         scales: Scales,
         paths: int,
     ) -> None:
         super().__init__(network, optimizer, budget, chain.task, paths)
-        self.course, self.multipliers, self.scales = course, multipliers, scales
+        self.schedule, self.multipliers, self.scales = schedule, multipliers, scales
         self._chain, self._overflows, tracker = chain, 0, network.tracker
         # No step outlasts the model's relaxation time, or half that of the plan's feedback.
         feedback = np.interp(self.task.problem.times[:-1], tracker.times, tracker.rates)
@@ -57,12 +57,12 @@ class PinnLearner(ClosedLoopLearner):
         register(self, gradient_size=1.0)
 
     def progress(self, step: int) -> float:
-        return self.course.progress(self._within(step))
+        return self.schedule.progress(self._within(step))
 
     def rate(self, step: int) -> float:
         if self.budget.decay is not None:
             return self.budget.rate(step)
-        return self.course.rate(step, self._within(step))
+        return self.schedule.rate(step, self._within(step))
 
     def _within(self, step: int) -> float:
         """Return the share of the present epoch that is over."""
@@ -80,7 +80,7 @@ class PinnLearner(ClosedLoopLearner):
         paths = forward(network, chain, draws.start, mirrored)
         charges, divergence = self._charges(chain, paths.x, draws.wanted)
         costs = pad(chain.costs(0, torch.stack(paths.x), paths.u), (0, 0, 0, 1)) + charges
-        trust = 1.0 if self.course.begun else min(step / _VALUE_WARM_UP, 1) ** 2
+        trust = 1.0 if self.schedule.begun else min(step / _VALUE_WARM_UP, 1) ** 2
         t = network.frame.horizon.new_tensor(chain.times)
         found = backward(network, t, paths, costs, step * (2**0.5 - 1) % 1, trust)
         self._check_gradients(found.gradients)
@@ -106,18 +106,18 @@ class PinnLearner(ClosedLoopLearner):
 
     def on_train_batch_end(self, *_: Any) -> None:
         # ψ's unit follows the multipliers, so its weights need not.
-        share = 0.02 if self.course.begun else max(0.02, 1 / self.global_step)
+        share = 0.02 if self.schedule.begun else max(0.02, 1 / self.global_step)
         self.network.value_unit.lerp_(self._steepness, share)
 
     def rank(self, trial: Performance) -> tuple[float, float]:
         if self.trainer.sanity_checking:
             return 1.0, 0.0
         self.network.follow(trial.rollout)
-        kept = self.course.advance(trial)
+        kept = self.schedule.advance(trial)
         for price in self.multipliers.prices.values():
             price.move(trial)
             price.follow(trial)
-        self.trainer.should_stop |= self.course.finished
+        self.trainer.should_stop |= self.schedule.finished
         return float(not kept), 0.0
 
     def _steps_now(self) -> Chain:

@@ -9,13 +9,16 @@ import torch
 from nsb.bridge.base import Outcome, Solution, Task
 from nsb.bridge.collocation import Collocation
 from nsb.bridge.performance import Score
-from nsb.bridge.pinn.beginning import distil, first_multipliers, first_network, warm_start
 from nsb.bridge.pinn.chain import Chain
-from nsb.bridge.pinn.corners import with_corners
-from nsb.bridge.pinn.course import Course, Stopping
+from nsb.bridge.pinn.data import BridgeData
 from nsb.bridge.pinn.density import MovingMixture
-from nsb.bridge.pinn.draws import BridgeData
-from nsb.bridge.pinn.iteration import (
+from nsb.bridge.pinn.hidden_parameters import with_corners
+from nsb.bridge.pinn.initialisation import distil, first_multipliers, first_network, warm_start
+from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.pathwise import PinnLearner
+from nsb.bridge.pinn.plan import Planner, Start
+from nsb.bridge.pinn.schedule import Schedule, Stopping
+from nsb.bridge.pinn.sweeps import (
     MOST_STATES,
     MOST_SWEEPS,
     SMALL,
@@ -23,9 +26,6 @@ from nsb.bridge.pinn.iteration import (
     SweepLearner,
     closed_loop_paths,
 )
-from nsb.bridge.pinn.network import BridgeNetwork
-from nsb.bridge.pinn.pathwise import PinnLearner
-from nsb.bridge.pinn.plan import Planner, Start
 from nsb.bridge.pinn.weighting import in_units_of_cost
 from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DivergenceError
@@ -167,7 +167,7 @@ class Pinn:
         try:
             fit(learner, data, task.workspace, CHECKPOINT)
         except DivergenceError as error:
-            if not (learner.history or learner.course.start.usable):
+            if not (learner.history or learner.schedule.start.usable):
                 raise
             log.warning("%s The best policy before that is kept.", error)
             learner.network.cpu().load_state_dict(learner.best)
@@ -189,11 +189,14 @@ class Pinn:
 
         fixed, rule = self.budget.fixed(begun), self.stopping.spaced(len(task.problem.times))
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
-        course, rollout = Course(rule, trial, fixed.epochs if fixed else None, begun), trial.rollout
+        schedule, rollout = (
+            Schedule(rule, trial, fixed.epochs if fixed else None, begun),
+            trial.rollout,
+        )
         x, u = (torch.as_tensor(a[:15]).transpose(0, 1) for a in (rollout.whole, rollout.u))
         chain = Chain.around(task, start.plan.states).resolving(rollout.t[:-1], x[:-1], u)
         learner = PinnLearner(
-            network, self.optimizer, budget, course, multipliers, chain, start.scales, self.paths
+            network, self.optimizer, budget, schedule, multipliers, chain, start.scales, self.paths
         )
         # Every rank needs as many rows as the others, in whole quarters.
         parts = 4 * task.workspace.hardware.devices

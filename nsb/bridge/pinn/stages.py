@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from nsb.bridge.pinn.ahead import Ahead
+from nsb.bridge.pinn.folding import FoldedPolicy
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
 
@@ -228,7 +228,7 @@ class Stages(nn.Module):
 
     @property
     def policy(self) -> Policy:
-        return Ahead(self.problem, self._laws, torch.device("cpu"))
+        return FoldedPolicy(self.problem, self._laws, torch.device("cpu"))
 
     def _laws(self, t: Tensor, _: torch.dtype) -> Iterator[Callable[[Tensor], Tensor]]:
         return (partial(self.control, self.law(k)) for k in self.index(t).tolist())

@@ -15,7 +15,7 @@ _UPDATES, _ROWS = 64, 1024
 Law = Callable[[Tensor], Tensor]
 
 
-class Ahead:
+class FoldedPolicy:
     """Folding the time into the weights takes as long for many times as for one.
 
     So once the calls follow the control updates, the next updates are folded together. `fold` maps

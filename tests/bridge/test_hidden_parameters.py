@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import known
-from nsb.bridge.pinn.corners import with_corners
+from nsb.bridge.pinn.hidden_parameters import with_corners
 from nsb.problem.objective import Objective
 from nsb.problem.parameters import Parameters
 from nsb.problem.sets import Region

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from nsb.bridge.performance import Score
-from nsb.bridge.pinn.course import Course, Stopping
+from nsb.bridge.pinn.schedule import Schedule, Stopping
 
 
 def trial(cost, shortfall=0.0):
@@ -15,11 +15,11 @@ def trial(cost, shortfall=0.0):
 
 
 def follow(start, epochs):
-    """Return whether each epoch was kept, until the course ends."""
-    course, kept = Course(Stopping(), start, None, 0.0), []
+    """Return whether each epoch was kept, until the schedule ends."""
+    schedule, kept = Schedule(Stopping(), start, None, 0.0), []
     for epoch in epochs:
-        kept.append(course.advance(epoch))
-        if course.finished:
+        kept.append(schedule.advance(epoch))
+        if schedule.finished:
             break
     return kept
 

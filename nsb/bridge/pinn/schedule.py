@@ -33,7 +33,7 @@ class Stopping:
         return replace(self, steps=k * self.steps, **fewer)
 
 
-class Course(nn.Module):
+class Schedule(nn.Module):
     """The state of the schedule, as buffers that a checkpoint holds.
 
     Attributes:
