@@ -105,6 +105,14 @@ def test_a_run_from_version_3_on_and_its_export_control_as_they_did(name):
     assert str(run).startswith("Region reached")
 
 
+def test_a_run_of_version_5_controls_as_it_did():
+    folder = STORED / "v5" / "trained"
+    run, answers = nsb.load_run(folder), json.loads((folder / "answers.json").read_text())
+    found = [run.policy(t, x) for t, x in zip(answers["t"], answers["x"], strict=True)]
+    assert np.array(found) == pytest.approx(np.array(answers["u"]), abs=1e-6)
+    assert "On the model, no control" in str(run)
+
+
 def test_a_version_4_problem_has_its_waypoints_and_the_rounds_their_sizes():
     problem = read_problem(STORED / "v4" / "posed" / "problem.npz")
     assert (problem.effort_weight, problem.feedback) == (0.5, False)
