@@ -7,7 +7,8 @@ from scipy.special import expit, logit
 
 import known
 from nsb.bridge.performance import measure
-from nsb.bridge.pinn.multipliers import AIM, Features, Potential, Price, Scales
+from nsb.bridge.pinn.multipliers import AIM, Price
+from nsb.bridge.pinn.potential import Features, Potential, Scales
 from nsb.problem.caution import Caution
 from nsb.problem.objective import Objective
 from nsb.problem.rollout import Rollout

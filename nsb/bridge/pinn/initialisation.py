@@ -10,9 +10,10 @@ from torch.nn.functional import smooth_l1_loss
 from nsb.bridge.base import Task
 from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.frame import interpolate
-from nsb.bridge.pinn.multipliers import Features, Multipliers, Potential, Price
+from nsb.bridge.pinn.multipliers import Multipliers, Price
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.plan import Start
+from nsb.bridge.pinn.potential import Features, Potential
 from nsb.training.checkpoint import read_checkpoint
 from nsb.training.module import Budget, OptimizerFactory
 
@@ -126,7 +127,7 @@ def first_multipliers(task: Task, start: Start) -> Multipliers:
         slope, bend = start.plan.multiplier(each.problem)
         guesses = slope * (not start.findings.miss), bend if trial.usable else None
         if each.miss_price is None:
-            parts.append(Features(each, scales.noise / 10, *guesses))
+            parts.append(Features(each, max(scales.noise, scales.move / 10) / 10, *guesses))
     return Multipliers(objective, Potential(parts), prices)
 
 

@@ -14,8 +14,9 @@ from nsb.bridge.pinn.adjoint import Backward, backward, forward
 from nsb.bridge.pinn.chain import STAGES, Chain, Draw
 from nsb.bridge.pinn.data import Draws
 from nsb.bridge.pinn.hjb import Stage
-from nsb.bridge.pinn.multipliers import Multipliers, Scales
+from nsb.bridge.pinn.multipliers import Multipliers
 from nsb.bridge.pinn.network import BridgeNetwork
+from nsb.bridge.pinn.potential import Scales
 from nsb.bridge.pinn.schedule import Schedule
 from nsb.errors import DivergenceError
 from nsb.training.module import Budget, OptimizerFactory, register

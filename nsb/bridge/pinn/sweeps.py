@@ -19,10 +19,11 @@ from nsb.bridge.learner import ClosedLoopLearner
 from nsb.bridge.performance import MISS_PRICE, Performance, Score
 from nsb.bridge.pinn.chain import Chain
 from nsb.bridge.pinn.hjb import sweep
-from nsb.bridge.pinn.multipliers import Features, Multipliers, Potential, Price
+from nsb.bridge.pinn.multipliers import Multipliers, Price
 from nsb.bridge.pinn.network import FittedSolution
 from nsb.bridge.pinn.particles import PIECES, Cloud, Points, explore, needed_push
 from nsb.bridge.pinn.plan import Start
+from nsb.bridge.pinn.potential import Features, Potential
 from nsb.bridge.pinn.stages import Stages
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy

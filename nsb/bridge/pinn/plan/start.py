@@ -14,12 +14,12 @@ from nsb.bridge.base import Findings, Task
 from nsb.bridge.performance import Performance
 from nsb.bridge.pinn.chain import coarse_stepper
 from nsb.bridge.pinn.frame import interpolate
-from nsb.bridge.pinn.multipliers import Potential, Scales
 from nsb.bridge.pinn.plan.guesses import Guesses
 from nsb.bridge.pinn.plan.penalties import Lagrangian, Penalty
 from nsb.bridge.pinn.plan.shooting import Schedule, Shooting
 from nsb.bridge.pinn.plan.steering import Margins, Steering
 from nsb.bridge.pinn.plan.transcription import Transcription
+from nsb.bridge.pinn.potential import Potential, Scales
 from nsb.bridge.pinn.stages import Stages
 from nsb.bridge.pinn.tracker import Plan
 from nsb.dynamics.stepper import ErrorControl
