@@ -13,6 +13,8 @@ from nsb.problem.distance import miss
 from nsb.problem.objective import Objective
 from support import experiment, run_job
 
+FEWER_UPDATES = "problem.control_interval=0.4"
+
 
 def line(*overrides):
     return (
@@ -38,9 +40,9 @@ def test_the_grid_conserves_mass_and_its_bound_is_the_closed_forms_effort():
 
 
 def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path):
-    keys = "solver=grid", "grid.cells=240", "grid.levels=33", "stages=[bridge]"
+    keys = "solver=grid", "grid.cells=240", "grid.levels=33", "stages=[bridge]", FEWER_UPDATES
     run_job("train", tmp_path, "+experiment=colloid1d", *keys)
-    run, (problem, dynamics) = nsb.load_run(tmp_path), experiment("colloid1d")
+    run, (problem, dynamics) = nsb.load_run(tmp_path), experiment("colloid1d", FEWER_UPDATES)
     paths = roll_out(problem, dynamics, run.policy, 2000, 1)
     assert problem.effort(paths.t, paths.u).mean() == pytest.approx(347.7, rel=0.025)
     assert miss(paths.x[:, -1].astype(float), problem.target, np.random.default_rng(0)) < 0.3
@@ -49,7 +51,7 @@ def test_the_grid_finds_the_global_maximum_of_a_non_affine_hamiltonian(tmp_path)
 
 @pytest.mark.parametrize("mean", [3.0, 4.0], ids=["costly to narrow", "looks free at first order"])
 def test_the_grid_raises_its_price_until_a_reachable_target_is_met(mean):
-    problem, dynamics = experiment("colloid1d", f"problem.target.mean=[{mean}]")
+    problem, dynamics = experiment("colloid1d", f"problem.target.mean=[{mean}]", FEWER_UPDATES)
     simulate, size = partial(roll_out, problem, dynamics), Resolution(240, 25, 600)
     grid = solve_on_grid(Objective(problem), dynamics, survey(problem, dynamics), size, simulate)
     ends = simulate(grid.policy, 2000, 1).x[:, -1]

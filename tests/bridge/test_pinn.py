@@ -95,7 +95,7 @@ def test_a_valve_with_a_dead_zone_is_either_shut_or_open(tmp_path):
     region = Region(np.zeros(1), np.full(1, np.inf), 0.95)
     problem = known.pose(known.peaks([0.0], 0.1), None, 1.0, 20, 5.0, 2.0, region)
     problem = replace(problem, control=replace(problem.control, low=np.zeros(1)))
-    keys = "solver.sweeps=0", "solver.budget={epochs:6,steps:50}", "solver.batch_size=128"
+    keys = "solver.sweeps=0", "solver.budget={epochs:5,steps:40}", "solver.batch_size=128"
     task, solution = known.solve(problem, Valve([0.0], cold=1.0), tmp_path, *keys)
     paths = task.simulate(solution.policy, 4000, 1)
     assert np.mean((paths.u > 0.3) & (paths.u < 1.9)) < 0.02

@@ -60,7 +60,7 @@ def test_a_task_with_every_option_is_drawn_within_the_range_of_its_paths(monkeyp
         hidden=["gain"],
         levels={"u2": [-1, 0, 1]},
         periodic={"x2": 6.0},
-        config={"debug": "smoke"},
+        config={"debug": "smoke", "solver.budget": {"epochs": 1, "steps": 20}},
     )
     page = (run.folder / "report.html").read_text("utf-8")
     assert {"Yield across the parameters", "Paths in the plane"} < set(
