@@ -206,7 +206,8 @@ class PinnLearner(ClosedLoopLearner):
         for k in ((np.arange(4) + self.global_step * 3**0.5 % 1) / 4 * len(chain)).astype(int):
             x = states[k].detach()[: len(states[k]) // 4]
             x = x.lerp(whole_batch(x).mean(0), -draw(len(x), 1).to(x).clamp(0, 0.5))
-            stage = Stage(chain, k, x, draw(len(x), chain.noises).to(x), partial(to_go, k + 1), 1.0)
+            signs = draw(len(x), chain.noises).sign().to(x)
+            stage = Stage(chain, k, x, signs, partial(to_go, k + 1), 1.0)
             with torch.no_grad():
                 u = chain.admit(k, x, network.free_control(t[k : k + 1], x[None, :, :d])[0].to(x))
             side = draw(len(x), 2 * u.shape[1]).argmax(1).to(x.device)

@@ -19,9 +19,8 @@ SLACK = 0.003
 """A constraint is settled once meeting it exactly would change the cost by less than this share."""
 _DAMPING = 0.05, 0.3
 """Of Newton's method, on the moments and on the finer features, as shares of a typical response."""
-_RISE, _LEAK = 0.04, 0.0025
-"""In a step of training: the share of its penalty that the multiplier takes on, and the share of
-the fine features' weights that it loses."""
+_RISE = 0.04
+"""The share of its penalty that the multiplier takes on in one step of training."""
 
 
 @dataclass(frozen=True)
@@ -206,8 +205,6 @@ class Potential(nn.Module):
         rows = torch.cat([weights + pulls, crowding], 1).flip(0)
         rows = own_rows(rows.repeat_interleave(len(whole_batch(x)) // 2, 0))
         weights += _RISE * pace * pulls.mean(0)
-        # Early stragglers wind a tail's price up, which could never fall once that tail is empty.
-        weights[1:] *= 1 - _LEAK * pace * part.fine[1:].to(weights)
         return (torch.cat([found, shares], 1) * rows).sum(1), penalty, float(1 - 1 / size.mean())
 
     def mismatch(self, trial: Performance) -> Tensor:
