@@ -15,6 +15,8 @@ MISS_PRICE, _GOOD_MISS = 0.25, 0.2
 Beyond a good miss, distance outweighs any cost."""
 _RISK_PRICE, _DISTANCE_PRICE = 0.5, 10.0
 """Shares of the cost, for twice the allowed misses, and for an e-fold distance from the target."""
+MARGIN_PRICE = 2.0
+"""The price of landing within a margin of caution is at most this many times the mean cost."""
 _NEARLY = 0.1
 
 
@@ -107,17 +109,16 @@ def measure(objective: Objective, rollout: Rollout, seed: int) -> Performance:
     for name, when in ("region", slice(-1, None)), ("limits", slice(None)):
         if (region := getattr(objective, name)) is not None:
             narrowed, worst = _worst(objective, name, rollout, when)
-            asked, outside = getattr(problem, name).probability, float((worst > 0).mean())
-            allowed, strict = 1 - asked, 1 - region.probability
+            allowed, outside = 1 - region.probability, float((worst > 0).mean())
             shares[f"in_{name}"] = inside = float((narrowed <= 0).mean())
-            risks[name] = (1 - inside) / max(strict, 1e-3)
-            grazing += max(1 - inside - strict - max(outside - allowed, 0), 0)
+            risks[name] = (1 - inside) / max(allowed, 1e-3)
+            grazing += max(1 - inside - max(outside, allowed), 0)
             # A share that only just passes on these paths would often fail on others.
-            error = (allowed * asked / len(worst)) ** 0.5
+            error = (allowed * region.probability / len(worst)) ** 0.5
             shortfall += _RISK_PRICE * max(outside + error - allowed, 0) / max(allowed, 0.01)
             shortfall += _DISTANCE_PRICE * np.log1p(max(np.median(worst), 0))
     return Performance(
-        cost=sum(costs.values()) + objective.margin_price * grazing * size,
+        cost=sum(costs.values()) + MARGIN_PRICE * grazing * size,
         size=size,
         noise=noise,
         costs=costs,

@@ -8,7 +8,7 @@ from nsb.compat.targets import current_names
 
 Settings = Mapping[str, Any]
 
-_NEUTRAL = {"problem.effort_weight": 1, "problem.feedback": True, "caution.failures": 1}
+_NEUTRAL = {"problem.effort_weight": 1, "problem.feedback": True}
 
 
 def migrate(

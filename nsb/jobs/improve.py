@@ -12,19 +12,19 @@ from nsb.config.problem import has_target
 from nsb.config.schema import Config
 from nsb.config.sizes import check_sizes
 from nsb.data.readers.read import recorded_seeds
+from nsb.data.record import read_record
 from nsb.errors import ConfigError
-from nsb.evaluation.on_plant import PlantResults, Results
+from nsb.evaluation.on_plant import PlantResults, as_rollout, stalled
 from nsb.evaluation.verdict import on_plant, share_of_asked
 from nsb.jobs.allowance import Allowance
-from nsb.jobs.assessment import FRESH, announce, judge_on_model
+from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.comparison import Trial, compare_on_plant
 from nsb.jobs.first_data import Settings, with_data, with_first_data, with_starts
 from nsb.jobs.plants import chosen_plant
 from nsb.jobs.search import Search
 from nsb.jobs.train import train
 from nsb.plants.base import Plant
-from nsb.problem.caution import Caution
-from nsb.problem.outcomes import summarise
+from nsb.problem.problem import Problem
 from nsb.report.headline import headline
 from nsb.report.page import write_report
 from nsb.report.plant_text import on_plants
@@ -34,9 +34,7 @@ from nsb.runs.solved import Solved, read_data
 
 log = logging.getLogger(__name__)
 
-_MOST_ROUNDS, _PATHS = 3, 2048
-_MOST_FAILURES = 5.0
-"""Beyond this, the solver's closed loops would have too few failures to count."""
+_MOST_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -45,14 +43,14 @@ class _Round:
 
     Attributes:
         share: The yield as a share of the asked one, up to 1. The limits count too.
-        failures: See `_failures`.
+        lag: See `_lag`.
     """
 
     solved: Solved
     share: float
     missed: bool
     confirmed: bool
-    failures: float
+    lag: float
 
     @property
     def rank(self) -> tuple[float, bool]:
@@ -174,8 +172,8 @@ class _Rounds:
 
     def _fit(self, folder: RunFolder, stages: Any = ("dynamics", "bridge")) -> Solved:
         """The policy is judged on its model only once it has been on the plant."""
-        failures, given = self._done[-1].failures if self._done else 1.0, self._given
-        self.settings = _with_caution(self.settings, self._config.caution, failures, folder)
+        lags, given = [0.0, *(each.lag for each in self._done)], self._given
+        self.settings = _with_delay(self.settings, self._config, lags, folder)
         if folder.scratch:  # The runs' own files go with the folder.
             given = replace(given, table=read_data(self.settings["data"]))
         earlier = self._done[-1].solved.folder.path if self._done else None
@@ -212,43 +210,31 @@ class _Rounds:
         confirmed = on_plant(entry, *asked).confirmed
         if entry.policy.successes is None and limits is None:  # A target density has no yield.
             confirmed = not entry.missed
-        share, failures = share_of_asked(entry.policy, *asked), _failures(solved, entry.policy)
-        return _Round(solved, share, bool(entry.missed), confirmed, failures)
+        share, lag = share_of_asked(entry.policy, *asked), _lag(problem, entry, files)
+        return _Round(solved, share, bool(entry.missed), confirmed, lag)
 
 
 def _policy(folder: RunFolder) -> bytes:
     return (folder / "solution.ckpt").read_bytes()
 
 
-def _failures(solved: Solved, real: Results) -> float:
-    """Return how many times more often the policy fails on the plant than on its model.
+def _lag(problem: Problem, entry: PlantResults, runs: Path) -> float:
+    """Return by how much a round fell short of the region's probability, if some runs stalled."""
+    if problem.region is None or "region" not in entry.missed:
+        return 0.0
+    rollout = as_rollout(problem, [read_record(file) for file in sorted(runs.glob("*.npz"))])
+    short = problem.region.probability - entry.policy.shares["region"]
+    return round(short, 1) if stalled(problem, rollout).any() else 0.0
 
-    The factor for which it was solved counts as much as one failure that the model expects.
+
+def _with_delay(settings: Settings, asked: Config, lags: list[float], fit: RunFolder) -> Settings:
+    """Price delay once two rounds in a row have lagged, unless the user has set its weight.
+
+    The first may lag for want of data. The second was fitted to such runs, so its states do not
+    show which runs will stall, and all must start early. A `fit` that was begun without stays so.
     """
-    if not real.shares:
-        return 1.0
-    paths = solved.task().simulate(solved.solution.policy, _PATHS, FRESH)
-    prior, found = solved.config["caution"].get("failures", 1.0), [1.0]
-    for name, share in summarise(solved.problem, paths).shares.items():
-        found.append((real.runs * (1 - real.shares[name]) + prior) / (real.runs * (1 - share) + 1))
-    return round(min(max(found), _MOST_FAILURES), 1)
-
-
-def _with_caution(settings: Settings, asked: Caution, failures: float, fit: RunFolder) -> Settings:
-    """Allow for the last round's `failures`, unless the user has set that key.
-
-    A `fit` that is begun keeps what was chosen for it, and so does the delay of an earlier release.
-    """
-    chosen = {"failures": failures, "delay": 0.0}
-    if (fit / "config.yaml").exists():
-        chosen |= {"failures": 1.0} | fit.config()["caution"]
-    elif failures > 1 == asked.failures:
-        log.info(
-            "The plant fails %g times as often as the model, so this fit allows for that.", failures
-        )
-    unset = {
-        name: chosen[name]
-        for name in ("failures", "delay")
-        if getattr(asked, name) == getattr(Caution, name)
-    }
-    return settings | {"caution": settings["caution"] | unset}
+    unpriced = (fit / "config.yaml").exists() and not fit.config()["caution"]["delay"]
+    if asked.caution.delay or unpriced or not all(lags[-2:]):
+        return settings
+    log.info("The plant stalls more often than the model, so caution.delay is now %g.", lags[-1])
+    return settings | {"caution": settings["caution"] | {"delay": lags[-1]}}

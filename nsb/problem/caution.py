@@ -21,8 +21,6 @@ class Caution:
         margin: The share of a move by which the model may be wrong. A least-effort policy grazes
             the faces of a region or of limits, so solvers see each face this share of its distance
             from the start further in.
-        failures: How many times more often the plant fails than the model. Solvers allow the model
-            that many times fewer failures of the region and the limits.
     """
 
     disagreement: float = 0.0
@@ -30,10 +28,7 @@ class Caution:
     delay: float = 0.0
     chatter: float = 0.0
     margin: float = 0.0
-    failures: float = 1.0
 
     def __post_init__(self) -> None:
         if not all(0 <= weight < math.inf for weight in astuple(self)):
             raise ConfigError("every weight must be finite, and not negative.")
-        if self.failures < 1:
-            raise ConfigError("failures must be at least 1.")

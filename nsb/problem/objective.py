@@ -138,18 +138,13 @@ class Objective:
 
     @cached_property
     def region(self) -> Region | None:
-        """The problem's region, as `caution` tightens it. Solvers aim for this one."""
+        """The problem's region, less `caution.margin`. Solvers aim for this one."""
         return self._narrowed(self.problem.region)
 
     @cached_property
     def limits(self) -> Region | None:
-        """The problem's limits, as `caution` tightens them."""
+        """The problem's limits, less `caution.margin`."""
         return self._narrowed(self.problem.limits)
-
-    @property
-    def margin_price(self) -> float:
-        """The most that is paid for a path which only `caution` counts as failed, in mean costs."""
-        return 2 * self.caution.failures
 
     def margins(self, name: str, excess: Tensor) -> Tensor:
         """Return what the margin adds to an `excess` (..., k) of the "region" or "limits", (k,)."""
@@ -195,9 +190,7 @@ class Objective:
         if box is problem.limits and problem.region is None and problem.target is not None:
             spare = np.abs(sides - problem.aim.mean) - 2 * problem.aim.sd
             margins = np.minimum(margins, spare.clip(0))
-        stricter = box.probability + (1 - box.probability) * (1 - 1 / self.caution.failures)
-        low, high = box.low + margins[0], box.high - margins[1]
-        return replace(box, low=low, high=high, probability=stricter)
+        return replace(box, low=box.low + margins[0], high=box.high - margins[1])
 
     @cached_property
     def _unit(self) -> float:

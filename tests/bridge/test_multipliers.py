@@ -61,23 +61,18 @@ def settle(caution, landing):
     return float(price.price), trial
 
 
-@pytest.mark.parametrize("failures", [1, 3])
-def test_a_regions_price_settles_where_the_allowed_share_fails(failures):
+def test_a_regions_price_settles_where_the_allowed_share_fails():
     """In a bridge, the log odds of landing rise in step with the price."""
 
     def landing(price):
         return expit(4 * price), 0, expit(-4 * price)
 
-    price, _ = settle(Caution(failures=failures), landing)
-    assert price == pytest.approx(logit(1 - AIM * 0.05 / failures) / 4, rel=0.02)
+    price, _ = settle(Caution(), landing)
+    assert price == pytest.approx(logit(1 - AIM * 0.05) / 4, rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("caution", "shares"),
-    [(Caution(margin=0.1), (0.75, 0.25, 0)), (Caution(failures=5), (0.97, 0, 0.03))],
-)
-def test_what_only_caution_asks_for_has_a_highest_price_and_is_no_failure(caution, shares):
-    price, trial = settle(caution, lambda _: shares)
-    assert price == pytest.approx(2 * caution.failures * trial.size, rel=0.02)
+def test_a_margin_has_a_highest_price_and_a_path_within_it_is_no_failure():
+    price, trial = settle(Caution(margin=0.1), lambda _: (0.75, 0.25, 0))
+    assert price == pytest.approx(2 * trial.size, rel=0.02)
     assert (trial.usable, trial.met) == (True, False)
     assert trial.cost > 1.1 * trial.size

@@ -9,7 +9,6 @@ import nsb
 from nsb.errors import ConfigError
 from nsb.evaluation.on_plant import wilson
 from nsb.jobs.allowance import Allowance
-from nsb.runs.folder import RunFolder
 
 BRIEF = {"debug": "smoke", "learning.budget": {"epochs": 1, "steps": 2}, "improve.starts": 0}
 BRIEF |= {"solver.budget": {"epochs": 1, "steps": 1}, "logger": "none", "callbacks": "none"}
@@ -65,18 +64,6 @@ def test_a_round_that_did_better_is_returned_and_judged_afresh(tmp_path):
         first, last = (nsb.load_run(tmp_path / name) for name in ("round-1", "last-fit"))
         assert run.metrics["dynamics"] == first.metrics["dynamics"] != last.metrics["dynamics"]
         assert [each.metrics["verdict"]["plant"]["successes"] for each in (last, run)] == [0, 3]
-
-
-def test_the_next_fit_allows_for_failures_that_the_model_lacks_unless_the_user_has_chosen(tmp_path):
-    def factors(folder, config):
-        config = BRIEF | {"improve.runs": 8, "stages": ["dynamics"]} | config
-        nsb.solve(Tank(range(2000, 2002)), **TASK, folder=folder, config=config)
-        return [
-            RunFolder(folder / fit).config()["caution"]["failures"] for fit in ("round-1", "final")
-        ]
-
-    assert factors(tmp_path, {}) == factors(tmp_path, {}) == [1, 3]
-    assert factors(tmp_path / "own", {"caution.failures": 2}) == [2, 2]
 
 
 def test_a_run_without_a_folder_keeps_its_data_and_one_lucky_round_confirms_nothing():

@@ -10,7 +10,7 @@ import torch
 from scipy.special import logit
 from torch import Tensor, nn
 
-from nsb.bridge.performance import Performance
+from nsb.bridge.performance import MARGIN_PRICE, Performance
 from nsb.bridge.pinn.potential import SLACK, Potential
 from nsb.problem.objective import Objective
 from nsb.training.module import register
@@ -76,14 +76,12 @@ class Price(nn.Module):
         return float(self.price) * (missed - AIM * (1 - self._box.probability))
 
     def move(self, trial: Performance) -> float:
-        objective, paths = self._objective, len(trial.rollout.x)
-        box = getattr(objective.problem, self._name)
+        paths = len(trial.rollout.x)
         shares = trial.shares[f"in_{self._name}"], trial.outcomes.shares[self._name]
-        aims = [max(AIM * (1 - each.probability), 1 / paths) for each in (self._box, box)]
-        narrow, wide = logit(np.clip(1 - np.array(shares), 0.5 / paths, 0.99)) - logit(aims)
-        # What caution asks for may be out of reach where the box itself is not.
-        most = objective.margin_price * trial.size
-        error, aim = max(wide, min(narrow, math.log(most / self.price + 1e-300))), aims[0]
+        aim = max(AIM * (1 - self._box.probability), 1 / paths)
+        narrow, wide = logit(np.clip(1 - np.array(shares), 0.5 / paths, 0.99)) - logit(aim)
+        # A margin of caution may be out of reach where the box itself is not.
+        error = max(wide, min(narrow, math.log(MARGIN_PRICE * trial.size / self.price + 1e-300)))
         slow = error * self.error > 0 and error / self.error > 0.5
         self.gain *= 0.6 if error * self.error < 0 else 1.5 if slow and self.gain < 1 else 1
         wasted = float(self.price) * aim * -math.expm1(error) / (SLACK * trial.size + 1e-300)

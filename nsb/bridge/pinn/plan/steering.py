@@ -87,7 +87,7 @@ class Steering:
                 values = np.abs(problem.rows(constraint, z)).max(0)
                 spread = np.maximum(spread, 0.1 * spread.max(0)) + 1e-12 * values + 1e-100
                 shooting.penalties[i] = risk = Risk(self._size / len(spread) ** 0.5, spread)
-                miss = max(1 - getattr(task.objective, constraint.name).probability, 1e-3)
+                miss = max(1 - getattr(task.problem, constraint.name).probability, 1e-3)
                 self._chances.append(
                     _Chance(constraint, risk, margins.risk_share * miss, spread / 300)
                 )
