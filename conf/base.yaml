@@ -45,7 +45,7 @@ problem:
   state_units: null
   control_units: null
 
-caution: {disagreement: 0.05, haste: 0.0, delay: 0.0, chatter: 0.0, margin: 0.04}
+caution: {disagreement: 0.05, haste: 0.0, delay: 0.0, chatter: 0.0, margin: 0.04, pace: null}
 
 grid: {cells: null, levels: null, steps: null, sweeps: null, judge: null}
 

@@ -204,12 +204,12 @@ def test_a_truncated_file_is_named(stored_run, name, kept):
 def test_a_newer_file_asks_for_an_upgrade(stored_run, name):
     path = stored_run / name
     if path.suffix == ".ckpt":
-        torch.save(torch.load(path) | {"version": 6}, path)
+        torch.save(torch.load(path) | {"version": 7}, path)
     elif path.suffix == ".npz":
-        write_archive(path, "nsb-problem", 6, {}, {})
+        write_archive(path, "nsb-problem", 7, {}, {})
     else:
-        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 6}))
-    with pytest.raises(DataError, match=rf"{name} has .* version 6.*Upgrade"):
+        path.write_text(json.dumps(yaml.safe_load(path.read_text()) | {"version": 7}))
+    with pytest.raises(DataError, match=rf"{name} has .* version 7.*Upgrade"):
         nsb.load_run(stored_run)
 
 

@@ -8,7 +8,7 @@ defaults:
 name: lennard_jones
 
 data:
-  path: shipped:lennard_jones
+  path: [shipped:lennard_jones, shipped:judged_lennard_jones]
   state: [C6, C12, close_packed]
   control: [temperature, pressure]
 
@@ -24,9 +24,6 @@ problem:
     # Effort is measured from the liquid's set points, in units of each control's range.
     rest: [1.1, 3.0]
     scale: [1.0, 10.0]
-
-# As for bcc: the particles stall more often than the model, so the policy must start early.
-caution: {delay: 0.3}
 
 particles:
   order:

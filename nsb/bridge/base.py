@@ -1,7 +1,7 @@
 """What a solver is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from nsb.bridge.performance import Performance, measure
 from nsb.bridge.resolution import Resolution
 from nsb.bridge.survey import Survey
 from nsb.dynamics.base import Dynamics
+from nsb.dynamics.posed import slowed
 from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy, Rollout
@@ -62,6 +63,10 @@ class Task:
     def problem(self) -> Problem:
         return self.objective.problem
 
+    def at_pace(self, pace: float) -> "Task":
+        """Return the task on a slower model. See `Caution.pace`."""
+        return replace(self, dynamics=slowed(self.dynamics, self.problem, pace))
+
     def simulate(self, policy: Policy, paths: int, seed: int) -> Rollout:
         return self.roll_out(self.problem, self.dynamics, policy, paths, seed)
 
@@ -80,6 +85,7 @@ class Findings:
         miss: Its worst violation of a constraint, in the states' typical sizes.
         saturated: The share of the time for which it holds a control at a bound.
         diverged: Whether training diverged, so that an earlier policy was kept.
+        pace: The share of the model's speed for which the policy was made.
     """
 
     guesses: int = 0
@@ -88,6 +94,7 @@ class Findings:
     cost: float = 0.0
     saturated: float = 0.0
     diverged: bool = False
+    pace: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def _rules(settings: Any, given: Container[str]) -> Iterator[tuple[list[str], st
     if "dynamics" in given or value("dynamics._target_"):
         yield ["learning", "optimizer"], "the dynamics are given, so nothing is learned"
         yield (
-            [f"caution.{name}" for name in ("disagreement", "haste", "delay", "margin")],
+            [f"caution.{name}" for name in ("disagreement", "haste", "delay", "margin", "pace")],
             "it applies only to a learned model",
         )
         if "data" not in given and not value("data.path"):

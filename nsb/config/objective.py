@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from nsb.config.build import validate
@@ -9,7 +10,7 @@ from nsb.config.functions import Function
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.posed import posed
 from nsb.dynamics.retimed import Retimed
-from nsb.problem.caution import Caution
+from nsb.problem.caution import Caution, slow_pace
 from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
 
@@ -19,13 +20,19 @@ def build_objective(
     problem: Problem,
     dynamics: Dynamics,
     functions: Mapping[str, Function],
+    paces: Mapping[str, float] | None = None,
 ) -> Objective:
-    """Of the `caution` keys, known dynamics take only the chatter."""
+    """Of the `caution` keys, known dynamics take only the chatter.
+
+    An open `pace` comes from the data's `paces`, unless the user has priced delay instead.
+    """
     costs = functions.get("running_cost"), functions.get("terminal_cost")
     weights = validate(Caution, caution, "caution")
     if not dynamics.learned:
         chatter = weights.chatter * problem.control.bounded
         return Objective(problem, Caution(chatter=chatter), None, *costs)
+    if weights.pace is None and not weights.delay:
+        weights = replace(weights, pace=slow_pace(problem, paces or {}))
     model = posed(dynamics, problem)
     if isinstance(model, Retimed) and model.doubtful:
         warnings.warn(

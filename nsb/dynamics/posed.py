@@ -18,13 +18,19 @@ _INSET = 1e-5
 
 def posed(dynamics: Dynamics, problem: Problem) -> Dynamics:
     """Return the dynamics of `problem.extended`, in which the parameters stay constant."""
-    if isinstance(dynamics, _Known | _Learned | Retimed):
+    if isinstance(dynamics, _Known | _Learned | _Slowed | Retimed):
         return dynamics
     if not dynamics.learned:
         return _Known(dynamics, problem)
     model = _Learned(dynamics, problem) if problem.parameters else dynamics
     points = partial(_on_the_way, problem.extended)
     return retimed(model, problem.control_interval, points, problem.memory is not None)
+
+
+def slowed(dynamics: Dynamics, problem: Problem, pace: float) -> Dynamics:
+    """Return the `posed` learned model, with its states' time running at this `pace`."""
+    model = posed(dynamics, problem)
+    return model if pace == 1 else _Slowed(model, problem, pace)
 
 
 def _on_the_way(problem: Problem, count: int = 32) -> Points:
@@ -82,6 +88,31 @@ class _Known(Dynamics):
             self._tensors[kind] = x.new_tensor(self._walls).unbind()
         inside = x.detach().clamp(*self._tensors[kind])
         return x + (inside - x.detach()) if x.requires_grad else inside
+
+
+class _Slowed(Dynamics):
+    """The filters h belong to the controller, so they keep their speed."""
+
+    def __init__(self, model: Dynamics, problem: Problem, pace: float) -> None:
+        self._model, self._pace = model, pace
+        self._paces = torch.where(torch.arange(problem.extended.states) < problem.states, pace, 1)
+
+    def drift(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self._model.drift(t, x, u) * self._paces.to(x)
+
+    def noise(self, t: Tensor, x: Tensor, u: Tensor) -> Tensor:
+        return self._model.noise(t, x, u) * float(self._pace**0.5)
+
+    def observation_noise(self, x: Tensor) -> Tensor | None:
+        return self._model.observation_noise(x)
+
+    @property
+    def step(self) -> float | None:
+        return self._model.step
+
+    @property
+    def landmarks(self) -> np.ndarray | None:
+        return self._model.landmarks
 
 
 class _Learned(Dynamics):

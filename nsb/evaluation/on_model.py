@@ -145,8 +145,7 @@ def standard_error(terms: Sequence[np.ndarray]) -> float:
 
 @torch.no_grad()
 def _unsupported(task: Task, rollout: Rollout) -> float:
-    states = rollout.inputs if rollout.extended is None else rollout.extended
-    x, u = (torch.as_tensor(part[:_INSPECTED]) for part in (states[:, :-1], rollout.u))
+    x, u = (torch.as_tensor(part[:_INSPECTED]) for part in (rollout.whole[:, :-1], rollout.u))
     t = x.new_tensor(rollout.t[:-1]).repeat(len(x))
     novelty = task.dynamics.novelty(t, x.flatten(0, 1), u.flatten(0, 1).to(x))
     if novelty is None:

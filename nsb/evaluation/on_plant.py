@@ -17,8 +17,6 @@ from nsb.problem.rollout import Rollout
 
 _LEVEL = 0.025
 """One side of a 95% interval."""
-_STALLED = 0.2
-"""The share of the way that is left in a run which is more than a near miss."""
 
 
 @dataclass(frozen=True)
@@ -153,11 +151,3 @@ def shortfalls(problem: Problem, outcomes: Outcomes, tolerance: float) -> list[s
         if (np.abs(mean - problem.aim.mean) > tolerance * problem.aim.sd + chance).any():
             missed.insert(0, "target")
     return missed
-
-
-def stalled(problem: Problem, rollout: Rollout) -> np.ndarray:
-    """Return which runs end with a good part of the way to the region still to go, (n,)."""
-    assert problem.region is not None
-    ends = torch.as_tensor(rollout.inputs[:, [0, -1]])
-    first, last = problem.region.excess(ends, problem.horizon).relu().unbind(1)
-    return np.asarray(((first > 0) & (last > _STALLED * first.mean(0))).any(1))

@@ -1,11 +1,10 @@
-"""The yields that the data leaves plausible for a policy which has only run on a learned model."""
-
-from contextlib import suppress
+"""The yields that the data leaves plausible, and the pace that explains a plant's yield."""
 
 import numpy as np
 
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.closed_loop import roll_out
+from nsb.dynamics.posed import slowed
 from nsb.errors import DivergenceError
 from nsb.evaluation.on_plant import wilson
 from nsb.problem.problem import Problem
@@ -13,22 +12,40 @@ from nsb.problem.rollout import Policy
 
 _TELLING = 1 / 3
 """The share of the data that is taken to go where the policy goes. It is a rule of thumb."""
+_PRIOR_RUNS = 8
 
 
 def yield_range(
-    problem: Problem, model: Dynamics, policy: Policy, share: float, runs: float, paths: int
+    problem: Problem, models: list[Dynamics], policy: Policy, share: float, runs: float, paths: int
 ) -> list[float]:
     """Return [low, high], given the model's own `share` and the data's length in `runs`.
 
-    The ensemble's members, each run alone on so many `paths`, show what the fit leaves open. They
+    The other `models`, each run on so many `paths`, show what the fit leaves open. They
     all lack a failure that is too rare for the data, so each end is widened to what so few runs
     could not rule out.
     """
-    shares = [share]
-    for member in model.members:
-        shares.append(0.0)
-        with suppress(DivergenceError):
-            landed = problem.landed(roll_out(problem, member, policy, paths, seed=0))
-            shares[-1] = float(np.mean(np.asarray(landed)))
+    shares = [share, *(_yield(problem, model, policy, paths) for model in models)]
     telling = max(_TELLING * runs, 1)
     return [wilson(min(shares) * telling, telling)[0], wilson(max(shares) * telling, telling)[1]]
+
+
+def matching_pace(
+    problem: Problem, model: Dynamics, policy: Policy, share: float, runs: int, least: float
+) -> float:
+    """Return the highest pace, down to the `least`, at which the model gives the plant's yield.
+
+    A few `runs` say little, so their `share` is drawn towards the asked one.
+    """
+    assert problem.region is not None
+    wanted = (share * runs + _PRIOR_RUNS * problem.region.probability) / (runs + _PRIOR_RUNS)
+    for pace in np.arange(100, 100 * least, -4) / 100:
+        if _yield(problem, slowed(model, problem, pace), policy, 512) <= wanted:
+            return float(pace)
+    return least
+
+
+def _yield(problem: Problem, model: Dynamics, policy: Policy, paths: int) -> float:
+    try:
+        return float(np.mean(problem.landed(roll_out(problem, model, policy, paths, seed=0)) == 1))
+    except DivergenceError:
+        return 0.0

@@ -29,15 +29,16 @@ def judge_on_model(solved: Solved, paths: int, seed: int) -> None:
     keys = solved.config["evaluate"]
     nodes = keys["lookup"]
     policy = tabulate(problem, solution.policy, nodes) if nodes else solution.policy
-    task = solved.task()
+    task, (findings, grid) = solved.task(), read_findings(folder.metrics())
     loop = assess(task, solution, task.simulate(policy, paths, seed + FRESH), seed)
     if task.dynamics.learned and (share := loop.outcomes.in_region) is not None:
-        few = max(paths // 20, 32)
-        found = yield_range(problem, solved.dynamics, policy, share, _runs(solved), few)
+        models = solved.dynamics.members
+        models += [task.at_pace(findings.pace).dynamics] * (findings.pace < 1)
+        found = yield_range(problem, models, policy, share, _runs(solved), max(paths // 20, 32))
         loop = replace(loop, model_range=found)
     goal = keys["goal"] and check_goal(problem, loop, **keys["goal"])
-    findings = read_findings(folder.metrics())
-    record_verdict(folder, loop, judge(task.objective, loop, *findings, keys["tolerance"], goal))
+    verdict = judge(task.objective, loop, findings, grid, keys["tolerance"], goal)
+    record_verdict(folder, loop, verdict)
 
 
 def _runs(solved: Solved) -> float:

@@ -12,9 +12,9 @@ from nsb.config.problem import has_target
 from nsb.config.schema import Config
 from nsb.config.sizes import check_sizes
 from nsb.data.readers.read import recorded_seeds
-from nsb.data.record import read_record
 from nsb.errors import ConfigError
-from nsb.evaluation.on_plant import PlantResults, as_rollout, stalled
+from nsb.evaluation.on_plant import PlantResults, Results
+from nsb.evaluation.plausible import matching_pace
 from nsb.evaluation.verdict import on_plant, share_of_asked
 from nsb.jobs.allowance import Allowance
 from nsb.jobs.assessment import announce, judge_on_model
@@ -24,7 +24,7 @@ from nsb.jobs.plants import chosen_plant
 from nsb.jobs.search import Search
 from nsb.jobs.train import train
 from nsb.plants.base import Plant
-from nsb.problem.problem import Problem
+from nsb.problem.caution import Caution, slow_pace
 from nsb.report.headline import headline
 from nsb.report.page import write_report
 from nsb.report.plant_text import on_plants
@@ -43,14 +43,14 @@ class _Round:
 
     Attributes:
         share: The yield as a share of the asked one, up to 1. The limits count too.
-        lag: See `_lag`.
+        results: Of the policy on the plant.
     """
 
     solved: Solved
     share: float
     missed: bool
     confirmed: bool
-    lag: float
+    results: Results
 
     @property
     def rank(self) -> tuple[float, bool]:
@@ -172,13 +172,13 @@ class _Rounds:
 
     def _fit(self, folder: RunFolder, stages: Any = ("dynamics", "bridge")) -> Solved:
         """The policy is judged on its model only once it has been on the plant."""
-        lags, given = [0.0, *(each.lag for each in self._done)], self._given
-        self.settings = _with_delay(self.settings, self._config, lags, folder)
+        given, last = self._given, self._done[-1] if self._done else None
+        settings = _with_caution(self.settings, self._config.caution, last, folder)
         if folder.scratch:  # The runs' own files go with the folder.
             given = replace(given, table=read_data(self.settings["data"]))
-        earlier = self._done[-1].solved.folder.path if self._done else None
         stages = [stage for stage in stages if stage != "evaluate"]
-        solved = train(self.settings | {"stages": stages}, folder, given, earlier)
+        earlier = last.solved.folder.path if last else None
+        solved = train(settings | {"stages": stages}, folder, given, earlier)
         self._allowance.fit_seconds = headline(folder.metrics()).get("seconds", 0.0)
         return solved
 
@@ -210,31 +210,30 @@ class _Rounds:
         confirmed = on_plant(entry, *asked).confirmed
         if entry.policy.successes is None and limits is None:  # A target density has no yield.
             confirmed = not entry.missed
-        share, lag = share_of_asked(entry.policy, *asked), _lag(problem, entry, files)
-        return _Round(solved, share, bool(entry.missed), confirmed, lag)
+        share = share_of_asked(entry.policy, *asked)
+        return _Round(solved, share, bool(entry.missed), confirmed, entry.policy)
 
 
 def _policy(folder: RunFolder) -> bytes:
     return (folder / "solution.ckpt").read_bytes()
 
 
-def _lag(problem: Problem, entry: PlantResults, runs: Path) -> float:
-    """Return by how much a round fell short of the region's probability, if some runs stalled."""
-    if problem.region is None or "region" not in entry.missed:
-        return 0.0
-    rollout = as_rollout(problem, [read_record(file) for file in sorted(runs.glob("*.npz"))])
-    short = problem.region.probability - entry.policy.shares["region"]
-    return round(short, 1) if stalled(problem, rollout).any() else 0.0
+def _with_caution(
+    settings: Settings, asked: Caution, last: _Round | None, fit: RunFolder
+) -> Settings:
+    """Set `caution.pace` to that at which the `last` round's model gives the yield that it had.
 
-
-def _with_delay(settings: Settings, asked: Config, lags: list[float], fit: RunFolder) -> Settings:
-    """Price delay once two rounds in a row have lagged, unless the user has set its weight.
-
-    The first may lag for want of data. The second was fitted to such runs, so its states do not
-    show which runs will stall, and all must start early. A `fit` that was begun without stays so.
+    It is never below that of the data's slow runs, since a miss may have other causes. The user's
+    keys stay. So do those of a `fit` that is begun, whose delay an earlier release may have priced.
     """
-    unpriced = (fit / "config.yaml").exists() and not fit.config()["caution"]["delay"]
-    if asked.caution.delay or unpriced or not all(lags[-2:]):
+    if asked.delay or asked.pace or last is None or last.results.in_region is None:
         return settings
-    log.info("The plant stalls more often than the model, so caution.delay is now %g.", lags[-1])
-    return settings | {"caution": settings["caution"] | {"delay": lags[-1]}}
+    if (fit / "config.yaml").exists():
+        chosen = {name: fit.config()["caution"].get(name) for name in ("delay", "pace")}
+    else:
+        solved, found = last.solved, (last.results.in_region, last.results.runs)
+        least = slow_pace(problem := solved.problem, solved.slow_paces("measured"))
+        pace = matching_pace(problem, solved.dynamics, solved.solution.policy, *found, least)
+        log.info("The next policy allows for runs at %.0f%% of the model's speed.", 100 * pace)
+        chosen = {"pace": pace}
+    return settings | {"caution": settings["caution"] | chosen}

@@ -17,6 +17,7 @@ from nsb.learning.excitation import table_support
 from nsb.learning.filters import with_memory
 from nsb.learning.forecast import assess_forecasts
 from nsb.learning.learner import NAME, learn_dynamics
+from nsb.learning.pace import slow_paces
 from nsb.learning.periodic import unwrapped
 from nsb.learning.stored import load_network
 from nsb.training.fit import Workspace
@@ -55,6 +56,7 @@ def learn_stage(
         table, periods, support, config.learning, optimizer, workspace, config.seed
     )
     filters, scored = learner.network.filters, load_network(workspace.checkpoint(NAME), True)
+    table_as_read = with_memory(table, filters)
     return {
         "state_names": table.state_names,
         "control_names": table.control_names,
@@ -64,7 +66,8 @@ def learn_stage(
         "validation_loss": learner.best_score,
         "last_epoch": learner.history[-1],
         "forecasts": asdict(assess_forecasts(scored, split, config.seed)),
-        "memory": memory(learner.network, with_memory(table, filters)),
+        "memory": memory(learner.network, table_as_read),
+        "slow_paces": slow_paces(learner.network, table_as_read),
         "filters": list(split.train.control_names[len(table.control_names) :])
         if config.learning.memory
         else None,

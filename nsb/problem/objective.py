@@ -94,7 +94,7 @@ class Objective:
         belongs to the whole cloud, and is one value, (1,).
         """
         problem, t = self.problem, rollout.t
-        x = rollout.inputs if rollout.extended is None else rollout.extended
+        x = rollout.whole
         costs = {"effort": problem.effort_weight * problem.effort(t, rollout.u)}
         count = few if self.uncertainty else len(x)
         if self.uncertainty or self.novelty or self.caution.delay:

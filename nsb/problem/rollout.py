@@ -32,7 +32,7 @@ class Rollout:
     @property
     def whole(self) -> np.ndarray:
         """The states, with any parameters and memory."""
-        return self.x if self.extended is None else self.extended
+        return self.inputs if self.extended is None else self.extended
 
     @property
     def inputs(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from nsb.report.model_text import cautions, on_memory
 from nsb.report.plant_text import on_plants
-from nsb.runs.metrics import Metrics, current_metrics, judging_plant
+from nsb.runs.metrics import Metrics, current_metrics, judging_plant, read_findings
 
 _CAUSES = {
     "narrow": "The terminal distribution is centred, but narrower than asked. If a narrow one will "
@@ -81,6 +81,8 @@ def _arrival(metrics: Metrics) -> Iterator[str]:
     if asked := verdict.get("probability"):
         share = loop["in_region"]
         yield f"Region {outcome}: {share:.1%} of the paths end in it (asked: {asked:.1%})."
+        if (pace := read_findings(metrics)[0].pace) < 1:
+            yield f"The policy allows for slow runs, at {pace:.0%} of the model's speed."
         if loop.get("model_range") and not verdict["plant"]:
             low, high = loop["model_range"]
             yield f"The data leaves a real yield of {low:.0%} to {high:.0%} plausible."

@@ -27,7 +27,7 @@ from nsb.storage import (
 )
 
 FORMAT, METRICS_FORMAT = "nsb-run", "nsb-metrics"
-VERSION = 5
+VERSION = 6
 STAGES = ("dynamics", "bridge", "evaluate")
 
 _KEYS = {

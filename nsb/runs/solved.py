@@ -130,11 +130,16 @@ class Solved:
     def task(self, workspace: Workspace | None = None) -> Task:
         config, problem = self.config, self.problem
         dynamics = posed(self.dynamics, problem)
-        objective = build_objective(config["caution"], problem, dynamics, self._functions)
+        paces = self.slow_paces("beyond_chance")
+        objective = build_objective(config["caution"], problem, dynamics, self._functions, paces)
         shape = survey(problem, dynamics)
         grid = validate(Resolution, config["grid"], "grid")
         workspace = workspace or Workspace(self.folder.path)
         return Task(objective, dynamics, shape, roll_out, workspace, config["seed"], grid)
+
+    def slow_paces(self, kind: str) -> dict[str, float]:
+        """See `nsb.learning.pace`. A model that an earlier release has learned has none."""
+        return dict(self.folder.metrics().get("dynamics", {}).get("slow_paces", {}).get(kind, {}))
 
     @cached_property
     def config(self) -> dict[str, Any]:

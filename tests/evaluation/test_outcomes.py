@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nsb.evaluation.on_plant import shortfalls, stalled
+from nsb.evaluation.on_plant import shortfalls
 from nsb.problem.outcomes import summarise
 from nsb.problem.rollout import Rollout
 from support import experiment
@@ -34,9 +34,3 @@ def test_a_policy_with_the_asked_yield_is_seldom_called_a_miss(problem, probabil
     assert stats.binom.pmf(called, runs, probability).sum() < 0.025
     # The next count would break that bound, so no true miss is passed over needlessly.
     assert stats.binom.cdf(len(called), runs, probability) >= 0.025
-
-
-def test_a_near_miss_and_an_overshoot_have_not_stalled(problem):
-    x = np.array([[-4.0, end] for end in (-3.0, -0.1, 0.5, 3.0)])[..., None]
-    rollout = Rollout(np.array([0.0, problem.horizon]), x, np.zeros((4, 1, 1)))
-    assert stalled(problem, rollout).tolist() == [True, False, False, False]

@@ -9,6 +9,7 @@ import nsb
 from nsb.errors import ConfigError
 from nsb.evaluation.on_plant import wilson
 from nsb.jobs.allowance import Allowance
+from nsb.runs.folder import RunFolder
 
 BRIEF = {"debug": "smoke", "learning.budget": {"epochs": 1, "steps": 2}, "improve.starts": 0}
 BRIEF |= {"solver.budget": {"epochs": 1, "steps": 1}, "logger": "none", "callbacks": "none"}
@@ -114,3 +115,15 @@ def test_a_model_alone_gives_a_range_that_narrows_with_more_data():
 
     assert plausible(12) == pytest.approx(wilson(4, 4))
     assert plausible(120) == pytest.approx(wilson(40, 40))
+
+
+def test_a_round_sets_the_next_pace_unless_it_is_set_or_begun(tmp_path, monkeypatch):
+    def paces(folder, **keys):
+        nsb.solve(Tank(), **TASK, folder=folder, config=BRIEF | {"stages": ["dynamics"]} | keys)
+        fits = (RunFolder(folder / name).config() for name in ("round-1", "final"))
+        return [fit["caution"]["pace"] for fit in fits]
+
+    for matching in 0.7, 0.5:
+        monkeypatch.setattr("nsb.jobs.improve.matching_pace", lambda *_, pace=matching: pace)
+        assert paces(tmp_path / "open") == [None, 0.7]
+    assert paces(tmp_path / "set", **{"caution.pace": 0.9}) == [0.9, 0.9]

@@ -285,17 +285,6 @@ def test_improving_starts_from_no_data_resumes_and_closes_the_plant_while_it_lea
     assert nsb.load_run(folder / "final").metrics["dynamics"]["seeds"] == [*range(8), 2000, 2001]
 
 
-def test_delay_is_priced_once_two_rounds_in_a_row_have_stalled(tmp_path):
-    goal = "problem.target={region:{low:[9]},probability:0.9}", "improve.search=0"
-    keys = *TIMES, *TANK, *BOUNDS, *goal, SMOKE, "stages=[dynamics]", "improve.rounds=2"
-    keys += "learning.budget={epochs:1,steps:2}", "solver.budget={epochs:1,steps:1}"
-    FAULTS.clear()
-    for _ in "begun", "resumed":
-        run_job("improve", tmp_path, *keys)
-        fits = [RunFolder(tmp_path / name).config() for name in ("round-1", "round-2", "final")]
-        assert [fit["caution"]["delay"] for fit in fits] == [0, 0, 0.9]
-
-
 def test_the_policy_and_its_baselines_are_judged_on_the_plant(improved, tmp_path):
     shutil.copytree(improved[0] / "final", folder := tmp_path / "run")
     keys = f"run={folder}", "plant=custom", "runs=5", "baselines=true"

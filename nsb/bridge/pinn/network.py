@@ -185,7 +185,8 @@ class BridgeNetwork(FittedSolution):
         laws = self._laws(t[:-1], self.tracker.mean_controls(t), dtype)
         # The short steps near the deadline hardly count in the cost, and would be learned last.
         emphasis = (t.diff().mean() / t.diff()).sqrt().to(laws.linear)[:, None, None]
-        for part in *laws[1:5], *laws.weights, *laws.biases:
+        own = laws.linear, laws.gates, laws.gate_biases, laws.peaks
+        for part in *own, *laws.weights, *laws.biases:
             if part.requires_grad:
                 part.register_hook(lambda pull: None if pull is None else pull * emphasis)
         return self._each(laws, t[:-1], dtype)

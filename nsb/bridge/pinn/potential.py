@@ -190,7 +190,9 @@ class Potential(nn.Module):
         head, sd = found[:, :1], float(part.metric[0, 0]) ** 0.5
         head = head.clamp(max=3 * sd) + 6 * sd * ((head / (3 * sd)).clamp(min=1).sqrt() - 1)
         found, least = torch.cat([head, found[:, 1:]], 1), max(scales.move, scales.noise)
-        steps = (errors := _halves(found)) @ part.inverse.to(weights)
+        both = whole_batch(features := torch.cat([found, shares], 1)).unflatten(0, (2, -1))
+        errors, held = both.mean(1).split([len(weights), shares.shape[1]], 1)
+        steps = errors @ part.inverse.to(weights)
         # An end that is far off would wind the multiplier up before the policy could answer.
         size = (steps * errors).sum(1, keepdim=True).div(d).clamp(min=1)
         slope = float(weights @ part.metric.to(weights) @ weights / d) ** 0.5
@@ -200,12 +202,12 @@ class Potential(nn.Module):
         pulls[:, 0] = weights[0] * (errors[:, 0] / sd).tanh() / 3
         # Mass drifts between peaks at almost no cost. A firm grip is noisy, so it tightens late.
         masses = part.masses.to(weights)
-        crowding = 5 * least / max(pace**2, 0.1) * (_halves(shares) - masses) / masses.clamp(0.03)
+        crowding = 5 * least / max(pace**2, 0.1) * (held - masses) / masses.clamp(0.03)
         # Each half is pulled by the other's error. Its own would reward a narrow end.
         rows = torch.cat([weights + pulls, crowding], 1).flip(0)
-        rows = own_rows(rows.repeat_interleave(len(whole_batch(x)) // 2, 0))
+        rows = own_rows(rows.repeat_interleave(both.shape[1], 0))
         weights += _RISE * pace * pulls.mean(0)
-        return (torch.cat([found, shares], 1) * rows).sum(1), penalty, float(1 - 1 / size.mean())
+        return (features * rows).sum(1), penalty, float(1 - 1 / size.mean())
 
     def mismatch(self, trial: Performance) -> Tensor:
         """Return the errors of the features' means, for the densities that are constraints."""
@@ -261,8 +263,3 @@ class Potential(nn.Module):
     def _square(self, error: Tensor) -> float:
         """Return the squared size of the first features' errors, in their own spread."""
         return float(error @ torch.linalg.solve(self._metric[: len(error), : len(error)], error))
-
-
-def _halves(rows: Tensor) -> Tensor:
-    """Return the mean of each half of the whole batch."""
-    return whole_batch(rows).unflatten(0, (2, -1)).mean(1)

@@ -27,7 +27,6 @@ from nsb.bridge.pinn.sweeps import (
     closed_loop_paths,
 )
 from nsb.bridge.pinn.weighting import in_units_of_cost
-from nsb.dynamics.posed import posed
 from nsb.errors import ConfigError, DivergenceError
 from nsb.training.checkpoint import VERSION, read_checkpoint
 from nsb.training.fit import Hardware, fit
@@ -99,10 +98,7 @@ class Pinn:
             if path.exists() and read_checkpoint(path)["version"] < VERSION:
                 log.warning("An earlier release began this `bridge` stage, so it starts again.")
                 path.rename(path.with_stem(f"{path.stem}_earlier"))
-        given, task = task, replace(task, dynamics=posed(task.dynamics, task.problem))
-        task = with_corners(in_units_of_cost(task))
-        planner = self.planner.within(asked.total) if asked else self.planner
-        start = planner.start(task, self.paths)
+        given, (task, start) = task, self._plan(task)
         findings, histories = start.findings, {}
 
         # Where the plan's own cost predicts its closed loop, the noise leaves little to gain.
@@ -141,6 +137,22 @@ class Pinn:
         network.mixture, network.draft = MovingMixture.fit(rollout, self.components**2), None
         stored = {"kind": "pinn", "shape": network.shape, "weights": network.state_dict()}
         return Outcome(network, stored, histories, findings)
+
+    def _plan(self, given: Task) -> tuple[Task, Start]:
+        """Return the task as the solver poses it, and the plan for that.
+
+        A slower model gives slow runs time. Where timing matters, as in a swing, the plan for it
+        does worse at the full speed, and the model then stays as it is.
+        """
+        asked, pace = self.budget.fixed(0.0), given.objective.caution.pace or 1.0
+        planner = self.planner.within(asked.total) if asked else self.planner
+        full = with_corners(in_units_of_cost(given.at_pace(1)))
+        start = planner.start(task := full.at_pace(pace), self.paths)
+        if pace < 1:
+            quick = full.try_out(start.plan.policy(full.problem), self.paths)
+            if not quick.usable and quick.shortfall > start.trial.shortfall:
+                return full, planner.start(full, self.paths)
+        return task, replace(start, findings=replace(start.findings, pace=pace))
 
     def _sweep(self, task: Task, start: Start) -> SweepLearner | None:
         """Return the module after its sweeps, unless there are to be none."""

@@ -231,7 +231,9 @@ class SweepLearner(ClosedLoopLearner):
             self.dual -= 10 * _GAIN * size
         else:
             error = multipliers.move(trial, self._swept.response)
-            self._believe(trial, dual)
+            # A policy that gives up while the price is low would lead the particles off the route.
+            if trial.usable or trial.effort > self._start.trial.effort / 10:
+                self._believe(trial, dual)
 
         best, gain = self.best or network.state_dict(), np.inf
         if self.best:

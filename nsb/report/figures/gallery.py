@@ -29,7 +29,7 @@ from nsb.report.figures.paths import (
 from nsb.report.figures.quality import residual_figure, yield_figure
 from nsb.report.figures.style import plain_text
 from nsb.report.figures.training import loss_figure
-from nsb.runs.metrics import read_plants
+from nsb.runs.metrics import read_findings, read_plants
 from nsb.runs.solved import Solved
 from nsb.training.checkpoint import read_checkpoint
 
@@ -107,8 +107,9 @@ def _policy_figures(solved: Solved, model: Rollout) -> _Named:
     if has_fields(problem):
         yield "fields", field_figure(problem, solution, model)
     measure: Any = paper.accuracy if isinstance(solution, paper.PaperNetwork) else pinn.residuals
+    pace = read_findings(solved.folder.metrics())[0].pace
     try:
-        found = measure(solution, solved.task())
+        found = measure(solution, solved.task().at_pace(pace))
     except (NsbError, RuntimeError) as error:
         # A user's function may be lost with its process, or have no second derivative.
         log.warning("The figures leave out the residuals: %s", error)
