@@ -7,6 +7,7 @@ from nsb.dynamics.closed_loop import roll_out
 from nsb.dynamics.posed import slowed
 from nsb.errors import DivergenceError
 from nsb.evaluation.on_plant import wilson
+from nsb.problem.caution import SLOWEST
 from nsb.problem.problem import Problem
 from nsb.problem.rollout import Policy
 
@@ -30,18 +31,21 @@ def yield_range(
 
 
 def matching_pace(
-    problem: Problem, model: Dynamics, policy: Policy, share: float, runs: int, least: float
+    problem: Problem, model: Dynamics, policy: Policy, share: float, runs: int
 ) -> float:
-    """Return the highest pace, down to the `least`, at which the model gives the plant's yield.
+    """Return the highest pace at which the model's yield is as low as the plant's may well be.
 
-    A few `runs` say little, so their `share` is drawn towards the asked one.
+    A few `runs` say little, so their `share` is drawn towards the asked one. One standard error is
+    then taken off.
     """
     assert problem.region is not None
-    wanted = (share * runs + _PRIOR_RUNS * problem.region.probability) / (runs + _PRIOR_RUNS)
-    for pace in np.arange(100, 100 * least, -4) / 100:
+    counted = runs + _PRIOR_RUNS
+    share = (share * runs + _PRIOR_RUNS * problem.region.probability) / counted
+    wanted = share - (share * (1 - share) / counted) ** 0.5
+    for pace in np.arange(100, 100 * SLOWEST, -4) / 100:
         if _yield(problem, slowed(model, problem, pace), policy, 512) <= wanted:
             return float(pace)
-    return least
+    return SLOWEST
 
 
 def _yield(problem: Problem, model: Dynamics, policy: Policy, paths: int) -> float:

@@ -223,17 +223,16 @@ def _with_caution(
 ) -> Settings:
     """Set `caution.pace` to that at which the `last` round's model gives the yield that it had.
 
-    It is never below that of the data's slow runs, since a miss may have other causes. The user's
-    keys stay. So do those of a `fit` that is begun, whose delay an earlier release may have priced.
+    If the data has no slow runs, a miss has other causes. The user's keys stay. So do those of a
+    `fit` that is begun, whose delay an earlier release may have priced.
     """
     if asked.delay or asked.pace or last is None or last.results.in_region is None:
         return settings
+    solved, found, chosen = last.solved, (last.results.in_region, last.results.runs), {}
     if (fit / "config.yaml").exists():
         chosen = {name: fit.config()["caution"].get(name) for name in ("delay", "pace")}
-    else:
-        solved, found = last.solved, (last.results.in_region, last.results.runs)
-        least = slow_pace(problem := solved.problem, solved.slow_paces("measured"))
-        pace = matching_pace(problem, solved.dynamics, solved.solution.policy, *found, least)
+    elif slow_pace(solved.problem, solved.slow_paces("measured")) < 1:
+        pace = matching_pace(solved.problem, solved.dynamics, solved.solution.policy, *found)
         log.info("The next policy allows for runs at %.0f%% of the model's speed.", 100 * pace)
         chosen = {"pace": pace}
     return settings | {"caution": settings["caution"] | chosen}

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from nsb.errors import ConfigError
 from nsb.problem.problem import Problem
 
-_SLOWEST = 0.4
+SLOWEST = 0.4
 """A run that is slower still has stopped, and no earlier start would bring it in."""
 _UNREMARKED = 0.9
 """Feedback and the margin cover a pace above this."""
@@ -60,5 +60,5 @@ def slow_pace(problem: Problem, paces: Mapping[str, float]) -> float:
     bounded = np.isfinite(region.low) | np.isfinite(region.high) | bool(region.function)
     least = min(paces.get(name, 1.0) for name in np.array(problem.state_names)[bounded])
     allowance = np.clip(ndtri(region.probability) / ndtri(0.95), 0, 1)
-    pace = max(1 - float(allowance) * (1 - least), _SLOWEST)
+    pace = max(1 - float(allowance) * (1 - least), SLOWEST)
     return 1.0 if pace > _UNREMARKED else round(pace, 2)

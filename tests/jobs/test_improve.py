@@ -123,6 +123,7 @@ def test_a_round_sets_the_next_pace_unless_it_is_set_or_begun(tmp_path, monkeypa
         fits = (RunFolder(folder / name).config() for name in ("round-1", "final"))
         return [fit["caution"]["pace"] for fit in fits]
 
+    monkeypatch.setattr("nsb.jobs.improve.slow_pace", lambda *_: 0.8)
     for matching in 0.7, 0.5:
         monkeypatch.setattr("nsb.jobs.improve.matching_pace", lambda *_, pace=matching: pace)
         assert paces(tmp_path / "open") == [None, 0.7]

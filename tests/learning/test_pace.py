@@ -66,12 +66,12 @@ def test_a_slowed_model_is_the_same_process_on_a_slower_clock():
     assert [ends.mean(), ends.var()] == pytest.approx([0.5, 0.01], rel=0.06)
 
 
-def test_the_pace_is_found_that_gives_a_plants_yield_but_not_below_the_datas():
+def test_the_pace_is_found_that_gives_a_plants_yield():
     (problem, model), policy = walk(), lambda t, x: 0 * x + 1
     share = stats.norm.sf(0.6, 0.7, (0.02 * 0.7) ** 0.5)
-    assert matching_pace(problem, model, policy, share, 10**4, 0.4) == pytest.approx(0.7, abs=0.04)
-    assert matching_pace(problem, model, policy, 0.0, 10**4, 0.9) == 0.9
-    assert matching_pace(problem, model, policy, 1.0, 10**4, 0.4) > 0.9
+    assert matching_pace(problem, model, policy, share, 10**4) == pytest.approx(0.7, abs=0.04)
+    assert matching_pace(problem, model, policy, 0.0, 10**4) == 0.4
+    assert matching_pace(problem, model, policy, 1.0, 10**4) > 0.9
 
 
 @pytest.mark.parametrize(

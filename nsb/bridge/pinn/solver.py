@@ -101,13 +101,15 @@ class Pinn:
         given, (task, start) = task, self._plan(task)
         findings, histories = start.findings, {}
 
-        # Where the plan's own cost predicts its closed loop, the noise leaves little to gain.
+        # Where the plan's own cost predicts its closed loop, the noise leaves little to gain. A
+        # plan without gains always does that, so its margins must be nearly free too.
         least, sweeps, rival = start.plan.cost(task.objective), None, None
         trial = start.trial
-        if not trial.usable or abs(trial.cost - least) >= _QUIET * trial.effort:
-            sweeps, least = self._sweep(task, start), np.nan
-        # Nothing is left if its margins are nearly free too, or if slight feedback keeps them.
-        free = np.isfinite(least) and abs(trial.cost - findings.cost) < SMALL * trial.effort
+        free = abs(trial.cost - findings.cost) < SMALL * trial.effort
+        quiet = trial.usable and abs(trial.cost - least) < _QUIET * trial.effort
+        if not (quiet and (free or start.plan.gains.any())):
+            sweeps, least, free = self._sweep(task, start), np.nan, False
+        # Nothing is left if the margins are nearly free, or if slight feedback keeps them.
         finished = trial.met and bool(free or start.settled)
         if sweeps is not None:
             histories["sweeps"], least, rival = sweeps.history, sweeps.least, sweeps.rival()
