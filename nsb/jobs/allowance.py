@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class Allowance:
-    """A batch whose size is open takes up to as long as a fit, unless `USUAL_RUNS` take longer.
+    """A batch whose size is open takes up to as long as two fits, unless `USUAL_RUNS` take longer.
 
     Times differ from one command to the next, so the folder keeps each size once it is chosen.
 
@@ -58,7 +58,7 @@ class Allowance:
         if not asked and name not in self._sizes:
             if not self._run_seconds:
                 self._timed(make, min(USUAL_RUNS, most), output)
-            affordable = self.fit_seconds / (self._run_seconds or np.inf)
+            affordable = 2 * self.fit_seconds / (self._run_seconds or np.inf)
             # A power of two, so that most machines choose the same.
             size = 2 ** int(np.log2(np.clip(affordable, 1, _MOST_RUNS)))
             self._sizes[name] = min(max(size, USUAL_RUNS), most)

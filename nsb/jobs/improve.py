@@ -56,6 +56,14 @@ class _Round:
     def rank(self) -> tuple[float, bool]:
         return self.share, not self.missed
 
+    def beats(self, other: "_Round") -> bool:
+        """A higher yield counts only if it leads by more than a standard error."""
+        (own, theirs), lead = (self.results, other.results), self.share - other.share
+        if lead > 0 and own.in_region is not None and theirs.in_region is not None:
+            mean = (own.in_region + theirs.in_region) / 2
+            return bool(lead**2 > mean * (1 - mean) * (1 / own.runs + 1 / theirs.runs))
+        return self.rank > other.rank
+
 
 def run(settings: Settings, path: Path) -> dict[str, float]:
     """The command: improve, and print the verdict."""
@@ -147,7 +155,8 @@ class _Rounds:
         if not solved.folder.done("bridge"):
             return solved
         last = self._try_out(solved, "final", 2 / 3)
-        best = max([last, *self._done[::-1]], key=lambda each: each.rank)
+        better = [each for each in self._done[::-1] if each.beats(last)]
+        best = max(better, key=lambda each: each.rank, default=last)
         if best is last and not aside.path.exists():
             return solved
         log.info("The policy of %s did best, so it is the final one.", best.solved.folder.path.name)

@@ -6,7 +6,7 @@ import torch
 from scipy.special import expit, logit
 
 import known
-from nsb.bridge.performance import measure
+from nsb.bridge.performance import MARGIN_PRICE, measure
 from nsb.bridge.pinn.multipliers import AIM, Price
 from nsb.bridge.pinn.potential import Features, Potential, Scales
 from nsb.problem.caution import Caution
@@ -50,7 +50,7 @@ def settle(caution, landing):
     region = Region(np.ones(1), np.full(1, np.inf), 0.95)
     problem = known.pose(known.peaks([0.0], 0.1), None, 1.0, 1, 5.0, 2.0, region)
     objective = Objective(problem, caution)
-    price = Price(objective, "region", 1.0, WHITE[:, :1], 0.1)
+    price = Price(objective, "region", 1.0, 0.1, WHITE[:, :1], 0.1)
     for _ in range(30):
         ends = np.repeat(
             [2.0, 1.05, 0.0], np.round(4000 * np.array(landing(float(price.price)))).astype(int)
@@ -69,6 +69,11 @@ def test_a_regions_price_settles_where_the_allowed_share_fails():
 
     price, _ = settle(Caution(), landing)
     assert price == pytest.approx(logit(1 - AIM * 0.05) / 4, rel=0.02)
+
+
+def test_the_price_of_a_share_that_is_out_of_reach_stops_rising():
+    price, trial = settle(Caution(), lambda _: (0.75, 0, 0.25))
+    assert price * 0.75 * 0.25 == pytest.approx(MARGIN_PRICE * trial.size, rel=0.02)
 
 
 def test_a_margin_has_a_highest_price_and_a_path_within_it_is_no_failure():

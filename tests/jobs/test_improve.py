@@ -67,6 +67,13 @@ def test_a_round_that_did_better_is_returned_and_judged_afresh(tmp_path):
         assert [each.metrics["verdict"]["plant"]["successes"] for each in (last, run)] == [0, 3]
 
 
+def test_a_round_that_did_better_only_by_chance_is_not_returned(tmp_path):
+    plant, config = Tank({2000, 2008, 2009}), BRIEF | {"improve.runs": 8}
+    run = nsb.solve(plant, **TASK, folder=tmp_path, config=config)
+    assert run.metrics["verdict"]["plant"]["successes"] == 6
+    assert not (tmp_path / "last-fit").exists()
+
+
 def test_a_run_without_a_folder_keeps_its_data_and_one_lucky_round_confirms_nothing():
     run = nsb.solve(Tank, **TASK, config=BRIEF | {"improve.rounds": None, "improve.runs": 6})
     assert len(run.metrics["dynamics"]["seeds"]) == 4 + 2 * 6
@@ -83,7 +90,7 @@ def test_what_is_no_plant_is_told_what_it_lacks():
         nsb.solve(Half(), **TASK)
 
 
-@pytest.mark.parametrize(("seconds", "size"), [(600, 12), (1.25, 32), (0.001, 256)])
+@pytest.mark.parametrize(("seconds", "size"), [(600, 12), (1.25, 64), (0.001, 256)])
 def test_a_batch_takes_about_as_long_as_a_fit_and_keeps_its_size(
     seconds, size, tmp_path, monkeypatch
 ):

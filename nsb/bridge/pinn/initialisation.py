@@ -115,9 +115,8 @@ def first_multipliers(task: Task, start: Start) -> Multipliers:
     for name, risk in trial.risks.items():
         least = scales.cost / 20 if risk <= 1 else scales.cost
         price = float(np.clip(start.prices.get(name, 2 * scales.cost), least, 10 * scales.cost))
-        prices[name] = Price(
-            objective, name, price, torch.as_tensor(trial.rollout.inputs[:, -1]), 0.2
-        )
+        ends = torch.as_tensor(trial.rollout.inputs[:, -1])
+        prices[name] = Price(objective, name, price, scales.cost, ends, 0.2)
         prices[name].follow(trial)
     if start.density or not trial.constrained:
         return Multipliers(objective, start.density and start.density.twin(), prices)

@@ -37,12 +37,12 @@ class Price(nn.Module):
     missed: Tensor
 
     def __init__(
-        self, objective: Objective, name: str, price: float, x: Tensor, edge: float
+        self, objective: Objective, name: str, price: float, unit: float, x: Tensor, edge: float
     ) -> None:
-        """The `edge` is this share of the spread of the particles x (n, ·)."""
+        """`unit` is a typical cost. The `edge` is a share of the spread of the particles x (n, ·)."""
         super().__init__()
         self._objective, self._name, self._box = objective, name, getattr(objective, name)
-        self._edge = edge
+        self._edge, self._unit = edge, unit
         register(self, price=price, gain=0.5, error=0.0, missed=0.0, spread=self._spread(x).numpy())
 
     def narrow(self, x: Tensor) -> None:
@@ -82,6 +82,9 @@ class Price(nn.Module):
         narrow, wide = logit(np.clip(1 - np.array(shares), 0.5 / paths, 0.99)) - logit(aim)
         # A margin of caution may be out of reach where the box itself is not.
         error = max(wide, min(narrow, math.log(MARGIN_PRICE * trial.size / self.price + 1e-300)))
+        # So may the share itself. Beyond this price on its log odds, the effort no longer counts.
+        odds = float(self.price) * shares[1] * (1 - shares[1]) / max(trial.size, self._unit)
+        error = min(error, math.log(MARGIN_PRICE / (odds + 1e-300)))
         slow = error * self.error > 0 and error / self.error > 0.5
         self.gain *= 0.6 if error * self.error < 0 else 1.5 if slow and self.gain < 1 else 1
         wasted = float(self.price) * aim * -math.expm1(error) / (SLACK * trial.size + 1e-300)

@@ -50,11 +50,15 @@ def closed_loop_paths(task: Task, fewest: int, factor: int) -> int:
 
 
 class SweepData(SeededBatches):
-    """One batch of Sobol points for each sweep. It takes eight of the `collocation`'s batches."""
+    """One batch of Sobol points for each sweep.
+
+    It takes eight of the `collocation`'s batches, or four on a learned model, which is slow.
+    """
 
     def __init__(self, task: Task, collocation: Collocation) -> None:
         super().__init__(1, task.seed)
-        self._problem, self._count = task.problem, 8 * collocation.batch_size
+        self._problem = task.problem
+        self._count = (4 if task.dynamics.learned else 8) * collocation.batch_size
         whole = replace(
             collocation, points=max(collocation.points, self._count), batch_size=self._count
         )
@@ -175,7 +179,7 @@ class SweepLearner(ClosedLoopLearner):
             slope = start.plan.multiplier(each.problem)[0] * (not start.findings.miss)
             parts.append(Features(each, _temperature(chain, each.problem, first, push), slope))
         density = Potential(parts) if parts else None
-        prices = {name: Price(objective, name, unit, first.x[-1], 0.03) for name in names}
+        prices = {name: Price(objective, name, unit, unit, first.x[-1], 0.03) for name in names}
         network = Iterate(stages, Multipliers(objective, density, prices))
         super().__init__(network, torch.optim.SGD, Budget(most, 1), task, paths)
         self._chain, self._data, self._fewest = chain, data, paths
@@ -277,8 +281,16 @@ class SweepLearner(ClosedLoopLearner):
 
     @property
     def settled(self) -> bool:
-        """Whether the kept policy meets the constraints, and ψ shows that little could be saved."""
-        return self.network.usable and float(self.network.gap) <= SMALL * self.record.size
+        """Whether the kept policy meets the constraints, and ψ shows that little could be saved.
+
+        A learned model errs by more than training would add to a fair fit that meets them all,
+        unless chatter is priced. That asks for a smoother policy than the stages are.
+        """
+        task, record = self.task, self.record
+        fair = not record.shortfall and self.history[-1]["policy"] <= 2 * _DOUBT * record.size
+        if fair and task.dynamics.learned and not task.objective.caution.chatter:
+            return True
+        return self.network.usable and float(self.network.gap) <= SMALL * record.size
 
     def rate_policy(self, policy: Policy) -> Score:
         """Return another policy's score, on the noise and the terms of the `record`."""

@@ -21,32 +21,30 @@ from nsb.report.figures.paths import paths_figure
 from nsb.report.figures.style import plain_text
 
 _PAUSE = 30.0
-"""Seconds of training between two of the slower figures, which take about one."""
+"""Seconds of training between two drawings, which take about one."""
 _PATHS, _STEPS = 64, 100
 
 
 class LiveFigures(Callback):
-    """Draws after epochs 1, 2, 4, 8 and so on, and the last, as drawing is slow."""
+    """Draws after the last epoch, and now and then before it, as drawing is slow."""
 
     def on_train_start(self, *_: Any, **__: Any) -> None:
         self._due = time.monotonic() + _PAUSE
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         boards = [each for each in trainer.loggers if isinstance(each, TensorBoardLogger)]
-        epoch = trainer.current_epoch + 1
-        last = trainer.should_stop or epoch == trainer.max_epochs
+        last = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
         watched = boards and trainer.is_global_zero and not trainer.sanity_checking
-        if not watched or (epoch.bit_count() > 1 and not last):
+        if not (watched and ((due := time.monotonic() > self._due) or last)):
             return
-        if due := time.monotonic() > self._due:
-            self._due = time.monotonic() + _PAUSE
+        self._due = time.monotonic() + _PAUSE
         with plain_text(), torch.no_grad():
-            for tag, figure in _figures(trainer, pl_module, due, last):
+            for tag, figure in _figures(trainer, pl_module, due):
                 boards[0].experiment.add_figure(tag, figure, trainer.global_step, close=False)
 
 
-def _figures(trainer: Any, learner: Any, due: bool, last: bool) -> Iterator[tuple[str, Figure]]:
-    if isinstance(learner, DynamicsLearner) and (due or last):
+def _figures(trainer: Any, learner: Any, due: bool) -> Iterator[tuple[str, Figure]]:
+    if isinstance(learner, DynamicsLearner):
         yield (
             "validation/forecast_of_a_run",
             _forecast(learner, trainer.datamodule.split.validation),
