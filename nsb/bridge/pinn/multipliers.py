@@ -39,7 +39,7 @@ class Price(nn.Module):
     def __init__(
         self, objective: Objective, name: str, price: float, unit: float, x: Tensor, edge: float
     ) -> None:
-        """`unit` is a typical cost. The `edge` is a share of the spread of the particles x (n, ·)."""
+        """`unit` is a typical cost, and `edge` a share of the spread of the particles x (n, ·)."""
         super().__init__()
         self._objective, self._name, self._box = objective, name, getattr(objective, name)
         self._edge, self._unit = edge, unit
