@@ -1,6 +1,6 @@
 # @package _global_
 # The paper's particles, from their liquid to a close-packed crystal. The shipped runs were made by
-# nsb.improve with data.path=null.
+# nsb.improve with data.path=null, and then by nsb.evaluate.
 defaults:
   - /system@particles.system: lennard_jones_liquid
   - _self_
