@@ -23,3 +23,7 @@ class StorageError(NsbError, OSError):
 
 class DivergenceError(NsbError, ArithmeticError):
     """Training or a simulation produced a number that is not finite."""
+
+
+class StiffnessError(ConfigError, DivergenceError):
+    """No step follows the dynamics. If a solver's trial led them there, only that trial fails."""

@@ -11,7 +11,7 @@ from torch.nn.functional import pad
 from nsb.dynamics import schemes
 from nsb.dynamics.base import Dynamics
 from nsb.dynamics.stepping import kick
-from nsb.errors import ConfigError
+from nsb.errors import StiffnessError
 from nsb.problem.problem import Problem
 
 Scheme = Literal["fitted", "midpoint", "runge_kutta", "exponential"]
@@ -236,7 +236,7 @@ class ErrorControl:
         # A drift with jumps converges slowly, but its errors have either sign and do not add up.
         if passable:
             return min(passable, key=lambda each: each.longest)
-        raise ConfigError(
+        raise StiffnessError(
             f"dynamics: even a step of {min(s.longest for s in candidates):.3g} cannot follow them "
             f"near t = {float(t[int(errors.argmax())]):.3g}. Their fastest rate is {rate:.3g} per "
             "unit time. Replace the fastest mode by its steady state, or shorten the horizon."

@@ -1,6 +1,7 @@
 """The sweeps in closed loop, where the noise does the work, against answers found without nsb."""
 
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import onnxruntime
@@ -10,7 +11,8 @@ from scipy import stats
 
 import nsb
 from noisy import tilted_wells
-from nsb.bridge.pinn.sweeps import SweepLearner
+from nsb.bridge.pinn.plan import Planner
+from nsb.bridge.pinn.sweeps import Iterate, SweepLearner
 from truths import Line, blobs
 
 LIGHT = {"solver.collocation.batch_size": 128, "solver.paths": 1024, "evaluate.paths": 4000}
@@ -30,6 +32,32 @@ def test_a_bit_is_erased_at_the_least_effort():
     run = nsb.solve(tilted_wells, 0.5, **task, region=(0, None), config=LIGHT)
     assert run.metrics["closed_loop"]["in_region"] == pytest.approx(0.955, abs=0.012)
     assert run.metrics["closed_loop"]["effort"] == pytest.approx(least, rel=0.08)
+
+
+def test_a_plan_with_needless_margins_is_not_final_however_little_the_noise_adds(monkeypatch):
+    ordinary = Planner.start
+
+    def overshooting(self, task, paths):
+        start = ordinary(self, task, paths)
+        plan = replace(start.plan, states=3 * start.plan.states, controls=3 * start.plan.controls)
+        trial = task.try_out(plan.policy(task.problem), paths)
+        return replace(start, plan=plan, trial=trial, settled=True)
+
+    monkeypatch.setattr(Planner, "start", overshooting)
+    run = nsb.solve(pushed, 0.05, **BROWNIAN, initial=[0], initial_sd=0.02, region=(1, None))
+    assert run.metrics["verdict"]["reached"]
+    assert run.metrics["closed_loop"]["effort"] == pytest.approx(0.55, abs=0.05)
+
+
+def test_a_sweep_that_leads_where_no_step_can_follow_leaves_the_plan_standing(monkeypatch):
+    def drift(t, x, u):
+        return u - 1e7 * (x - 9).relu() * (1e5 * x).sin()
+
+    monkeypatch.setattr(Iterate, "policy", lambda self, t, x: np.full_like(x, 20))
+    ends = {"initial": [0], "initial_sd": 0.3, "terminal_cost": lambda x: (x[:, 0] - 1) ** 2}
+    run = nsb.solve(drift, 0.5, **BROWNIAN, **ends)
+    assert "sweeps" not in run.metrics["bridge"]["phases"]
+    assert run.metrics["closed_loop"]["cost"] == pytest.approx(1.09 / 3 + np.log(3) / 4, rel=0.06)
 
 
 def either_side(x):

@@ -101,13 +101,14 @@ class Pinn:
         given, (task, start) = task, self._plan(task)
         findings, histories = start.findings, {}
 
-        # Where the plan's own cost predicts its closed loop, the noise leaves little to gain. A
-        # plan without gains always does that, so its margins must be nearly free too.
+        # Where the plan's own cost predicts its closed loop, the noise leaves little to gain,
+        # unless the plan pays for it in margins. A plan without gains pays in no other way.
         least, sweeps, rival = start.plan.cost(task.objective), None, None
-        trial = start.trial
-        free = abs(trial.cost - findings.cost) < SMALL * trial.effort
+        trial, margins = start.trial, abs(start.trial.cost - findings.cost)
+        free = margins < SMALL * trial.effort
+        dear = margins > trial.effort / 3 and not findings.miss
         quiet = trial.usable and abs(trial.cost - least) < _QUIET * trial.effort
-        if not (quiet and (free or start.plan.gains.any())):
+        if dear or not (quiet and (free or start.plan.gains.any())):
             sweeps, least, free = self._sweep(task, start), np.nan, False
         # Nothing is left if the margins are nearly free, or if slight feedback keeps them.
         finished = trial.met and bool(free or start.settled)
