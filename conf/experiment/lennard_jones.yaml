@@ -8,7 +8,7 @@ defaults:
 name: lennard_jones
 
 data:
-  path: [shipped:lennard_jones, shipped:judged_lennard_jones]
+  path: [shipped:lennard_jones, shipped:judged_lennard_jones, shipped:lennard_jones_round]
   state: [C6, C12, close_packed]
   control: [temperature, pressure]
 
