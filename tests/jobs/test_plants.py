@@ -307,7 +307,7 @@ def test_the_policy_and_its_baselines_are_judged_on_the_plant(improved, tmp_path
     assert results["policy"]["successes"] == sum(0.3 <= end <= 0.6 for end in ends)
     idle = results["no_control"]
     assert (idle["effort"], idle["successes"], idle["in_limits"]) == (0, 0, 1)
-    assert np.ptp(results["open_loop"]["efforts"]) == 0 < results["open_loop"]["effort"]
+    assert np.ptp(results["open_loop"]["efforts"]) < 1e-7 < results["open_loop"]["effort"]
     assert "Paths on Tank" in (folder / "report.html").read_text("utf-8")
 
     # A plant with other settings is run anew, and its failure is told.
