@@ -111,8 +111,17 @@ def on_plant(found: PlantResults, region: float | None, limits: float | None) ->
     runs, tests = found.policy.runs, _tests(found.policy, region, limits)
     if not tests:
         return OnPlant(runs, None, None, False)
-    shown = all(asked and wilson(count, runs)[0] >= asked - _SHORT for count, asked in tests)
-    return OnPlant(runs, tests[0][0], wilson(tests[0][0], runs), shown and not found.missed)
+    return OnPlant(runs, tests[0][0], wilson(tests[0][0], runs), confirms(found, region, limits))
+
+
+def confirms(
+    found: PlantResults, region: float | None, limits: float | None, repeats: int = 1
+) -> bool:
+    """Tell whether so many `repeats` of these runs would rule out yields that are clearly short."""
+    runs, tests = repeats * found.policy.runs, _tests(found.policy, region, limits)
+    return not found.missed and all(
+        asked and wilson(repeats * count, runs)[0] >= asked - _SHORT for count, asked in tests
+    )
 
 
 def share_of_asked(policy: Results, region: float | None, limits: float | None) -> float:

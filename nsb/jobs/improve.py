@@ -15,7 +15,7 @@ from nsb.data.readers.read import recorded_seeds
 from nsb.errors import ConfigError
 from nsb.evaluation.on_plant import PlantResults, Results
 from nsb.evaluation.plausible import matching_pace
-from nsb.evaluation.verdict import on_plant, share_of_asked
+from nsb.evaluation.verdict import confirms, share_of_asked
 from nsb.jobs.allowance import Allowance
 from nsb.jobs.assessment import announce, judge_on_model
 from nsb.jobs.comparison import Trial, compare_on_plant
@@ -35,6 +35,8 @@ from nsb.runs.solved import Solved, read_data
 log = logging.getLogger(__name__)
 
 _MOST_ROUNDS = 3
+_SAVING = 0.2
+"""Of two policies that are good enough, the earlier wins if it saves this share of the cost."""
 
 
 @dataclass(frozen=True)
@@ -43,22 +45,31 @@ class _Round:
 
     Attributes:
         share: The yield as a share of the asked one, up to 1. The limits count too.
+        good: Whether the yield would be confirmed, if as many runs again did as well. What then
+            lacks is runs, and not a better policy. A target density need only not be missed.
         results: Of the policy on the plant.
     """
 
     solved: Solved
     share: float
     missed: bool
-    confirmed: bool
+    good: bool
     results: Results
 
     @property
     def rank(self) -> tuple[float, bool]:
         return self.share, not self.missed
 
+    @property
+    def costs(self) -> list[float]:
+        found, weight = self.results, self.solved.problem.effort_weight
+        return [weight * found.effort, found.running_cost or 0, found.terminal_cost or 0]
+
     def beats(self, other: "_Round") -> bool:
         """A higher yield counts only if it leads by more than a standard error."""
         (own, theirs), lead = (self.results, other.results), self.share - other.share
+        if self.good and other.good and own.shares:
+            return sum(other.costs) - sum(self.costs) > _SAVING * sum(map(abs, other.costs))
         if lead > 0 and own.in_region is not None and theirs.in_region is not None:
             mean = (own.in_region + theirs.in_region) / 2
             return bool(lead**2 > mean * (1 - mean) * (1 / own.runs + 1 / theirs.runs))
@@ -118,7 +129,7 @@ class _Rounds:
         self._seed = config.improve.first_seed
 
     def go_on(self) -> bool:
-        """Stop once the yield is confirmed, or is fair and no longer rises."""
+        """Stop once the yield is good, or is fair and no longer rises."""
         done, asked = self._done, self._config.improve.rounds
         if self._allowance.part(1 / 3) < 2:
             return False
@@ -129,7 +140,7 @@ class _Rounds:
         if (self._folder / "final").exists() or len(done) == _MOST_ROUNDS:
             return False
         level = len(done) > 1 and 0.5 <= done[-1].share <= max(each.share for each in done[:-1])
-        return not (done and (done[-1].confirmed or level))
+        return not (done and (done[-1].good or level))
 
     def another(self) -> _Round:
         self._allowance.report((self._config.improve.rounds or _MOST_ROUNDS) + 1 - len(self._done))
@@ -216,11 +227,8 @@ class _Rounds:
             log.info("%s", line)
         self._seed, limits = entry.policy.seeds[-1] + 1, problem.limits
         asked = config.problem.target.probability, limits.probability if limits else None
-        confirmed = on_plant(entry, *asked).confirmed
-        if entry.policy.successes is None and limits is None:  # A target density has no yield.
-            confirmed = not entry.missed
-        share = share_of_asked(entry.policy, *asked)
-        return _Round(solved, share, bool(entry.missed), confirmed, entry.policy)
+        share, good = share_of_asked(entry.policy, *asked), confirms(entry, *asked, repeats=2)
+        return _Round(solved, share, bool(entry.missed), good, entry.policy)
 
 
 def _policy(folder: RunFolder) -> bytes:

@@ -1,14 +1,16 @@
 """From a plant with no data to a verdict: the rounds' sizes, their end, and the last trial."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import nsb
 from nsb.errors import ConfigError
-from nsb.evaluation.on_plant import wilson
+from nsb.evaluation.on_plant import Results, wilson
 from nsb.jobs.allowance import Allowance
+from nsb.jobs.improve import _Round
 from nsb.runs.folder import RunFolder
 
 BRIEF = {"debug": "smoke", "learning.budget": {"epochs": 1, "steps": 2}, "improve.starts": 0}
@@ -72,6 +74,24 @@ def test_a_round_that_did_better_only_by_chance_is_not_returned(tmp_path):
     run = nsb.solve(plant, **TASK, folder=tmp_path, config=config)
     assert run.metrics["verdict"]["plant"]["successes"] == 6
     assert not (tmp_path / "last-fit").exists()
+
+
+def test_a_round_that_only_lacks_runs_is_the_last(tmp_path):
+    """23 of 24 leave 80% possible, where 84% are to be shown. 46 of 48 would not."""
+    config = BRIEF | OPEN | {"improve.runs": 24, "stages": ["dynamics"]}
+    nsb.solve(Tank({2000}), **TASK, probability=0.89, folder=tmp_path, config=config)
+    assert [folder.name for folder in tmp_path.glob("round-*")] == ["round-1"]
+
+
+def test_of_two_policies_that_are_good_enough_a_clearly_cheaper_one_wins():
+    def tried(landed, effort, good=True):
+        results = Results(128, effort, 0.0, landed / 128, None, {}, {}, {}, landed)
+        solved = SimpleNamespace(problem=SimpleNamespace(effort_weight=1.0))
+        return _Round(solved, min(landed / 128 / 0.95, 1), False, good, results)
+
+    assert tried(121, 0.44).beats(tried(126, 0.84))
+    assert not tried(121, 0.8).beats(tried(126, 0.84))
+    assert not tried(117, 0.44, good=False).beats(tried(126, 0.84))
 
 
 def test_a_run_without_a_folder_keeps_its_data_and_one_lucky_round_confirms_nothing():
