@@ -16,12 +16,11 @@ from nsb.bridge.pinn.hidden_parameters import with_corners
 from nsb.bridge.pinn.initialisation import distil, first_multipliers, first_network, warm_start
 from nsb.bridge.pinn.network import BridgeNetwork
 from nsb.bridge.pinn.pathwise import PinnLearner
-from nsb.bridge.pinn.plan import Planner, Start
+from nsb.bridge.pinn.plan import SMALL, Planner, Start
 from nsb.bridge.pinn.schedule import Schedule, Stopping
 from nsb.bridge.pinn.sweeps import (
     MOST_STATES,
     MOST_SWEEPS,
-    SMALL,
     SweepData,
     SweepLearner,
     closed_loop_paths,
@@ -34,8 +33,6 @@ from nsb.training.module import Budget, OptimizerFactory
 
 log = logging.getLogger(__name__)
 
-_QUIET = 0.03
-"""There are no sweeps if the noise adds less than this share to the plan's effort."""
 _SWEEPS, CHECKPOINT = "bridge_sweeps", "bridge_pinn"
 _BEGUN = 0.65
 """The share of a whole training that a start from the sweeps, or from an earlier round, skips."""
@@ -101,18 +98,11 @@ class Pinn:
         given, (task, start) = task, self._plan(task)
         findings, histories = start.findings, {}
 
-        # Where the plan's own cost predicts its closed loop, the noise leaves little to gain,
-        # unless the plan pays for it in margins. A plan without gains pays in no other way.
-        least, sweeps, rival = start.plan.cost(task.objective), None, None
-        trial, margins = start.trial, abs(start.trial.cost - findings.cost)
-        free = margins < SMALL * trial.effort
-        dear = margins > trial.effort / 3 and not findings.miss
-        quiet = trial.usable and abs(trial.cost - least) < _QUIET * trial.effort
-        if dear or not (quiet and (free or start.plan.gains.any())):
-            sweeps, least, free = self._sweep(task, start), np.nan, False
+        trial, least, rival = start.trial, start.least(task.objective), None
+        quiet = not np.isnan(least)
         # Nothing is left if the margins are nearly free, or if slight feedback keeps them.
-        finished = trial.met and bool(free or start.settled)
-        if sweeps is not None:
+        finished = trial.met and (start.settled or (quiet and start.margins_below(SMALL)))
+        if (sweeps := None if quiet else self._sweep(task, start)) is not None:
             histories["sweeps"], least, rival = sweeps.history, sweeps.least, sweeps.rival()
             finished = sweeps.settled or (finished and rival is None)
 

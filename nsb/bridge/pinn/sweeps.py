@@ -22,7 +22,7 @@ from nsb.bridge.pinn.hjb import sweep
 from nsb.bridge.pinn.multipliers import Multipliers, Price
 from nsb.bridge.pinn.network import FittedSolution
 from nsb.bridge.pinn.particles import PIECES, Cloud, Points, explore, needed_push
-from nsb.bridge.pinn.plan import Start
+from nsb.bridge.pinn.plan import SMALL, Start
 from nsb.bridge.pinn.potential import Features, Potential
 from nsb.bridge.pinn.stages import Stages
 from nsb.problem.problem import Problem
@@ -39,8 +39,6 @@ _WILD = 0.5, 0.15
 """The share of the particles with random controls in the first sweep, and in later ones."""
 _GAIN, _DOUBT = 0.005, 0.08
 """Shares of the cost: the least gain that counts, and the most by which ψ may mispredict it."""
-SMALL = 0.05
-"""A policy is finished once ψ shows that no more than this share of its cost could be saved."""
 
 
 def closed_loop_paths(task: Task, fewest: int, factor: int) -> int:
@@ -286,8 +284,9 @@ class SweepLearner(ClosedLoopLearner):
         A learned model errs by more than training would add to a fair fit that meets them all,
         unless chatter is priced. That asks for a smoother policy than the stages are.
         """
-        task, record = self.task, self.record
-        fair = not record.shortfall and self.history[-1]["policy"] <= 2 * _DOUBT * record.size
+        task, record, cost = self.task, self.record, float(self.network.score[0])
+        kept = min(self.history, key=lambda row: abs(row["closed_loop/cost"] - cost))
+        fair = not record.shortfall and kept["policy"] <= 2 * _DOUBT * record.size
         if fair and task.dynamics.learned and not task.objective.caution.chatter:
             return True
         return self.network.usable and float(self.network.gap) <= SMALL * record.size

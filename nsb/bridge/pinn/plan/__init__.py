@@ -1,5 +1,5 @@
 """The solver's start: a noise-free plan, its feedback gains, and ψ's quadratic term."""
 
-from nsb.bridge.pinn.plan.start import Planner, Start
+from nsb.bridge.pinn.plan.start import SMALL, Planner, Start
 
-__all__ = ["Planner", "Start"]
+__all__ = ["SMALL", "Planner", "Start"]

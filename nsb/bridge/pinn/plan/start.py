@@ -24,7 +24,13 @@ from nsb.bridge.pinn.stages import Stages
 from nsb.bridge.pinn.tracker import Plan
 from nsb.dynamics.stepper import ErrorControl
 from nsb.errors import DivergenceError
+from nsb.problem.objective import Objective
 from nsb.problem.problem import Problem
+
+SMALL = 0.05
+"""A policy is finished once no more than this share of its cost could be saved."""
+_QUIET, _DEAR = 0.03, 1 / 3
+"""Shares of the effort that the noise may add to a quiet plan, and that its margins may take."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,21 @@ class Start:
     stages: Stages | None = None
     particles: torch.Tensor | None = None
     density: Potential | None = None
+
+    def margins_below(self, share: float) -> bool:
+        """Tell whether the closed loop costs about as much as the optimum without noise."""
+        return abs(self.trial.cost - self.findings.cost) < share * self.trial.effort
+
+    def least(self, objective: Objective) -> float:
+        """Return the plan's own cost if the noise leaves little to gain over it, and else NaN.
+
+        That cost must predict the closed loop. The plan may still pay for the noise in margins,
+        which are all that it pays without gains. They say nothing if that optimum misses.
+        """
+        trial, cost = self.trial, self.plan.cost(objective)
+        limit = SMALL if not self.plan.gains.any() else np.inf if self.findings.miss else _DEAR
+        quiet = trial.usable and abs(trial.cost - cost) < _QUIET * trial.effort
+        return cost if quiet and self.margins_below(limit) else np.nan
 
 
 class _Attempt(NamedTuple):
