@@ -11,6 +11,8 @@ from scipy import stats
 
 import nsb
 from noisy import tilted_wells
+from nsb.bridge.pinn.hjb import sweep
+from nsb.bridge.pinn.multipliers import Price
 from nsb.bridge.pinn.plan import Planner
 from nsb.bridge.pinn.sweeps import Iterate, SweepLearner
 from truths import Line, blobs
@@ -58,6 +60,25 @@ def test_a_sweep_that_leads_where_no_step_can_follow_leaves_the_plan_standing(mo
     run = nsb.solve(drift, 0.5, **BROWNIAN, **ends)
     assert "sweeps" not in run.metrics["bridge"]["phases"]
     assert run.metrics["closed_loop"]["cost"] == pytest.approx(1.09 / 3 + np.log(3) / 4, rel=0.06)
+
+
+def test_particles_keep_to_the_route_while_a_low_price_makes_the_sweeps_give_up(monkeypatch):
+    build, ends = Price.__init__, []
+
+    def cheap(self, objective, name, price, *rest):
+        build(self, objective, name, price / 1e4, *rest)
+
+    def watched(stages, chain, cloud, *rest):
+        ends.append(float(cloud.x[-1, : cloud.own].median()))
+        return sweep(stages, chain, cloud, *rest)
+
+    monkeypatch.setattr(Price, "__init__", cheap)
+    monkeypatch.setattr("nsb.bridge.pinn.sweeps.sweep", watched)
+    brief = {"stages": ["bridge"], "solver.sweeps": 2, "solver.budget": {"epochs": 1, "steps": 1}}
+    task = {"horizon": 1, "control_interval": 0.125, "initial": [0], "initial_sd": 0.05}
+    run = nsb.solve(pushed, 0.5, **task, region=(2, None), config=LIGHT | brief)
+    assert run.metrics["bridge"]["phases"]["sweeps"]["closed_loop/in_region"] < 0.1
+    assert ends[1] > 2
 
 
 def either_side(x):

@@ -1,10 +1,12 @@
 """How long training lasts, and which of its weights are kept. The closed loop decides both."""
 
+import math
 from dataclasses import dataclass, replace
 
 from torch import Tensor, nn
 
 from nsb.bridge.performance import Performance, Score
+from nsb.bridge.pinn.sweeps import MOST_STATES
 from nsb.training.module import register
 
 
@@ -26,11 +28,16 @@ class Stopping:
     gain: float = 0.01
     patience: int = 6
 
-    def spaced(self, updates: int) -> "Stopping":
-        """Return longer and fewer epochs for a closed loop of many `updates`, which is slow."""
+    def spaced(self, updates: int, states: int) -> "Stopping":
+        """Return longer and fewer epochs for a closed loop of many `updates`, which is slow.
+
+        Each doubling of the `states` beyond the sweeps' reach adds as many steps again. A network
+        is slow to find the directions in which the policy bends, and gains little until it has.
+        """
         k = min(max(round((updates / 100) ** 0.5), 1), self.fewest_epochs)
         fewer = {name: -(-getattr(self, name) // k) for name in ("fewest_epochs", "most_epochs")}
-        return replace(self, steps=k * self.steps, **fewer)
+        longer = 1 + max(math.log2(states / MOST_STATES), 0)
+        return replace(self, steps=round(k * longer * self.steps), **fewer)
 
 
 class Schedule(nn.Module):

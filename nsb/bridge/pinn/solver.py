@@ -192,7 +192,8 @@ class Pinn:
             warm = warm_start(task, path, network, multipliers, trial)
             trial, begun = (warm, _BEGUN) if warm else (trial, begun)
 
-        fixed, rule = self.budget.fixed(begun), self.stopping.spaced(len(task.problem.times))
+        fixed = self.budget.fixed(begun)
+        rule = self.stopping.spaced(len(task.problem.times), task.problem.extended.states)
         budget = fixed or Budget(rule.most_epochs + 1, rule.steps, self.budget.decay)
         schedule, rollout = (
             Schedule(rule, trial, fixed.epochs if fixed else None, begun),
