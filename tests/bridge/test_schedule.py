@@ -46,3 +46,13 @@ def test_training_that_misses_what_its_start_meets_at_no_lower_cost_ends_early()
 
 def test_a_policy_that_misses_never_displaces_one_that_lands_however_cheap_it_is():
     assert follow(trial(1, 0.4), [trial(2, 0.3), trial(25), trial(2, 0.3)])[1:] == [True, False]
+
+
+def test_a_slow_closed_loop_is_run_less_often_and_many_states_get_more_steps():
+    def steps(updates, states):
+        rule = Stopping().spaced(updates, states)
+        return rule.steps, rule.steps * rule.most_epochs
+
+    assert steps(100, 1) == steps(100, 12) == (32, 768)
+    assert steps(1600, 1) == (128, 768)
+    assert steps(100, 48) == (96, 2304)
