@@ -39,7 +39,7 @@ bcc: setup
 	OMP_NUM_THREADS=1 $(BIN)/python -m nsb.train +experiment=bcc hydra.run.dir=$(RUN)
 
 crystal: bcc
-	$(BIN)/python -m nsb.evaluate run=$(RUN) plant=lammps runs=64 first_seed=21000 baselines=true
+	$(BIN)/python -m nsb.evaluate run=$(RUN) plant=lammps runs=64 first_seed=31000 baselines=true
 
 # BUDGET=paper trains as long as the paper does, and BUDGET=smoke only checks that everything runs.
 BUDGET ?= short

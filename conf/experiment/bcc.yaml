@@ -43,7 +43,7 @@ learning:
 # Nucleation takes longer at worst than the model believes, so the policy must not put it off. And
 # the particles' temperature lags its set point, so chattering would fool the model. The region
 # lies as near to where good crystals end as it can, so there is no room for a margin.
-caution: {disagreement: 0.2, haste: 0.1, delay: 0.1, chatter: 0.5, margin: 0.0}
+caution: {disagreement: 0.2, haste: 0.1, delay: 0.04, chatter: 0.5, margin: 0.0}
 
 # For solver=grid, which has no cost on chatter, and so holds each control for four updates.
 grid: {cells: 20000, levels: 8, steps: 25, sweeps: 3}
