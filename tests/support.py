@@ -1,11 +1,13 @@
 """Ways to run nsb's jobs, and the systems that several tests share."""
 
 import copy
+import logging
 import os
 import signal
 import subprocess
 import sys
 import time
+import warnings
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +18,7 @@ from hydra import compose, initialize_config_module
 
 import nsb.api.job
 from nsb.cli.compose import plain_settings
+from nsb.cli.launch import launch
 from nsb.config.build import validate
 from nsb.config.problem import build_problem, close_domain
 from nsb.config.schema import Config
@@ -84,6 +87,19 @@ def command(job, *overrides, cwd, ok=True):
     done = subprocess.run(arguments, cwd=cwd, capture_output=True, text=True)
     assert (done.returncode == 0) == ok, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def launched(patch, job, *overrides):
+    """Run a command in this process. The logger and the warnings are put back with the `patch`."""
+    log = logging.getLogger("nsb")
+    for owner, name in (log, "handlers"), (log, "propagate"), (warnings, "showwarning"):
+        patch.setattr(owner, name, getattr(owner, name))
+    patch.setattr(sys, "argv", [job, *overrides])
+    level = log.level
+    try:
+        launch(job)
+    finally:
+        log.setLevel(level)
 
 
 def kill_once(ready, job, *overrides, cwd):

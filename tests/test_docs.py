@@ -12,7 +12,7 @@ import pytest
 
 import nsb
 from nsb.report.text import _CAUSES
-from support import ROOT, SMALL_CRYSTAL, SMOKE, command, run_job, shrink_library
+from support import ROOT, SMALL_CRYSTAL, SMOKE, launched, run_job, shrink_library
 
 PAGES = {
     page.name: page
@@ -49,7 +49,8 @@ def run_line(line, monkeypatch):
         folder = next((k.split("=")[1] for k in keys if k.startswith("hydra.sweep.dir")), "sweep")
         keys = [",".join(key.split(",")[:2]) for key in keys]  # Two jobs make a sweep.
         keys += [f"hydra.sweep.dir={folder}", *([] if "stages" in line else SHRINK_SWEEP[job])]
-        command(job, *keys, *["hydra.launcher.n_jobs=1"] * ("joblib" in line), cwd=".")
+        keys += ["hydra.launcher.n_jobs=1"] * ("joblib" in line)
+        launched(monkeypatch, job, *sorted(keys, key=lambda key: key != "-m"))
         assert Path(folder, "sweep.csv").read_text("utf-8").count(",done") == 2
         return
     if "+experiment=bcc" in keys and not any(key.startswith("data.path") for key in keys):

@@ -142,6 +142,7 @@ def on_a_circle(folder=None):
 def test_interrupted_sweeps_resume_to_the_same_policy_which_the_exports_repeat(
     tmp_path, monkeypatch
 ):
+    monkeypatch.setattr("nsb.bridge.pinn.initialisation._DISTILLING", 3)
     whole, ordinary = on_a_circle(), SweepLearner.training_step
 
     def interrupted(self, points):

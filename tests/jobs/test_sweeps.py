@@ -2,23 +2,19 @@
 
 import csv
 import json
-import logging
 import math
 import re
 import shutil
-import sys
-import warnings
 
 import pytest
 
 import nsb
-from nsb.cli.launch import launch
 from nsb.cli.sweep import _Supervisor
 from nsb.errors import DataError
 from nsb.report.headline import objective
 from nsb.runs.folder import RunFolder
 from nsb.runs.sweep import Job, Sweep, find_folders
-from support import SMOKE, STORED, command, settings
+from support import SMOKE, STORED, command, launched, settings
 
 BRIDGE = "+experiment=wide_gaussian"
 PLANT = """
@@ -45,7 +41,7 @@ class Mortal:
 @pytest.fixture
 def sweep(tmp_path, monkeypatch):
     """Run `nsb.train -m` in this process, and return the jobs that were new to their folders."""
-    trained, log = [], logging.getLogger("nsb")
+    trained = []
 
     def train(asked, path):
         folder, horizon, seed = RunFolder(path), asked["problem"]["horizon"], asked["seed"]
@@ -62,17 +58,11 @@ def sweep(tmp_path, monkeypatch):
 
     def run(*keys):
         trained.clear()
-        arguments = ["train", "-m", BRIDGE, f"hydra.sweep.dir={tmp_path}", *keys]
-        monkeypatch.setattr(sys, "argv", arguments)
-        launch("train")
+        launched(monkeypatch, "train", "-m", BRIDGE, f"hydra.sweep.dir={tmp_path}", *keys)
         return list(trained)
 
     monkeypatch.setattr("nsb.jobs.train.run", train)
-    for owner, name in (log, "handlers"), (log, "propagate"), (warnings, "showwarning"):
-        monkeypatch.setattr(owner, name, getattr(owner, name))
-    level = log.level
-    yield run
-    log.setLevel(level)
+    return run
 
 
 def test_a_sweep_grows_is_reordered_and_shrinks_and_trains_only_what_is_new(sweep, tmp_path):
