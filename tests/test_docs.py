@@ -50,7 +50,7 @@ def run_line(line, monkeypatch):
         keys = [",".join(key.split(",")[:2]) for key in keys]  # Two jobs make a sweep.
         keys += [f"hydra.sweep.dir={folder}", *([] if "stages" in line else SHRINK_SWEEP[job])]
         keys += ["hydra.launcher.n_jobs=1"] * ("joblib" in line)
-        launched(monkeypatch, job, *sorted(keys, key=lambda key: key != "-m"))
+        launched(monkeypatch, job, *keys)
         assert Path(folder, "sweep.csv").read_text("utf-8").count(",done") == 2
         return
     if "+experiment=bcc" in keys and not any(key.startswith("data.path") for key in keys):
